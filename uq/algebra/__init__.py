@@ -1,0 +1,1 @@
+"""Expressions as a shared graph: building, differentiating, evaluating and printing it."""

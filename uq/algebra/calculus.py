@@ -1,0 +1,110 @@
+"""Derivatives, and other facts that follow from the form of an expression."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+
+from uq.algebra.graph import ONE, ZERO, Expr, apply, ordered
+from uq.algebra.operations import JUMPS
+
+# The slope of each function, from its argument x and its value y.
+_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+    "exp": lambda x, y: y,
+    "log": lambda x, y: 1 / x,
+    "log10": lambda x, y: 1 / (math.log(10) * x),
+    "sqrt": lambda x, y: 0.5 / y,
+    "sin": lambda x, y: apply("cos", x),
+    "cos": lambda x, y: -apply("sin", x),
+    "tan": lambda x, y: 1 + y * y,
+    "tanh": lambda x, y: 1 - y * y,
+}
+
+
+def as_conditional(node: Expr) -> Expr:
+    """abs, min or max, written with the comparison that chooses its branch."""
+    a = node.args[0]
+    b = -a if node.op == "abs" else node.args[1]
+    return apply("if", apply("le", a, b) if node.op == "min" else apply("le", b, a), a, b)
+
+
+def derivatives(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
+    """The derivative of each root. At a jump or a kink it is that of the branch in force."""
+    slopes: dict[Expr, Expr] = {}
+    for node in ordered(roots):
+        inner = [slopes[arg] for arg in node.args]
+        if node is variable:
+            slopes[node] = ONE
+        elif node.op in JUMPS or all(slope is ZERO for slope in inner):
+            slopes[node] = ZERO
+        else:
+            slopes[node] = _chain_rule(node, inner)
+    return [slopes[root] for root in roots]
+
+
+def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
+    """The matrix of d root / d variable, row after row."""
+    columns = [derivatives(roots, variable) for variable in variables]
+    return [entry for row in zip(*columns, strict=True) for entry in row]
+
+
+def _chain_rule(node: Expr, inner: list[Expr]) -> Expr:
+    a, b, da, db = node.args[0], node.args[-1], inner[0], inner[-1]
+    match node.op:
+        case "add" | "sub" | "neg":
+            return apply(node.op, *inner)
+        case "mul":
+            return da * b + a * db
+        case "div":
+            return (da - node * db) / b
+        case "pow":
+            return b * apply("pow", a, b - 1) * da + node * apply("log", a) * db
+        case "if":
+            return apply("if", a, inner[1], db)
+        case "abs" | "min" | "max":
+            branches = as_conditional(node)
+            if branches.op != "if":
+                return ZERO
+            return apply("if", branches.args[0], da, -da if node.op == "abs" else db)
+    return _SLOPES[node.op](a, node) * da
+
+
+def degree_of(node: Expr, inner: Sequence[int]) -> int:
+    """0 for a constant, 1 for a straight line and 2 for the rest, from the arguments' degrees."""
+    if not any(inner):
+        return 0
+    if node.op in ("add", "sub", "neg"):
+        return max(inner)
+    if node.op == "mul":
+        return min(2, sum(inner))
+    if (node.op == "div" and inner[1] == 0) or (node.op == "if" and inner[0] == 0):
+        return max(inner)
+    return 2
+
+
+def is_linear_in_states(roots: Iterable[Expr]) -> bool:
+    """Whether each root is a constant plus constant multiples of states."""
+    roots = list(roots)
+    degrees: dict[Expr, int] = {}
+    for node in ordered(roots):
+        leaf = {"state": 1, "time": 2}.get(node.op)
+        degrees[node] = leaf or degree_of(node, [degrees[arg] for arg in node.args])
+    return all(degrees[root] < 2 for root in roots)
+
+
+def magnitude(root: Expr) -> Expr:
+    """The size that the root would have if its terms did not cancel: the scale of its rounding."""
+    sizes: dict[Expr, Expr] = {}
+    for node in ordered([root]):
+        inner = [sizes[arg] for arg in node.args]
+        if node.varies and node.op in ("add", "sub", "neg"):
+            sizes[node] = sum(inner[1:], inner[0])
+        elif node.varies and node.op == "mul":
+            sizes[node] = inner[0] * inner[1]
+        elif node.varies and node.op == "div":
+            sizes[node] = inner[0] / abs(node.args[1])
+        elif node.varies and node.op == "if":
+            sizes[node] = apply("if", node.args[0], inner[1], inner[2])
+        elif node.varies and node.op == "abs":
+            sizes[node] = inner[0]
+        else:
+            sizes[node] = abs(node)
+    return sizes[root]

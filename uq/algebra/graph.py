@@ -1,0 +1,186 @@
+"""Expressions in which equal parts are one object, so common subexpressions come for free.
+
+Every pass loops over `ordered` rather than recursing, since definitions may chain to any depth.
+"""
+
+import hashlib
+import threading
+import weakref
+from collections.abc import Callable, Container, Iterable, Mapping
+
+import numpy as np
+
+from uq.algebra.operations import OPERATIONS
+
+
+class Expr:
+    """An operation on other expressions, or a leaf with a label. Equality is identity."""
+
+    __slots__ = ("__weakref__", "args", "has_state", "has_time", "label", "op")
+
+    def __init__(self, op: str, args: tuple["Expr", ...], label: str, closed: bool) -> None:
+        self.op, self.args, self.label = op, args, label
+        inner = () if closed else args
+        self.has_state: bool = op == "state" or any(arg.has_state for arg in inner)
+        self.has_time: bool = op == "time" or any(arg.has_time for arg in inner)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the value can change in the course of one run."""
+        return self.has_state or self.has_time
+
+    @property
+    def value(self) -> float:
+        """The value of a number."""
+        return float(self.label)
+
+    def __add__(self, other: "Operand") -> "Expr":
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> "Expr":
+        return apply("add", other, self)
+
+    def __sub__(self, other: "Operand") -> "Expr":
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return apply("sub", other, self)
+
+    def __mul__(self, other: "Operand") -> "Expr":
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: "Operand") -> "Expr":
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return apply("div", other, self)
+
+    def __neg__(self) -> "Expr":
+        return apply("neg", self)
+
+    def __abs__(self) -> "Expr":
+        return apply("abs", self)
+
+
+Operand = Expr | float
+
+_INTERNED: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
+_LOCK = threading.RLock()
+
+
+def make(op: str, *args: Expr, label: str = "", closed: bool = False) -> Expr:
+    """The one node of this form. A closed node, such as an integral, is constant over a run."""
+    # A live node keeps its arguments alive, so their ids cannot be reused under its key.
+    key = (op, label, *map(id, args))
+    with _LOCK:
+        node = _INTERNED.get(key)
+        if node is None:
+            node = _INTERNED[key] = Expr(op, args, label, closed)
+        return node
+
+
+def number(value: float) -> Expr:
+    return make("number", label=repr(float(value) + 0.0))  # Adding zero turns -0.0 into 0.0.
+
+
+def input_symbol(name: str) -> Expr:
+    """A parameter or an initial value: one number for each draw."""
+    return make("input", label=name)
+
+
+def state_symbol(name: str) -> Expr:
+    return make("state", label=name)
+
+
+TIME = make("time")
+ZERO, ONE, NAN = number(0), number(1), number(np.nan)
+
+
+def apply(op: str, *operands: Operand) -> Expr:
+    """An operation, with constants folded and zeros and ones removed."""
+    args = [arg if isinstance(arg, Expr) else number(arg) for arg in operands]
+    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            return number(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
+    return _identity(op, args) or make(op, *args)
+
+
+def _identity(op: str, args: list[Expr]) -> Expr | None:
+    a, b = args[0], args[-1]
+    if op == "add" and ZERO in args:
+        return b if a is ZERO else a
+    if op == "sub" and ZERO in args:
+        return a if b is ZERO else -b
+    if op in ("mul", "div") and a is ZERO:
+        return ZERO
+    if op == "mul" and (b is ZERO or a is ONE):
+        return b
+    if op in ("mul", "div", "pow") and b is ONE:
+        return a
+    if op == "pow" and b is ZERO:
+        return ONE
+    if op == "neg" and a.op == "neg":
+        return a.args[0]
+    if op == "if" and a.op == "number":
+        return a if a is NAN else b if a is ZERO else args[1]
+    if op == "if" and args[1] is ZERO and b is ZERO:
+        return ZERO
+    return None
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def ordered(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Every node under the roots, each after its arguments. The search stops at `known` nodes."""
+    seen: set[Expr] = set()
+    order = []
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if node not in known:
+                stack += [(arg, False) for arg in reversed(node.args)]
+    return order
+
+
+def labels(roots: Iterable[Expr], op: str) -> list[str]:
+    """The names of the leaves of one kind, such as the states that some expressions use."""
+    return [node.label for node in ordered(roots) if node.op == op]
+
+
+def rewrite(
+    roots: Iterable[Expr],
+    replaced: Mapping[Expr, Expr],
+    rule: Callable[[Expr, Expr], Expr] = lambda _, new: new,
+) -> list[Expr]:
+    """Rebuild from the leaves up. `rule` sees each other node and its rebuilt form."""
+    roots = list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in ordered(roots, replaced):
+        if node in replaced:
+            new[node] = replaced[node]
+            continue
+        args = tuple(new[arg] for arg in node.args)
+        new[node] = rule(node, node if args == node.args else apply(node.op, *args))
+    return [new[root] for root in roots]
+
+
+def substitute(root: Expr, replaced: Mapping[Expr, Expr]) -> Expr:
+    return rewrite([root], replaced)[0]
+
+
+def fingerprint(roots: Iterable[Expr]) -> str:
+    """A hash of the expressions that is the same in every process."""
+    roots = list(roots)
+    index = {node: i for i, node in enumerate(ordered(roots))}
+    nodes = [(node.op, node.label, [index[arg] for arg in node.args]) for node in index]
+    return hashlib.sha256(repr((nodes, [index[root] for root in roots])).encode()).hexdigest()

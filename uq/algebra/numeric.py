@@ -1,0 +1,44 @@
+"""Evaluate expressions with NumPy, for many draws at once."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from uq.algebra.graph import Expr, ordered
+from uq.algebra.operations import OPERATIONS, Array
+
+# A value that all draws share stays a scalar, so that it costs nothing for each draw.
+Value = Array | np.float64
+Values = Mapping[Expr, Value]
+
+
+def compute(roots: Iterable[Expr], known: Values) -> list[Value]:
+    """The value of each root. Undefined arithmetic gives NaN or infinity, without a warning."""
+    roots = list(roots)
+    values: dict[Expr, Value] = {}
+    with np.errstate(all="ignore"):
+        for node in ordered(roots, known):
+            if node in known:
+                values[node] = known[node]
+            elif node.op == "number":
+                values[node] = np.float64(node.value)
+            else:
+                values[node] = OPERATIONS[node.op](*(values[arg] for arg in node.args))
+    return [values[root] for root in roots]
+
+
+def compute_rows(roots: Iterable[Expr], known: Values, draws: int) -> Array:
+    """The same as one array of (roots, draws)."""
+    values = compute(roots, known)
+    rows = np.empty((len(values), draws))
+    for row, value in zip(rows, values, strict=True):
+        row[:] = value
+    return rows
+
+
+def subset(known: Values, chosen: np.ndarray) -> dict[Expr, Value]:
+    """The values of some draws, chosen by index or by mask."""
+    return {
+        node: value[chosen] if isinstance(value, np.ndarray) and value.ndim else value
+        for node, value in known.items()
+    }

@@ -1,0 +1,42 @@
+"""What each arithmetic operation means, on NumPy arrays.
+
+Truth is 1 or 0. A NaN passes through comparisons, conditions, min and max, so that an undefined
+value can never choose a branch in silence.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def _comparison(compare: np.ufunc) -> Callable[[Array, Array], Array]:
+    return lambda a, b: np.where(np.isnan(a) | np.isnan(b), np.nan, compare(a, b))
+
+
+def _conditional(test: Array, a: Array, b: Array) -> Array:
+    return np.where(np.isnan(test), np.nan, np.where(test != 0, a, b))
+
+
+FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "abs", "floor")
+JUMPS = frozenset({"lt", "le", "eq", "ne", "floor"})
+KINKS = frozenset({"abs", "min", "max"})
+
+OPERATIONS: dict[str, Callable[..., Any]] = {
+    "add": np.add,
+    "sub": np.subtract,
+    "mul": np.multiply,
+    "div": np.divide,
+    "neg": np.negative,
+    "pow": np.power,
+    "min": np.minimum,
+    "max": np.maximum,
+    "lt": _comparison(np.less),
+    "le": _comparison(np.less_equal),
+    "eq": _comparison(np.equal),
+    "ne": _comparison(np.not_equal),
+    "if": _conditional,
+} | {name: getattr(np, name) for name in FUNCTIONS}

@@ -1,0 +1,97 @@
+"""Find the times at which the equations switch, so that no step crosses one.
+
+A comparison, floor or kink whose argument is a straight line in t switches at a time that can be
+worked out. Its outcome is held in a row from one stop to the next, so that a stage which lands
+exactly on a stop still sees the side that the step is on.
+"""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from uq.algebra.calculus import as_conditional, degree_of, derivatives
+from uq.algebra.graph import TIME, ZERO, Expr, apply, number, ordered, rewrite, substitute
+from uq.algebra.operations import JUMPS, KINKS
+from uq.kernel.control import at_most, both, less, pick
+
+_NEVER = number(math.inf)
+
+
+@dataclass(frozen=True)
+class Switch:
+    """`outcome` holds just after t, and until `next_time`. Both may use earlier switches' rows."""
+
+    held: Expr
+    outcome: Expr
+    next_time: Expr
+
+
+def hold_switches(
+    roots: Iterable[Expr], new_row: Callable[[], Expr]
+) -> tuple[list[Expr], list[Switch]]:
+    """The roots with each switch that can be timed replaced by a row, and those switches."""
+    switches: dict[Expr, Switch] = {}
+    degrees: dict[Expr, int] = {TIME: 1}
+
+    def degree(root: Expr) -> int:
+        for node in ordered([root], degrees):
+            if node not in degrees:
+                inner = [degrees[arg] for arg in node.args]
+                degrees[node] = 2 if node.op == "state" else degree_of(node, inner)
+        return degrees[root]
+
+    def hold(_: Expr, node: Expr) -> Expr:
+        if node.op not in JUMPS | KINKS or max(map(degree, node.args)) != 1:
+            return node
+        if node.op in KINKS:
+            test, a, b = as_conditional(node).args
+            return apply("if", hold(test, test), a, b)
+        if node not in switches:
+            timed = _stair(node.args[0]) if node.op == "floor" else _comparison(node)
+            switches[node] = Switch(new_row(), *timed)
+        return switches[node].held
+
+    return rewrite(roots, {}, hold), list(switches.values())
+
+
+def _line(expression: Expr) -> tuple[Expr, Expr]:
+    """The value at t = 0, and the slope."""
+    return substitute(expression, {TIME: ZERO}), derivatives([expression], TIME)[0]
+
+
+def _comparison(node: Expr) -> tuple[Expr, Expr]:
+    offset, slope = _line(node.args[0] - node.args[1])
+    crossing = -offset / slope
+    sloped = both(less(0, abs(slope)), at_most(abs(offset), _NEVER))
+    # The side is told from the crossing time, not from the line's value, which rounding could
+    # put on the old side when t is the crossing time itself.
+    ahead = less(TIME, crossing)
+    side = pick(sloped, pick(ahead, -slope, slope), offset + slope)
+    return apply(node.op, side, ZERO), pick(both(sloped, ahead), crossing, _NEVER)
+
+
+def _stair(argument: Expr) -> tuple[Expr, Expr]:
+    offset, slope = _line(argument)
+    falling = less(slope, 0)
+    # Between its jumps, floor(x) is -floor(-x) - 1, so a falling line is turned into a rising one.
+    offset, slope = pick(falling, -offset, offset), abs(slope)
+    level = apply("floor", offset + slope * TIME)
+    level = pick(at_most((level + 1 - offset) / slope, TIME), level + 1, level)
+    crossing = (level + 1 - offset) / slope
+    return pick(falling, -level - 1, level), pick(less(TIME, crossing), crossing, _NEVER)
+
+
+def untimed(roots: Iterable[Expr], ops: frozenset[str]) -> list[Expr]:
+    """The jumps or kinks that are left once the switches are held."""
+    return [node for node in ordered(roots) if node.op in ops and node.varies]
+
+
+def longest_step(roots: list[Expr]) -> float:
+    """The share of the run that one step may cover.
+
+    Error control sees only the points that a step samples, so a short pulse or excursion between
+    them would pass unseen. A smooth system that does not use t has none.
+    """
+    if untimed(roots, JUMPS):
+        return 1e-3
+    return 1e-2 if untimed(roots, KINKS) or any(root.has_time for root in roots) else math.inf

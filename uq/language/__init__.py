@@ -1,0 +1,1 @@
+"""Reading text: TOML documents and expressions, both with their source positions."""

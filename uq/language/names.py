@@ -1,0 +1,50 @@
+"""Names as papers print them, and their ASCII spelling."""
+
+import re
+import unicodedata
+
+_LOWER = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+GREEK = dict(zip(_LOWER.split(), "αβγδεζηθικλμνξοπρστυφχψω", strict=True))
+GREEK |= {name.capitalize(): letter.upper() for name, letter in GREEK.items()}
+_SPELLED = {letter: name for name, letter in GREEK.items()} | {"ς": "sigma", "∆": "Delta"}
+# Text taken from a PDF often has these look-alikes in place of the Greek letters.
+_SPELLED |= {"ɛ": "epsilon", "ɣ": "gamma", "ɑ": "alpha", "ɸ": "phi"}
+
+KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+MAX_NAME_LENGTH = 100
+_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")
+
+
+def spell(character: str) -> str | None:
+    """The ASCII that one character of a name stands for, or None if no name may hold it."""
+    if unicodedata.decomposition(character).startswith(("<super>", "<fraction>", "<circle>")):
+        return None  # Normalising would turn the square in x² into the name x2.
+    plain = unicodedata.normalize("NFKC", character)
+    if plain in _SPELLED:
+        return _SPELLED[plain]
+    return plain if len(plain) == 1 and _NAME.fullmatch("_" + plain) else None
+
+
+def ascii_name(text: str) -> str:
+    """Spell a name in ASCII: γ₁ is gamma1. Characters with no spelling are kept."""
+    return "".join(spell(c) or c for c in text.strip())
+
+
+def is_name(text: str) -> bool:
+    return bool(_NAME.fullmatch(text)) and text not in KEYWORDS and len(text) <= MAX_NAME_LENGTH
+
+
+def initial_name(state: str) -> str:
+    """What a state's initial value is called as an input."""
+    return f"{state}(0)"
+
+
+def input_name(text: str) -> str:
+    """The spelling of a key or column that names a parameter or an initial value."""
+    name = ascii_name(text)
+    match = _INITIAL.fullmatch(name[: 2 * MAX_NAME_LENGTH])
+    return initial_name(match[1]) if match else name

@@ -1,0 +1,95 @@
+"""Text that remembers where it came from."""
+
+import bisect
+import codecs
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from uq.errors import Place, refuse
+
+MAX_FILE_BYTES = 1_000_000
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A whole file, or one string given through Python, which has no line numbers."""
+
+    name: str
+    content: str
+    numbered: bool = True
+
+    @cached_property
+    def _line_starts(self) -> list[int]:
+        return [0, *(match.end() for match in re.finditer("\n", self.content))]
+
+    def place(self, start: int, end: int) -> Place:
+        """The place of the characters start to end, as far as they lie on one line."""
+        line = bisect.bisect_right(self._line_starts, start)
+        first = self._line_starts[line - 1]
+        last = self.content.find("\n", first)
+        text = self.content[first : last if last >= 0 else None]
+        return Place(self.name, line if self.numbered else None, text, start - first, end - first)
+
+
+@dataclass(frozen=True)
+class Text:
+    """A string, and the offset in its source of each character and of its end."""
+
+    value: str
+    source: Source
+    offsets: Sequence[int]
+
+    @classmethod
+    def given(cls, value: str, label: str) -> "Text":
+        """Text that came from an argument, which `label` names in errors."""
+        if len(value) > MAX_FILE_BYTES:
+            raise refuse(
+                Place(label), f"the text is over the limit of {MAX_FILE_BYTES:,} characters"
+            )
+        return cls(value, Source(label, value, numbered=False), range(len(value) + 1))
+
+    def place(self, start: int = 0, end: int | None = None) -> Place:
+        last = len(self.offsets) - 1
+        end = last if end is None else min(end, last)
+        return self.source.place(self.offsets[min(start, last)], self.offsets[end])
+
+
+def read_source(path: Path) -> Source:
+    """Read a text file in any encoding and line ending that an editor is likely to save."""
+    place = Place(str(path))
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or str(error)
+        raise refuse(place, f"cannot read the file: {cause}", "Check the path.") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise refuse(
+            place,
+            f"the file is over the limit of {MAX_FILE_BYTES:,} bytes",
+            "Check that this is the model or study file.",
+        )
+    content = _decode(data)
+    if content is None or "\0" in content:
+        raise refuse(place, "the file is not text in a known encoding", "Save it as UTF-8 text.")
+    return Source(str(path), re.sub("\r\n?", "\n", content.lstrip("\ufeff")))
+
+
+def _decode(data: bytes) -> str | None:
+    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
+    for encoding in marked[:1] or ["utf-8", "cp1252"]:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    return None

@@ -1,0 +1,1 @@
+"""A model: what it holds, and how a file becomes one."""

@@ -1,0 +1,99 @@
+"""A checked model, and the values that its inputs take for a set of draws."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from graphlib import TopologicalSorter
+
+import numpy as np
+
+from uq.algebra.graph import Expr, input_symbol, labels, state_symbol
+from uq.algebra.numeric import Value, compute
+from uq.algebra.operations import Array
+from uq.errors import Place
+from uq.language.names import initial_name
+
+
+@dataclass(frozen=True)
+class Input:
+    """A parameter, or an initial value such as I(0)."""
+
+    formula: Expr
+    place: Place
+    bounds: tuple[float, float] = (-math.inf, math.inf)
+    fixed: bool = False
+    about: str = ""
+    unit: str = ""
+
+    @property
+    def derived(self) -> bool:
+        return self.formula.op != "number"
+
+    @property
+    def bounds_text(self) -> str:
+        return f"[{self.bounds[0]:g}, {self.bounds[1]:g}]"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """A model, from `uq.load_model`.
+
+    `name`, `source`, `time_unit`, `states`, `infected` and `parameters` are public. The other
+    attributes belong to the engine, and may change.
+    """
+
+    name: str
+    place: Place
+    text: str
+    rates: Mapping[str, Expr]
+    definitions: Mapping[str, Expr]
+    inputs: Mapping[str, Input]
+    source: str = ""
+    time_unit: str = ""
+    infected: tuple[str, ...] = ()
+    new_infections: Mapping[str, Expr] = field(default_factory=dict)
+    disease_free: Mapping[str, Expr] = field(default_factory=dict)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
+
+    @property
+    def states(self) -> list[str]:
+        """The names of the states, in the order of their equations."""
+        return list(self.rates)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The baseline value of each parameter, derived ones included."""
+        initial = set(map(initial_name, self.rates))
+        return {name: value for name, value in self.baseline.items() if name not in initial}
+
+    @cached_property
+    def baseline(self) -> dict[str, float]:
+        values = self.resolve({})
+        return {name: float(values[input_symbol(name)]) for name in self.inputs}
+
+    @cached_property
+    def symbols(self) -> dict[str, Expr]:
+        """What each name of the model stands for."""
+        inputs = {name: input_symbol(name) for name in self.inputs}
+        return {name: state_symbol(name) for name in self.rates} | inputs | dict(self.definitions)
+
+    @cached_property
+    def uses(self) -> dict[str, list[str]]:
+        """The inputs that each input is derived from. Each comes after those that it uses."""
+        uses = {name: labels([entry.formula], "input") for name, entry in self.inputs.items()}
+        return {name: uses[name] for name in TopologicalSorter(uses).static_order()}
+
+    def resolve(self, draws: Mapping[str, Array]) -> dict[Expr, Value]:
+        """The value of every input: drawn where a draw is given, and else by its formula."""
+        values: dict[Expr, Value] = {}
+        for name in self.uses:
+            formula = self.inputs[name].formula
+            if name in draws:
+                value: Value = np.ascontiguousarray(draws[name])
+            else:
+                value = compute([formula], values)[0]
+            values[input_symbol(name)] = value
+        return values

@@ -1,0 +1,133 @@
+"""Find the equilibrium that a system reaches from a given start, for many draws at once.
+
+Newton's method alone can land on an equilibrium that the system never reaches, and fails where a
+conserved total makes the Jacobian singular. So the search takes linearly implicit steps of growing
+length, which follow the flow at first, keep every linear total, and end as Newton's method
+(pseudo-transient continuation). A linear system with one stable equilibrium is solved directly.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from uq.algebra.calculus import is_linear_in_states, jacobian
+from uq.algebra.graph import Expr
+from uq.algebra.numeric import Values, compute_rows, subset
+from uq.algebra.operations import Array
+from uq.threshold import matrices
+from uq.threshold.matrices import Mask
+
+_MAX_STEPS = 1000
+# The order and tolerance of the steps: enough to stay in the basin of an isolated equilibrium,
+# and enough to find the right one of a continuum.
+_LOOSE, _TIGHT = (2, 1e-2), (6, 1e-11)
+_ROUNDING = 1e-14
+_EMPTY = 1e-13  # A state that has fallen to this share of its peak is on its way to zero.
+
+
+class Settling:
+    """Where d states/dt = rates comes to rest."""
+
+    def __init__(self, states: Sequence[Expr], rates: Sequence[Expr]) -> None:
+        self.states, self.rates = states, rates
+        self.slopes = jacobian(rates, states)
+        self.linear = is_linear_in_states(rates)
+
+    def __call__(self, known: Values, start: Array) -> Array:
+        """The equilibria, (states, draws) like `start`. NaN for a draw that reaches none."""
+        found = np.full_like(start, np.nan)
+        if not len(start):
+            return found
+        with np.errstate(all="ignore"):
+            if self.linear:
+                inflow, slopes = self._linearise(known, np.zeros_like(start))
+                lu = matrices.eliminate(-slopes)
+                found = np.where(_drains(slopes, lu), matrices.solve(lu, inflow), np.nan)
+            rest = np.isnan(found).any(axis=0)
+            if rest.any():
+                found[:, rest] = self._search(subset(known, rest), start[:, rest])
+        return found
+
+    def _rates(self, known: Values, x: Array) -> Array:
+        values = {**known, **dict(zip(self.states, x, strict=True))}
+        return compute_rows(self.rates, values, x.shape[1])
+
+    def _linearise(self, known: Values, x: Array) -> tuple[Array, Array]:
+        n, draws = x.shape
+        values = {**known, **dict(zip(self.states, x, strict=True))}
+        rows = compute_rows([*self.rates, *self.slopes], values, draws)
+        return rows[:n], rows[n:].reshape(n, n, draws)
+
+    def _search(self, known: Values, start: Array) -> Array:
+        found = self._follow(known, start, *_LOOSE)
+        _, slopes = self._linearise(known, found)
+        moved = (found != start).any(axis=0) & ~np.isnan(found[0])
+        doubtful = np.flatnonzero(moved & ~_drains(slopes, matrices.eliminate(-slopes)))
+        roots = matrices.eigenvalues(slopes[:, :, doubtful])
+        small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True)
+        if not self.linear:
+            again = doubtful[(np.abs(roots) <= small).any(axis=1)]
+            found[:, again] = self._follow(subset(known, again), start[:, again], *_TIGHT)
+        # Implicit steps damp a slowly growing oscillation that the system itself would follow.
+        circling = ((roots.real > -small) & (np.abs(roots.imag) > 1e3 * small)).any(axis=1)
+        found[:, doubtful[circling]] = np.nan
+        return found
+
+    def _follow(self, known: Values, start: Array, order: int, tolerance: float) -> Array:
+        found = np.full_like(start, np.nan)
+        draws = np.arange(start.shape[1])
+        x, peak, step = np.ascontiguousarray(start), np.abs(start), np.zeros(len(draws))
+        for _ in range(_MAX_STEPS):
+            if not len(draws):
+                break
+            rates, slopes = self._linearise(known, x)
+            empty = (np.abs(x) <= _EMPTY * peak) & (peak > 0)
+            balanced = np.abs(rates) <= _ROUNDING * matrices.product(np.abs(slopes), np.abs(x))
+            done = (balanced | empty).all(axis=0) & np.isfinite(rates).all(axis=0)
+            found[:, draws[done]] = np.where(empty, 0, x)[:, done]
+
+            fastest = matrices.largest(slopes)
+            step = np.where(step > 0, step, np.where(fastest > 0, 0.1 / fastest, 1e-3))
+            # Past this length of step, steady growth would pass for balance.
+            going = ~done & np.isfinite(rates).all(axis=0) & (step * fastest < 1e12)
+            if not going.all():
+                known, draws, step = subset(known, going), draws[going], step[going]
+                x, peak, rates, slopes = (a[..., going] for a in (x, peak, rates, slopes))
+
+            new, change, sound = self._step(known, x, rates, slopes, step, order)
+            scale = np.maximum(np.abs(x), np.abs(new)) + 1e-3 * peak
+            scale = np.where(peak > 0, scale, np.inf)
+            error = (np.abs(change) / scale).max(axis=0) / tolerance
+            error = np.where(sound & np.isfinite(new).all(axis=0), error, np.inf)
+            step *= np.clip(0.8 * error ** (-1 / order), 0.2, 4)
+            x = np.where(error <= 1, new, x)
+            peak = np.maximum(peak, np.abs(x))
+        return found
+
+    def _step(
+        self, known: Values, x: Array, rates: Array, slopes: Array, step: Array, order: int
+    ) -> tuple[Array, Array, Mask]:
+        """Extrapolate linearly implicit Euler steps (Hairer and Wanner 1996, section IV.9).
+
+        Gives the new point, its error, and whether the step was short enough for growth to show.
+        """
+        identity = np.eye(len(x))[:, :, None]
+        sound = np.ones(len(step), dtype=bool)
+        row: list[Array] = []
+        for parts in range(1, order + 1):
+            h = step / parts
+            lu = matrices.eliminate(identity - h * slopes)
+            pivots = matrices.diagonal(lu)
+            sound &= (np.abs(pivots) > 1e-2).all(axis=0) & ((pivots < 0).sum(axis=0) % 2 == 0)
+            move = matrices.solve(lu, h * rates)
+            for _ in range(parts - 1):
+                move = move + matrices.solve(lu, h * self._rates(known, x + move))
+            row, previous = [move], row
+            for k, earlier in enumerate(previous, start=1):
+                row.append(row[-1] + (row[-1] - earlier) * (parts - k) / k)
+        return x + row[-1], row[-1] - row[-2], sound
+
+
+def _drains(slopes: Array, lu: Array) -> Mask:
+    """Whether the Jacobian is that of compartments that all empty: a quick proof of stability."""
+    return matrices.has_no_positive_coupling(-slopes) & matrices.has_positive_pivots(slopes, lu)
