@@ -39,4 +39,5 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "eq": _comparison(np.equal),
     "ne": _comparison(np.not_equal),
     "if": _conditional,
-} | {name: getattr(np, name) for name in FUNCTIONS}
+    **{name: getattr(np, name) for name in FUNCTIONS},
+}

@@ -38,7 +38,9 @@ def cache_folder() -> Path:
 @cache
 def _toolchain() -> str:
     """Everything besides the programs that the machine code depends on."""
-    sources = [(str(path), path.read_bytes()) for path in sorted(Path(__file__).parent.glob("*.py"))]
+    sources = [
+        (str(path), path.read_bytes()) for path in sorted(Path(__file__).parent.glob("*.py"))
+    ]
     versions = (sys.version, numba.__version__, llvmlite.__version__)
     features = numba.config.CPU_FEATURES or numba.core.codegen.get_host_cpu_features()
     return hashlib.sha256(repr((sources, versions, features)).encode()).hexdigest()

@@ -85,7 +85,9 @@ def _sample(
     """Interpolate at the times that the last step passed. Gives how many are now done."""
     while done < len(times) and times[done] <= work[NOW, lane]:
         count = 0
-        while count < LANES and done + count < len(times) and times[done + count] <= work[NOW, lane]:
+        while (
+            count < LANES and done + count < len(times) and times[done + count] <= work[NOW, lane]
+        ):
             work[POINTS, count] = (times[done + count] - work[BEFORE, lane]) / work[TAKEN, lane]
             count += 1
         _run(kernel, work, layout.SAMPLE, lane)

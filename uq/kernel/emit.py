@@ -71,7 +71,9 @@ class _Emitter:
         builder = self.builder
         if not self.program.one_lane or row == POINTS:
             return builder.load(self.address(row), align=ALIGNMENT)
-        one = builder.load(builder.gep(self.work, [builder.add(_INT64(row * LANES), self.argument)]))
+        one = builder.load(
+            builder.gep(self.work, [builder.add(_INT64(row * LANES), self.argument)])
+        )
         first = builder.insert_element(_constant(0), one, _INT32(0))
         return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)([0] * LANES))
 
@@ -99,13 +101,13 @@ class _Emitter:
                 return builder.fcmp_ordered(_COMPARISONS[op], *args)
             case "lt" | "le" | "eq" | "ne":
                 holds = builder.fcmp_ordered(_COMPARISONS[op], *args)
-                return self.unless_nan(*args, builder.select(holds, _constant(1), _constant(0)))
+                return self.unless_nan(args, builder.select(holds, _constant(1), _constant(0)))
             case "min" | "max":
                 first = builder.fcmp_ordered("<" if op == "min" else ">", *args)
-                return self.unless_nan(*args, builder.select(first, *args))
+                return self.unless_nan(args, builder.select(first, *args))
             case "if":
                 holds = builder.fcmp_ordered("!=", args[0], _constant(0))
-                return self.unless_nan(args[0], args[0], builder.select(holds, *args[1:]))
+                return self.unless_nan(args[:1], builder.select(holds, *args[1:]))
             case "is_nan":
                 return builder.fcmp_unordered("uno", args[0], args[0])
             case "both":
@@ -122,8 +124,8 @@ class _Emitter:
         signature = ir.FunctionType(kind, [kind] * arguments)
         return cgutils.get_or_insert_function(self.builder.module, signature, name)
 
-    def unless_nan(self, a: Any, b: Any, value: Any) -> Any:
-        undefined = self.builder.fcmp_unordered("uno", a, b)
+    def unless_nan(self, operands: Sequence[Any], value: Any) -> Any:
+        undefined = self.builder.fcmp_unordered("uno", operands[0], operands[-1])
         return self.builder.select(undefined, _constant(math.nan), value)
 
     def whole_power(self, base: Any, power: int) -> Any:

@@ -122,7 +122,8 @@ class _Builder:
 
     def begin(self) -> Program:
         """At the start and at each stop: set the switches, the next stop and the slopes."""
-        stores, stop = {}, row(layout.MARK)
+        stores: dict[Expr, Expr] = {}
+        stop = row(layout.MARK)
         for switch in self.switches:
             known = self.start | stores
             stores[switch.held], next_time = rewrite([switch.outcome, switch.next_time], known)

@@ -24,7 +24,7 @@ _RELATIVE_RANGE = 1e-6
 
 @dataclass(frozen=True)
 class Solution:
-    """The last axis of each array is the draw. A draw that failed has only NaN."""
+    """The last axis of each array is the draw. A draw that failed keeps only its samples."""
 
     status: NDArray[np.int8]
     regrown: NDArray[np.bool_]
@@ -82,7 +82,7 @@ class Solver:
         failed = status != layout.OK
         regrown = results[layout.REGROWN] != 0
         if failed.any():
-            marked[..., failed] = samples[..., failed] = results[..., failed] = np.nan
+            marked[..., failed] = results[..., failed] = np.nan
         best = results[layout.PEAKS : layout.PEAKS + 3 * peaks]
         integrals = results[layout.PEAKS + 3 * peaks :]
         heights, when = best[layout.BEST :: 3], best[layout.WHEN :: 3]

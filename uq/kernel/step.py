@@ -9,7 +9,9 @@ Point = dict[Expr, Expr]
 """What stands for each state, and for time."""
 
 
-def dense_point(terms: dict[Expr, Sequence[Expr]], start: Expr, size: Expr, share: Operand) -> Point:
+def dense_point(
+    terms: dict[Expr, Sequence[Expr]], start: Expr, size: Expr, share: Operand
+) -> Point:
     return {state: interpolate(own, share) for state, own in terms.items()} | {
         TIME: start + share * size
     }

@@ -17,7 +17,7 @@ def bundled_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def find_model(name: str, folder: Path, place: Place | None) -> Path:
+def find_model(name: str, folder: Path, place: Place | None, kind: str = "model") -> Path:
     """The file of a bundled model, or the one at a path from `folder`."""
     bundled, path = bundled_models(), folder / os.path.expanduser(name)  # noqa: PTH111
     if name in bundled:
@@ -29,8 +29,8 @@ def find_model(name: str, folder: Path, place: Place | None) -> Path:
     # Unlike Path's methods, this does not raise for a name that the system cannot hold.
     if not os.path.exists(path):  # noqa: PTH110
         nearby = [str(Path(name).with_name(p.name)) for p in _siblings(path)] if path.name else []
-        remedy = f"Give the path of a model file, or a bundled model: {listing(bundled)}."
-        cause = f"there is no model '{name}'" + (f" (looked for {path})" * (str(path) != name))
+        remedy = f"Give the path of a {kind} file, or a bundled model: {listing(bundled)}."
+        cause = f"there is no {kind} '{name}'" + (f" (looked for {path})" * (str(path) != name))
         raise refuse(place, cause, suggest(name, [*bundled, *nearby], remedy))
     return path
 

@@ -1,14 +1,14 @@
 """A checked model, and the values that its inputs take for a set of draws."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
 
 import numpy as np
 
-from uq.algebra.graph import Expr, input_symbol, labels, state_symbol
+from uq.algebra.graph import Expr, input_symbol, labels, ordered, state_symbol
 from uq.algebra.numeric import Value, compute
 from uq.algebra.operations import Array
 from uq.errors import Place
@@ -81,10 +81,27 @@ class Model:
         return {name: state_symbol(name) for name in self.rates} | inputs | dict(self.definitions)
 
     @cached_property
+    def names(self) -> dict[Expr, str]:
+        """The name of each definition, for printing the expressions that use it."""
+        return {value: name for name, value in self.definitions.items() if value.args}
+
+    @cached_property
     def uses(self) -> dict[str, list[str]]:
         """The inputs that each input is derived from. Each comes after those that it uses."""
         uses = {name: labels([entry.formula], "input") for name, entry in self.inputs.items()}
         return {name: uses[name] for name in TopologicalSorter(uses).static_order()}
+
+    def reach(self, expressions: Iterable[Expr]) -> set[str]:
+        """The inputs that some expressions depend on, through equations and derived inputs."""
+        reached: set[Expr] = set()
+        pending = list(expressions)
+        while pending:
+            nodes = [node for node in ordered(pending, reached) if node not in reached]
+            reached.update(nodes)
+            pending = [self.inputs[node.label].formula for node in nodes if node.op == "input"]
+            for state in (node.label for node in nodes if node.op == "state"):
+                pending += [self.rates[state], input_symbol(initial_name(state))]
+        return {node.label for node in reached if node.op == "input"}
 
     def resolve(self, draws: Mapping[str, Array]) -> dict[Expr, Value]:
         """The value of every input: drawn where a draw is given, and else by its formula."""

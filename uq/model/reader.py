@@ -160,7 +160,9 @@ class _Reader:
 
     def definitions(self, statements: dict[str, Statement]) -> dict[str, Expr]:
         uses = {
-            name: [node.name for node in s.value.walk() if isinstance(node, Name)] if s.value else []
+            name: [node.name for node in s.value.walk() if isinstance(node, Name)]
+            if s.value
+            else []
             for name, s in statements.items()
         }
         for name in dependency_order(uses, self.declared, self.problems):

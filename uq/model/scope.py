@@ -123,7 +123,9 @@ class Scope:
             remedy = _ELSEWHERE.get(name) or suggest(name, known, f"There are {listing(known)}.")
             return self.fault(node.function, f"unknown function '{name}'", remedy)
         written = node.function.written
-        remedy = f"Multiplication is explicit: write {written}*{node.written[len(written) :].strip()}"
+        remedy = (
+            f"Multiplication is explicit: write {written}*{node.written[len(written) :].strip()}"
+        )
         if [operand.written for operand in operands] == ["t"]:
             remedy = f"Write {written} alone for its value at time t, or {written}*t for a product."
         return self.fault(node, f"'{name}' is not a function", remedy[:200])

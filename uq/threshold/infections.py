@@ -112,7 +112,7 @@ class _Finder:
                 "cannot find R0: no term takes members of an uninfected state into an infected "
                 "one by contact",
                 "Name the new infections in the model file:\n[new_infections]\n"
-                f'{model.infected[0]} = "the part of d{model.infected[0]}/dt that is new infection"',
+                f'{model.infected[0]} = "the terms of its equation that are new infections"',
             )
         rates = {state: total(term.expression for term in terms) for state, terms in new.items()}
         doubts = [doubt for state in new if (doubt := self.doubt(state, new[state]))]
@@ -134,9 +134,9 @@ class _Finder:
                 loss.scale < 0 and term.contains(loss) for k in infectious for loss in self.terms(k)
             )
             if term in pooled or infectious == [state] or unmatched:
-                names = {value: name for name, value in self.model.definitions.items()}
+                written = show(term.expression, self.model.names)
                 return (
-                    f"R0 counts {show(term.expression, names)} in d{state}/dt as a transition "
+                    f"R0 counts {written} in d{state}/dt as a transition "
                     "(V), not as a new infection (F). If it is one, list all the new "
                     "infections under [new_infections]."
                 )

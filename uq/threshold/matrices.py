@@ -72,7 +72,7 @@ def eigenvalues(matrix: Array) -> NDArray[np.complex128]:
 def spectral_radius(matrix: Array) -> Array:
     """The largest eigenvalue of a matrix with no negative entry."""
     if len(matrix) == 1:
-        return np.abs(matrix[0, 0])
+        return np.asarray(np.abs(matrix[0, 0]))
     if len(matrix) == 2:
         (a, b), (c, d) = matrix
         return np.asarray((a + d) / 2 + np.sqrt(((a - d) / 2) ** 2 + np.abs(b * c)))

@@ -95,7 +95,9 @@ class NextGeneration:
         self.slopes = self._without_infection(jacobian(rates, infected))
         self.inflows = rewrite(rates, dict.fromkeys(infected, ZERO) | self._given)
         self.couplings = [
-            slope for slope in self._without_infection(jacobian(rates, self.others)) if slope != ZERO
+            slope
+            for slope in self._without_infection(jacobian(rates, self.others))
+            if slope != ZERO
         ]
 
         healthy = rewrite(
@@ -106,8 +108,9 @@ class NextGeneration:
         flows = rewrite((self.healthy_rates[state] for state in self.free), self._given)
         self.settling = Settling(self.free, flows)
         self.start = [self._start(state) for state in self.free]
-        self.expressions = [*self.gains, *self.slopes, *flows, *self.start]
-        self.depends_on_time = any(part.has_time for part in self.expressions)
+        parts = [*self.gains, *self.slopes, *flows, *self.start]
+        self.depends_on_time = any(part.has_time for part in parts)
+        self.inputs = list(map(input_symbol, labels(parts, "input")))
 
     def _without_infection(self, expressions: list[Expr]) -> list[Expr]:
         """The limit as the infected fall to zero from above, which decides tests like I > 0."""

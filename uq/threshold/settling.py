@@ -43,8 +43,8 @@ class Settling:
                 inflow, slopes = self._linearise(known, np.zeros_like(start))
                 lu = matrices.eliminate(-slopes)
                 found = np.where(_drains(slopes, lu), matrices.solve(lu, inflow), np.nan)
-            rest = np.isnan(found).any(axis=0)
-            if rest.any():
+            rest = np.flatnonzero(np.isnan(found).any(axis=0))
+            if len(rest):
                 found[:, rest] = self._search(subset(known, rest), start[:, rest])
         return found
 

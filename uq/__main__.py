@@ -1,0 +1,5 @@
+import sys
+
+from uq.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `uq` command: a thin layer on the Python interface."""

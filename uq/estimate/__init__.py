@@ -1,0 +1,1 @@
+"""Statistics of inputs and outputs, as pure functions of arrays."""

@@ -1,0 +1,51 @@
+"""What a set of runs gave, and what went wrong in them."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from uq.algebra.operations import Array
+from uq.kernel import layout
+
+STATUSES = (*layout.STATUS_WORDS, "out_of_bounds")
+OUT_OF_BOUNDS = len(STATUSES) - 1
+_CAUSES = {
+    "not_finite": "a rate or a state became NaN or infinite",
+    "step_too_small": "the solution blows up, or changes too abruptly to follow",
+    "too_many_steps": f"over {layout.MAX_ATTEMPTS:,} steps: the model is stiff there, or a "
+    "condition switches without end",
+    "out_of_bounds": "a derived input left its bounds",
+}
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`values` has the outputs first and the draws last. `doubts` counts draws by what to say."""
+
+    values: Array
+    status: NDArray[np.int8]
+    doubts: Counter[str]
+
+    def status_words(self) -> "pd.Index[str]":
+        return pd.Index(STATUSES).take(self.status)
+
+    def counts(self) -> dict[str, int]:
+        counts = np.bincount(self.status, minlength=len(STATUSES)).tolist()
+        return {word: n for word, n in zip(STATUSES, counts, strict=True) if n or word == "ok"}
+
+    def failures(self) -> list[str]:
+        """A sentence for each way in which runs failed."""
+        return [
+            f"{count:,} of {len(self.status):,} runs failed with status {word} ({_CAUSES[word]})."
+            for word, count in self.counts().items()
+            if word != "ok"
+        ]
+
+    def warnings(self) -> list[str]:
+        total = len(self.status)
+        return [
+            f"In {n:,} of {total:,} runs {doubt}" for doubt, n in sorted(self.doubts.items()) if n
+        ]

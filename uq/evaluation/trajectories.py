@@ -1,0 +1,41 @@
+"""Follow expressions over a grid of times, on the solver's dense output."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from uq.algebra.graph import TIME, Expr
+from uq.algebra.numeric import compute
+from uq.algebra.operations import Array
+from uq.evaluation.dynamics import Dynamics, outside_bounds
+from uq.evaluation.runs import OUT_OF_BOUNDS, Runs
+from uq.kernel.system import Tolerances
+from uq.model.model import Model
+
+
+def trace(
+    model: Model,
+    shown: Sequence[Expr],
+    draws: Mapping[str, Array],
+    count: int,
+    times: Array,
+    tolerances: Tolerances,
+) -> Runs:
+    """Values of (shown, times, draws) at ascending times. A run that fails is NaN from then on."""
+    known = model.resolve(draws)
+    outside = outside_bounds(model, known, count)
+    status = np.zeros(count, dtype=np.int8)
+    doubts: Counter[str] = Counter()
+    if any(expression.has_state for expression in shown):
+        dynamics = Dynamics(model, sampled=True)
+        t_end = float(times.max(initial=1e-100))
+        solution, doubts = dynamics.solve(known, count, t_end, tolerances, times=times)
+        status = solution.status
+        known |= dict(zip(dynamics.states, solution.samples, strict=True))
+    values = np.empty((len(shown), len(times), count))
+    for block, value in zip(values, compute(shown, known | {TIME: times[:, None]}), strict=True):
+        block[:] = value
+    status[outside] = OUT_OF_BOUNDS
+    values[np.isinf(values) | outside] = np.nan
+    return Runs(values, status, doubts)

@@ -1,0 +1,80 @@
+"""A sweep as a line, or as filled contours."""
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+
+from uq.errors import refuse
+from uq.figures.labels import symbol
+from uq.figures.style import BLUE, axes_or_new, journal_style, require_columns
+
+SWEEP_SIZE = (4.6, 3.6)
+_HALO = [patheffects.withStroke(linewidth=3.2, foreground="white")]
+
+
+def plot_sweep(
+    sweep: pd.DataFrame,
+    output: str,
+    x: str,
+    y: str | None = None,
+    ax: Axes | None = None,
+    *,
+    level: float | None = None,
+) -> Axes:
+    """Draw an output of a sweep table: a line over x, or filled contours over x and y.
+
+    `level` is a value to mark. It is 1 for an output named R0, unless given.
+    """
+    axes = [x] if y is None else [x, y]
+    require_columns(sweep, [output, *axes])
+    if sweep.duplicated(axes).any() or (sweep[axes].nunique() < 2).any():
+        remedy = "Name the swept inputs, and keep the rows with one value of any other."
+        raise refuse(None, f"the table is no grid over {' and '.join(axes)}", remedy)
+    level = 1 if level is None and output == "R0" else level
+    with journal_style():
+        ax = axes_or_new(ax, SWEEP_SIZE)
+        if y is None:
+            _line(ax, sweep.sort_values(x), output, x, level)
+        else:
+            grid = pd.Series(sweep[output].to_numpy(), pd.MultiIndex.from_frame(sweep[[y, x]]))
+            _contours(ax, grid.unstack(), output, level)
+        ax.set(xlabel=symbol(x), ylabel=symbol(y or output))
+    return ax
+
+
+def _line(ax: Axes, sweep: pd.DataFrame, output: str, x: str, level: float | None) -> None:
+    # Not seaborn's lineplot, which would join the line across runs that failed.
+    ax.plot(sweep[x], sweep[output], color=BLUE, marker="o" if len(sweep) <= 20 else "")
+    if level is not None and sweep[output].min() <= level <= sweep[output].max():
+        label = f"{symbol(output)} = {level:g}"
+        ax.axhline(level, color="black", linestyle="--", linewidth=0.9, label=label)
+        ax.legend()
+
+
+def _contours(ax: Axes, grid: pd.DataFrame, output: str, level: float | None) -> None:
+    values = np.ma.masked_invalid(grid.to_numpy())
+    colours = sns.color_palette("viridis", as_cmap=True)
+    filled = ax.contourf(grid.columns, grid.index, values, levels=12, cmap=colours)
+    filled.set_edgecolor("face")  # Or a PDF shows hairlines between the bands.
+    filled.set_linewidth(0.2)
+    ax.spines[:].set_visible(True)
+    bar = ax.figure.colorbar(filled, ax=ax, label=symbol(output), pad=0.03)
+    if level is not None and values.min() < level < values.max():
+        line = ax.contour(grid.columns, grid.index, values, [level], colors="black", linewidths=1.4)
+        line.set_path_effects(list(_HALO))
+        bar.ax.axhline(level, color="black", linewidth=1.4, path_effects=_HALO)
+        ax.plot([], [], color="black", linewidth=1.4, label=f"{symbol(output)} = {level:g}")
+        legend_above(ax)
+
+
+def mark_baseline(ax: Axes, x: float, y: float) -> None:
+    (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
+    if left <= x <= right and bottom <= y <= top:
+        ax.plot(x, y, "o", mfc="white", mec="black", mew=0.8, label="baseline", clip_on=False)
+        legend_above(ax)
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0.2)

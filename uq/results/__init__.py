@@ -1,0 +1,1 @@
+"""Results: their tables and manifest, in memory and in a folder."""

@@ -1,0 +1,54 @@
+"""What a study gave."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+FORMAT = 1
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Results:
+    """The tables of a study, from `uq.run` or `uq.load_results`.
+
+    `tables` holds each under the stem of its file. `runs` holds each design's draws and outputs.
+    """
+
+    manifest: dict[str, Any]
+    tables: Mapping[str, pd.DataFrame]
+    runs: Mapping[str, pd.DataFrame]
+    folder: Path | None = None
+
+    def __repr__(self) -> str:
+        return f"<Results of {self.manifest['model']['name']!r}: {', '.join(self.tables)}>"
+
+    @property
+    def prcc(self) -> pd.DataFrame | None:
+        return self.tables.get("prcc")
+
+    @property
+    def uncertainty(self) -> pd.DataFrame | None:
+        return self.tables.get("uncertainty")
+
+    @property
+    def sweeps(self) -> dict[str, pd.DataFrame]:
+        return self._named("sweep_")
+
+    @property
+    def trajectories(self) -> dict[str, pd.DataFrame]:
+        return self._named("trajectories_")
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest["warnings"])
+
+    @property
+    def errors(self) -> list[str]:
+        """The analyses that could not be given, and why. With any, the command exits with 1."""
+        return list(self.manifest["errors"])
+
+    def _named(self, prefix: str) -> dict[str, pd.DataFrame]:
+        return {k.removeprefix(prefix): t for k, t in self.tables.items() if k.startswith(prefix)}

@@ -1,0 +1,95 @@
+"""R0 at a model's baseline: the number, how it was found, and what to warn about."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.algebra.graph import TIME, ZERO, Expr, rewrite, state_symbol
+from uq.algebra.numeric import compute
+from uq.algebra.printing import show
+from uq.errors import InputError, refuse
+from uq.model.model import Model
+from uq.threshold.next_generation import FAULTS, next_generation
+
+TIME_REMEDY = "Write at(R0, 0) for its value with time frozen at t = 0."
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """The computed R0 and its parts, at t = 0 if they depend on time."""
+
+    r0: float
+    infected: list[str]
+    new_infections: dict[str, str]
+    disease_free: dict[str, float]
+    F: list[list[float]]
+    V: list[list[float]]
+    depends_on_time: bool
+
+
+def derive_r0(model: Model) -> Derivation:
+    """Raises InputError, with the reason, if the model has no R0 at its baseline."""
+    method = next_generation(model)
+    found = method(model.resolve({}), 1)
+    if fault := int(found.fault[0]):
+        cause, remedy = FAULTS[fault - 1]
+        raise refuse(model.place, f"there is no R0: {cause}", remedy)
+    rates = method.infections.rates
+    return Derivation(
+        r0=float(found.r0[0]),
+        infected=list(model.infected),
+        new_infections={s: show(rate, model.names) for s, rate in rates.items() if rate != ZERO},
+        disease_free={state: float(value[0]) for state, value in found.equilibrium.items()},
+        F=(found.new_infections[..., 0] + 0.0).tolist(),
+        V=(found.transitions[..., 0] + 0.0).tolist(),
+        depends_on_time=method.depends_on_time,
+    )
+
+
+def declared_r0(model: Model) -> Expr | None:
+    """The model's own R0, if a definition or a parameter has that name."""
+    return None if "R0" in model.rates else model.symbols.get("R0")
+
+
+def r0_warnings(model: Model, computed: bool, declared: bool) -> list[str]:
+    """What a user of the computed R0, or of the declared one, should know."""
+    found: list[str] = []
+    try:
+        if computed:
+            found += [*next_generation(model).infections.warnings, *_unsteady(model)]
+        own = declared_r0(model)
+        if declared and own is not None and not own.varies:
+            value, derivation = float(compute([own], model.resolve({}))[0]), derive_r0(model)
+            if not math.isclose(value, derivation.r0, rel_tol=1e-6):
+                frozen = " at t = 0" * derivation.depends_on_time
+                found.append(
+                    f"The model declares R0 = {value:.6g}, but its next-generation matrix gives "
+                    f"{derivation.r0:.6g}{frozen}. R0 means the declared one; the computed one "
+                    "is ngm_R0."
+                )
+    except InputError:
+        pass  # There is no computed R0 to compare with. Asking for it gives the reason.
+    return found
+
+
+def _unsteady(model: Model) -> list[str]:
+    """A warning if [disease_free] gives a state that the model would leave."""
+    if not model.disease_free:
+        return []
+    method, inputs = next_generation(model), model.resolve({}) | {TIME: np.float64(0)}
+    point = {state_symbol(s): value[0] for s, value in method(inputs, 1).equilibrium.items()}
+    rest = {state: ZERO for state in method.others if state not in point}
+    for name in model.disease_free:
+        state = state_symbol(name)
+        (rate,) = rewrite([method.healthy_rates[state]], rest)
+        value, nudged = (
+            float(compute([rate], inputs | point | {state: point[state] * factor})[0])
+            for factor in (1, 1 + 1e-4)
+        )
+        if abs(value) > abs(nudged - value) + 1e-12 * abs(point[state]):
+            return [
+                f"[disease_free] is not an equilibrium: d{name}/dt is {value:.3g} there. "
+                "R0 is given at that state all the same."
+            ]
+    return []
