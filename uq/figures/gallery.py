@@ -76,7 +76,7 @@ def _trajectories(results: Results) -> Named:
         columns = 2 if len(shown) == 4 else min(len(shown), 3)
         rows = math.ceil(len(shown) / columns)
         runs = table.groupby(by).ngroups if by else 0
-        across = max(1, min(runs, (4 if columns > 1 else 3) // max(1, len(by))))
+        across = max(1, min(runs, (6 if columns > 1 else 4) // max(1, len(by))))
         height = (2.9 if columns == 1 else 2.3) * rows + 0.22 * math.ceil(runs / across)
         figure = Figure((4.2 if columns == 1 else 7.2, height), layout="constrained")
         for i, column in enumerate(shown, start=1):

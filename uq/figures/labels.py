@@ -26,7 +26,7 @@ def plain(text: str, width: int = 70) -> str:
 
 def symbol(name: str) -> str:
     match = _SYMBOL.fullmatch(name)
-    if not match or name.lower() in _WORDS:
+    if not match or name in _WORDS:
         return plain(name, 40)
     letter = GREEK[match[1]] if match[1] else match[3]
     below = (match[2] or match[4] or "").lstrip("_")

@@ -25,13 +25,15 @@ def journal_style() -> Iterator[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.linewidth": 0.8,
-        "axes.formatter.limits": (-3, 5),
+        "axes.formatter.limits": (-3, 6),
         "axes.formatter.use_mathtext": True,
         "xtick.major.size": 3,
         "ytick.major.size": 3,
         "xtick.major.width": 0.8,
         "ytick.major.width": 0.8,
         "legend.frameon": False,
+        "legend.columnspacing": 1.2,
+        "legend.handletextpad": 0.5,
         "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     }
     with mpl.rc_context(settings):

@@ -5,6 +5,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib import patheffects
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from uq.errors import refuse
 from uq.figures.labels import symbol
@@ -32,6 +33,10 @@ def plot_sweep(
     if sweep.duplicated(axes).any() or (sweep[axes].nunique() < 2).any():
         remedy = "Name the swept inputs, and keep the rows with one value of any other."
         raise refuse(None, f"the table is no grid over {' and '.join(axes)}", remedy)
+    if sweep[output].isna().all():
+        raise refuse(
+            None, f"'{output}' has no value anywhere on the grid", "See the status column."
+        )
     level = 1 if level is None and output == "R0" else level
     with journal_style():
         ax = axes_or_new(ax, SWEEP_SIZE)
@@ -56,7 +61,8 @@ def _line(ax: Axes, sweep: pd.DataFrame, output: str, x: str, level: float | Non
 def _contours(ax: Axes, grid: pd.DataFrame, output: str, level: float | None) -> None:
     values = np.ma.masked_invalid(grid.to_numpy())
     colours = sns.color_palette("viridis", as_cmap=True)
-    filled = ax.contourf(grid.columns, grid.index, values, levels=12, cmap=colours)
+    levels = MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(values.min(), values.max())
+    filled = ax.contourf(grid.columns, grid.index, values, levels=levels, cmap=colours)
     filled.set_edgecolor("face")  # Or a PDF shows hairlines between the bands.
     filled.set_linewidth(0.2)
     ax.spines[:].set_visible(True)

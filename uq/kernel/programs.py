@@ -5,8 +5,19 @@ import math
 import sys
 from dataclasses import dataclass
 
-from uq.algebra.graph import TIME, ZERO, Expr, apply, labels, ordered, rewrite, substitute, total
-from uq.algebra.operations import JUMPS, KINKS
+from uq.algebra.graph import (
+    ONE,
+    TIME,
+    ZERO,
+    Expr,
+    apply,
+    labels,
+    ordered,
+    rewrite,
+    substitute,
+    total,
+)
+from uq.algebra.operations import JUMPS
 from uq.kernel import layout
 from uq.kernel.control import (
     Program,
@@ -185,16 +196,16 @@ class _Builder:
 
     def state_errors(self, step: Step) -> list[Expr]:
         """Each state's error as a multiple of what it is allowed."""
-        rough = untimed(self.rates.values(), JUMPS | KINKS)
+        caution = step.caution(self.rates.values())
         errors = []
         for (state, slopes), group in zip(step.slopes.items(), self.groups, strict=True):
             floor = _ATOL
             if group:
                 floor = lesser(row(layout.FOLLOW) * self.size_of(group, self.y) + TINY, _ATOL)
-            if rough:
+            if caution is not ONE:
                 floor += TIME_RESOLUTION * _NOW * (abs(slopes[0]) + abs(slopes[-1]))
             size = greater(abs(step.start[state]), abs(step.end[state]))
-            errors.append(step.error(slopes) / (floor + _RTOL * size))
+            errors.append(caution * step.error(slopes) / (floor + _RTOL * size))
         return errors
 
     def watch_groups(self, step: Step) -> dict[Expr, Expr]:

@@ -70,7 +70,8 @@ def _error(step: Step, value: Expr, allowed: Expr, span: Expr, inside: Expr) -> 
     """An undefined value has no say in the step, so it spoils no other output."""
     values = step.at_stages(value)
     size = substitute(magnitude(value), step.end) + abs(values[0])
-    error = step.error(values) / (allowed + TIME_RESOLUTION * span * size + TINY)
+    floor = TIME_RESOLUTION * span * size + TINY
+    error = step.caution([value]) * step.error(values) / (allowed + floor)
     return pick(both(inside, less(error, math.inf)), error, ZERO)
 
 

@@ -1,12 +1,20 @@
 """One Runge-Kutta step as expressions: its stages, its dense output and its error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
-from uq.algebra.graph import TIME, Expr, Operand, rewrite
+from uq.algebra.calculus import as_conditional
+from uq.algebra.graph import ONE, TIME, Expr, Operand, rewrite
+from uq.algebra.operations import JUMPS, KINKS
+from uq.kernel.control import either, less, pick
+from uq.kernel.switches import untimed
 from uq.kernel.tableau import Tableau, combine, dense_terms, interpolate
 
 Point = dict[Expr, Expr]
 """What stands for each state, and for time."""
+
+
+# The error estimate assumes a smooth function. Across a jump it can be this many times too small.
+_JUMP_MARGIN = 100
 
 
 def dense_point(
@@ -43,6 +51,16 @@ class Step:
 
     def at_share(self, expression: Expr, share: float) -> Expr:
         return rewrite([expression], dense_point(self.dense, self.start[TIME], self.size, share))[0]
+
+    def caution(self, expressions: Iterable[Expr]) -> Expr:
+        """What to multiply the error by, should these expressions switch within the step."""
+        tests = [
+            node if node.op in JUMPS else as_conditional(node).args[0]
+            for node in untimed(expressions, JUMPS | KINKS)
+        ]
+        ends = zip(rewrite(tests, self.start), rewrite(tests, self.end), strict=True)
+        changes = [less(0, abs(after - before)) for before, after in ends]
+        return pick(either(*changes), _JUMP_MARGIN, ONE) if changes else ONE
 
     def integral(self, values: Sequence[Expr]) -> Expr:
         """The integral over the step of something with these values at the stages."""

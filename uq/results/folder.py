@@ -9,6 +9,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
+from pyarrow import csv
 
 from uq.errors import InputError, Place, refuse
 from uq.results.results import FORMAT, Results
@@ -124,6 +125,14 @@ class _StoredRuns(Mapping[str, pd.DataFrame]):
         return len(self._folders)
 
 
+def _read_table(path: Path) -> pd.DataFrame:
+    """Arrow reads each number back to the last bit, and can be told that NA is a name."""
+    kinds = dict.fromkeys(_TEXT_COLUMNS.get(path.stem, []), "string")
+    options = csv.ConvertOptions(column_types=kinds, null_values=[""])
+    table: pd.DataFrame = csv.read_csv(path, convert_options=options).to_pandas()
+    return table.astype({name: float for name in table if table[name].isna().all()})
+
+
 def load_results(folder: str | os.PathLike[str]) -> Results:
     """Open a result folder. It needs no model, and solves nothing."""
     folder = Path(folder)
@@ -134,13 +143,7 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     tables = {}
     for path in (path for path in files if path.suffix == ".csv"):
         try:
-            tables[path.stem] = pd.read_csv(
-                folder / path,
-                dtype=dict.fromkeys(_TEXT_COLUMNS.get(path.stem, []), str),
-                keep_default_na=False,  # An output may be called NA.
-                na_values=[""],
-                float_precision="round_trip",
-            )
+            tables[path.stem] = _read_table(folder / path)
         except (OSError, ValueError) as error:
             raise _cannot("read", folder / path, error) from None
     return Results(manifest, tables, _StoredRuns(folder, files), folder)

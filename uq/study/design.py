@@ -17,7 +17,7 @@ def salib_hypercube(n: int, k: int, seed: int) -> Array:
     from SALib.sample import latin
 
     problem = {"num_vars": k, "names": [f"x{i}" for i in range(k)], "bounds": [[0, 1]] * k}
-    return np.asarray(latin.sample(problem, n, seed=np.random.default_rng(seed)))
+    return np.asarray(latin.sample(problem, n, seed=seed))
 
 
 def large_hypercube(n: int, k: int, seed: int) -> Array:

@@ -97,8 +97,18 @@ class _Finder:
             return self.split(self.model.new_infections.get(state, ZERO))
         terms = self.terms(state)
         gains = [term for term in terms if term.scale > 0 and self.sources(term)]
-        # In lambda*S - p*lambda*S the second term is a part of the first, not a way out.
-        return gains + [t for t in terms if t.scale < 0 and any(map(t.contains, gains))]
+        losses = (term for term in terms if term.scale < 0)
+        return gains + [loss for loss in losses if any(self.is_part(loss, gain) for gain in gains)]
+
+    def is_part(self, loss: Term, gain: Term) -> bool:
+        """Whether a loss is a share taken off a gain, as in lambda*S - p*lambda*S."""
+        if not loss.contains(gain):
+            return False
+        if any(factor.op != "state" for factor in gain.factors + gain.divisors):
+            return True
+        # A bare S*I has no rate to know it by: d*S*I could as well be death from crowding.
+        others = (term for state in self.model.rates for term in self.terms(state))
+        return any(t.scale == -loss.scale and t.contains(loss) and loss.contains(t) for t in others)
 
     def find(self) -> Infections:
         model = self.model
@@ -176,6 +186,7 @@ class _Finder:
         return any(
             gain.scale > 0
             and gain.contains(loss)
+            and (loss.contains(gain) or len(loss.factors) > 1 or gain.scale == -loss.scale)
             and self.size(gain.expression + loss.expression) <= 0
             for loss in losses
             for gain in other

@@ -56,9 +56,9 @@ def has_no_positive_coupling(matrix: Array) -> Mask:
     return np.asarray((off <= 1e-12 * largest(matrix)).all(axis=0))
 
 
-def has_positive_pivots(matrix: Array, lu: Array) -> Mask:
+def has_positive_pivots(matrix: Array, lu: Array, margin: float = 1e-12) -> Mask:
     """With no positive coupling, this holds just if every eigenvalue has a positive real part."""
-    return np.asarray((diagonal(lu) > 1e-12 * np.abs(diagonal(matrix))).all(axis=0))
+    return np.asarray((diagonal(lu) > margin * np.abs(diagonal(matrix))).all(axis=0))
 
 
 def eigenvalues(matrix: Array) -> NDArray[np.complex128]:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uq.algebra.calculus import is_linear_in_states, jacobian
+from uq.algebra.calculus import is_linear_in_states, jacobian, magnitude
 from uq.algebra.graph import Expr
 from uq.algebra.numeric import Values, compute_rows, subset
 from uq.algebra.operations import Array
@@ -21,7 +21,7 @@ _MAX_STEPS = 1000
 # The order and tolerance of the steps: enough to stay in the basin of an isolated equilibrium,
 # and enough to find the right one of a continuum.
 _LOOSE, _TIGHT = (2, 1e-2), (6, 1e-11)
-_ROUNDING = 1e-14
+_ROUNDING = 2e-15
 _EMPTY = 1e-13  # A state that has fallen to this share of its peak is on its way to zero.
 
 
@@ -31,6 +31,7 @@ class Settling:
     def __init__(self, states: Sequence[Expr], rates: Sequence[Expr]) -> None:
         self.states, self.rates = states, rates
         self.slopes = jacobian(rates, states)
+        self.sizes = list(map(magnitude, rates))
         self.linear = is_linear_in_states(rates)
 
     def __call__(self, known: Values, start: Array) -> Array:
@@ -42,21 +43,27 @@ class Settling:
             if self.linear:
                 inflow, slopes = self._linearise(known, np.zeros_like(start))
                 lu = matrices.eliminate(-slopes)
-                found = np.where(_drains(slopes, lu), matrices.solve(lu, inflow), np.nan)
+                direct = _drains(slopes, lu) & inflow.any(axis=0)
+                found = np.where(direct, matrices.solve(lu, inflow), np.nan)
             rest = np.flatnonzero(np.isnan(found).any(axis=0))
             if len(rest):
                 found[:, rest] = self._search(subset(known, rest), start[:, rest])
         return found
 
-    def _rates(self, known: Values, x: Array) -> Array:
+    def _at(self, expressions: Sequence[Expr], known: Values, x: Array) -> Array:
         values = {**known, **dict(zip(self.states, x, strict=True))}
-        return compute_rows(self.rates, values, x.shape[1])
+        return compute_rows(expressions, values, x.shape[1])
 
     def _linearise(self, known: Values, x: Array) -> tuple[Array, Array]:
         n, draws = x.shape
-        values = {**known, **dict(zip(self.states, x, strict=True))}
-        rows = compute_rows([*self.rates, *self.slopes], values, draws)
+        rows = self._at([*self.rates, *self.slopes], known, x)
         return rows[:n], rows[n:].reshape(n, n, draws)
+
+    def _at_rest(self, known: Values, x: Array, slopes: Array) -> Mask:
+        """For each state, whether its rate is zero but for rounding, in its terms or in x."""
+        rates, sizes = np.split(self._at([*self.rates, *self.sizes], known, x), 2)
+        noise = _ROUNDING * (sizes + matrices.product(np.abs(slopes), np.abs(x)))
+        return (np.abs(rates) <= noise) & np.isfinite(noise)
 
     def _search(self, known: Values, start: Array) -> Array:
         found = self._follow(known, start, *_LOOSE)
@@ -82,9 +89,9 @@ class Settling:
                 break
             rates, slopes = self._linearise(known, x)
             empty = (np.abs(x) <= _EMPTY * peak) & (peak > 0)
-            balanced = np.abs(rates) <= _ROUNDING * matrices.product(np.abs(slopes), np.abs(x))
-            done = (balanced | empty).all(axis=0) & np.isfinite(rates).all(axis=0)
-            found[:, draws[done]] = np.where(empty, 0, x)[:, done]
+            limit = np.where(empty, 0, x)
+            done = (self._at_rest(known, limit, slopes) | empty).all(axis=0)
+            found[:, draws[done]] = limit[:, done]
 
             fastest = matrices.largest(slopes)
             step = np.where(step > 0, step, np.where(fastest > 0, 0.1 / fastest, 1e-3))
@@ -121,7 +128,7 @@ class Settling:
             sound &= (np.abs(pivots) > 1e-2).all(axis=0) & ((pivots < 0).sum(axis=0) % 2 == 0)
             move = matrices.solve(lu, h * rates)
             for _ in range(parts - 1):
-                move = move + matrices.solve(lu, h * self._rates(known, x + move))
+                move = move + matrices.solve(lu, h * self._at(self.rates, known, x + move))
             row, previous = [move], row
             for k, earlier in enumerate(previous, start=1):
                 row.append(row[-1] + (row[-1] - earlier) * (parts - k) / k)
@@ -130,4 +137,6 @@ class Settling:
 
 def _drains(slopes: Array, lu: Array) -> Mask:
     """Whether the Jacobian is that of compartments that all empty: a quick proof of stability."""
-    return matrices.has_no_positive_coupling(-slopes) & matrices.has_positive_pivots(slopes, lu)
+    # The wide margin keeps a conserved total, blurred by rounding, from passing for a slow leak.
+    leaks = matrices.has_positive_pivots(slopes, lu, margin=1e-7)
+    return matrices.has_no_positive_coupling(-slopes) & leaks

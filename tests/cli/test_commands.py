@@ -1,0 +1,123 @@
+import io
+import os
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tests.support import CASES, ROOT, model_text, output_of, start_python
+from uq.cli.main import main
+
+STUDY = """model = "../models/root.toml"
+seed = 1
+t_end = 1
+[vary]
+a = [{low}, 2]
+b = "±50%"
+[outputs]
+end = "final(y)"
+[prcc]
+n = 100
+"""
+
+
+@pytest.fixture
+def uq(tmp_path, monkeypatch, capsys):
+    """Run the command in a folder that holds a model and three studies."""
+    monkeypatch.chdir(tmp_path)
+    for folder in ("models", "studies"):
+        (tmp_path / folder).mkdir()
+    (tmp_path / "models/root.toml").write_text(model_text("y' = -b*sqrt(a)*y", a=1, b=1, y=1))
+    for name, low in {"sound": 0.1, "failing": -1, "reversed": 3}.items():
+        (tmp_path / f"studies/{name}.toml").write_text(STUDY.format(low=low), encoding="utf-8")
+    return lambda line: (main(line.split()), *capsys.readouterr())
+
+
+def test_run_ends_with_the_drivers_the_failures_and_the_folder(uq, tmp_path):
+    code, out, errors = uq("run studies/sound.toml --jobs 2")
+    assert (code, errors) == (0, "")
+    assert "end  b -0.91, a -0.91" in out
+    assert "100 runs, 0 failed" in out
+    assert os.path.join("results", "sound") in out.splitlines()[-1]  # noqa: PTH118
+    assert (tmp_path / "results/sound/figures/tornado_end.pdf").exists()
+    assert uq("run studies/sound.toml --quiet") == (0, "", "")
+
+
+def test_too_many_failures_exit_with_1_and_keep_the_runs(uq, tmp_path):
+    code, out, errors = uq("run studies/failing.toml --out here")
+    assert code == 1
+    assert "not_finite)" in out
+    assert "error: end has no PRCC" in errors
+    assert len(pd.read_parquet(tmp_path / "here/runs/prcc")) == 100
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("run studies/reversed.toml", "reversed.toml:5: the ends of 'a' are reversed"),
+        ("check studies/reversed.toml", "Write [2, 3]."),
+        ("run missing.toml", "cannot read the file"),
+        ("run models/root.toml", "a model file, not a study"),
+        ("run studies/sound.toml --out models/root.toml", "cannot write"),
+        ("run studies/sound.toml --jobs 0", "out of range"),
+        ("check studies/soud.toml", "Did you mean"),
+        ("simulate hpv_vaccination --t-end nan", "finite"),
+        ("simulate hpv_vaccination --t-end 1 --set beta", "NAME=VALUE"),
+        ("simulate hpv_vaccination --t-end 1 --set epsilon=2", "outside its bounds"),
+        ("simulate hpv_vaccination --t-end 1 --out models", "cannot write"),
+        ("simulate models/root.toml --t-end 1 --out models/root.toml", "would overwrite"),
+    ],
+)
+def test_bad_input_exits_with_2(uq, tmp_path, line, message):
+    code, out, errors = uq(line)
+    assert (code, out) == (2, "")
+    assert message in errors
+    assert not (tmp_path / "results").exists()
+
+
+def test_simulate_writes_csv(uq, tmp_path):
+    line = "simulate models/root.toml --t-end 2 --set a=4 y(0)=1/2 --set b=1.5"
+    code, out, _ = uq(line)
+    table = pd.read_csv(io.StringIO(out))
+    assert (code, list(table), table["time"].max()) == (0, ["time", "y"], 2)
+    np.testing.assert_allclose(table["y"], np.exp(-3 * table["time"]) / 2, rtol=1e-6)
+    assert uq(f"{line} --out y.csv") == (0, "", "")
+    assert (tmp_path / "y.csv").read_text() == out
+    assert uq("simulate models/root.toml --t-end 2 --set a=-1")[0] == 1
+
+
+def test_models_and_check(uq):
+    assert "Opoku" in uq("models")[1]
+    assert "R0 = 0.828402366864" in uq("check hpv_vaccination")[1]
+    assert "uniform(0.5, 1.5)" in uq("check studies/sound.toml")[1]
+    assert "at(R0, 0) = " in uq(f"check {CASES / 'seasonal_seir.toml'}")[1]
+
+
+def imported_by(*arguments):
+    script = f"""
+import sys
+from uq.cli.main import main
+try:
+    main({list(map(str, arguments))})
+finally:
+    print(*sys.modules)
+"""
+    return set(output_of(start_python("-c", script)).splitlines()[-1].split())
+
+
+def test_help_imports_nothing_slow_and_check_no_compiler():
+    assert not imported_by("--help") & {"numpy", "pandas", "numba", "scipy"}
+    modules = imported_by("check", ROOT / "experiments" / "hpv_vaccination.toml")
+    assert "numpy" in modules
+    assert not modules & {"numba", "matplotlib"}
+
+
+def test_a_terminal_gets_a_progress_bar(uq, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    uq("run studies/sound.toml")
+    assert "0%|" in terminal.getvalue()
