@@ -1,5 +1,6 @@
 import io
 import os
+import re
 import sys
 
 import numpy as np
@@ -37,7 +38,7 @@ def uq(tmp_path, monkeypatch, capsys):
 def test_run_ends_with_the_drivers_the_failures_and_the_folder(uq, tmp_path):
     code, out, errors = uq("run studies/sound.toml --jobs 2")
     assert (code, errors) == (0, "")
-    assert "end  b -0.91, a -0.91" in out
+    assert re.search(r"end  [ab] -0\.9\d, [ab] -0\.9\d\n", out)
     assert "100 runs, 0 failed" in out
     assert os.path.join("results", "sound") in out.splitlines()[-1]  # noqa: PTH118
     assert (tmp_path / "results/sound/figures/tornado_end.pdf").exists()

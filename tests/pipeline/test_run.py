@@ -26,12 +26,13 @@ def demo(tmp_path_factory):
 
 
 def test_the_demo_gives_the_signs_of_figure_9(demo):
-    prcc = demo.prcc.set_index("parameter")
-    clear = prcc[prcc["p_value"] < 0.05]["prcc"]
-    assert set(clear[clear > 0].index) == {"beta", "eta", "omega", "rho"}
-    lowering = {"alpha", "mu", "gamma1", "gamma2", "sigma", "epsilon", "theta"}
-    assert set(clear[clear < 0].index) == lowering
+    signs = dict.fromkeys(["beta", "eta", "omega", "rho"], 1)
+    signs |= dict.fromkeys(["alpha", "mu", "gamma1", "gamma2", "sigma", "epsilon", "theta"], -1)
+    assert np.sign(demo.prcc.set_index("parameter")["prcc"])[list(signs)].to_dict() == signs
     assert demo.manifest["next_generation"]["r0"] == pytest.approx(0.828402366864, abs=5e-13)
+    # The effect of alpha is too weak for 1,000 draws to settle. More show that it is no luck.
+    larger = uq.run(demo.manifest["study"] | {"prcc": {"n": 50_000}}).prcc.set_index("parameter")
+    assert np.sign(larger["prcc"][larger["p_value"] < 1e-6]).to_dict() == signs
 
 
 def test_the_folder_has_the_files_and_columns_of_the_interface(demo):

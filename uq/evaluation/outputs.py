@@ -77,7 +77,7 @@ class OutputScope(Scope):
                 field.place,
                 f"this output changes over time, through {listing(names, 5)}",
                 "Say which value is wanted: final(...), at(..., time), peak(...), total(...) or "
-                "mean(...).",
+                "mean(...)." + " The computed R0 is ngm_R0." * ("R0" in self.names_used),
             )
         elif self.t_end is None and uses(value, {*REDUCTIONS, T_END.op}):
             cause = "this output needs t_end, the time at which a run ends"

@@ -35,10 +35,23 @@ def emit(builder: Any, programs: Sequence[Program], work: Any, which: Any, argum
     """Run program number `which` on the work array, and give its mask of lanes."""
     attention = cgutils.alloca_once_value(builder, _INT64(0))
     for index, program in enumerate(programs):
+        function = _define(builder.module, f"{builder.function.name}.{index}", program)
         with builder.if_then(builder.icmp_signed("==", which, _INT64(index))):
-            if mask := _Emitter(builder, program, work, argument).run():
-                builder.store(builder.zext(builder.bitcast(mask, _PACKED_MASK), _INT64), attention)
+            builder.store(builder.call(function, [work, argument]), attention)
     return builder.load(attention)
+
+
+def _define(module: Any, name: str, program: Program) -> Any:
+    function = ir.Function(module, ir.FunctionType(_INT64, [_DOUBLE.as_pointer(), _INT64]), name)
+    function.linkage = "internal"
+    # Inlined, it would be compiled twice: in Numba's function and in its C wrapper.
+    function.attributes.add("noinline")
+    # Or vectors that are spilled to the stack straddle cache lines.
+    function.attributes.alignstack = ALIGNMENT
+    builder = ir.IRBuilder(function.append_basic_block())
+    mask = _Emitter(builder, program, *function.args).run()
+    builder.ret(builder.zext(builder.bitcast(mask, _PACKED_MASK), _INT64) if mask else _INT64(0))
+    return function
 
 
 def _constant(value: float) -> Any:
