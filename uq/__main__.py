@@ -1,5 +1,3 @@
-import sys
+from uq.cli.main import program
 
-from uq.cli.main import main
-
-sys.exit(main())
+program()

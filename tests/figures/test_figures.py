@@ -30,13 +30,13 @@ def ax():
 @pytest.mark.parametrize(
     ("name", "label"),
     [
-        ("beta", "$β$"),
-        ("Pi", "$Π$"),
-        ("gamma1", r"$γ_{\mathrm{1}}$"),
-        ("beta_hv", r"$β_{\mathrm{hv}}$"),
-        ("muT", r"$μ_{\mathrm{T}}$"),
-        ("R0", r"$R_{\mathrm{0}}$"),
-        ("I(0)", "$I(0)$"),
+        ("beta", "β"),
+        ("Pi", "Π"),
+        ("gamma1", "γ₁"),
+        ("beta_hv", r"$\mathregular{β_{hv}}$"),
+        ("muT", r"$\mathregular{μ_{T}}$"),
+        ("R0", "R₀"),
+        ("I(0)", "I(0)"),
         ("mutation", "mutation"),
         ("child", "child"),
         ("cost $a$", r"cost \$a\$"),
@@ -47,7 +47,7 @@ def test_labels(name, label):
 
 
 def test_every_greek_letter_can_be_drawn(ax):
-    text = ax.text(0, 0, " ".join(symbol(f"{name}1") for name in GREEK))
+    text = ax.text(0, 0, " ".join(symbol(f"{name}_h") for name in GREEK))
     assert text.get_window_extent().width > 5 * len(GREEK)
 
 

@@ -1,6 +1,7 @@
 """Parse the command line, and turn errors into exit codes. Nothing slow is imported here."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -48,6 +49,15 @@ def _parser() -> argparse.ArgumentParser:
 
     command("models", "list the bundled models")
     return parser
+
+
+def program() -> None:
+    """The command as a process of its own, whose garbage collector is ours to set."""
+    # Importing the libraries makes a million objects that stay. Searching them takes seconds.
+    gc.set_threshold(100_000)
+    code = main()
+    gc.freeze()
+    sys.exit(code)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -13,6 +13,7 @@ _SYMBOL = re.compile(
     rf"(?:({_LETTERS})(\d+|[A-Za-z0-9]{{0,2}}|_[A-Za-z0-9]{{1,8}})"
     r"|([A-Za-z])(\d*|_[A-Za-z0-9]{1,8}))(\(0\))?"
 )
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 # Words that only happen to begin with the name of a Greek letter.
 _WORDS = {"child", "much", "mult", "must", "mut", "null", "num", "pick", "pig", "pigs", "pill"}
 
@@ -30,8 +31,10 @@ def symbol(name: str) -> str:
         return plain(name, 40)
     letter = GREEK[match[1]] if match[1] else match[3]
     below = (match[2] or match[4] or "").lstrip("_")
-    subscript = rf"_{{\mathrm{{{below}}}}}" if below else ""
-    return f"${letter}{subscript}{match[5] or ''}$"
+    # Matplotlib's mathematics doubles the time of a figure, so only letters below the line use it.
+    if below.isdigit() or not below:
+        return letter + below.translate(_SUBSCRIPTS) + (match[5] or "")
+    return rf"$\mathregular{{{letter}_{{{below}}}}}${match[5] or ''}"
 
 
 def described(name: str, details: Mapping[str, Any]) -> str:

@@ -26,7 +26,6 @@ def journal_style() -> Iterator[None]:
         "axes.spines.right": False,
         "axes.linewidth": 0.8,
         "axes.formatter.limits": (-3, 6),
-        "axes.formatter.use_mathtext": True,
         "xtick.major.size": 3,
         "ytick.major.size": 3,
         "xtick.major.width": 0.8,

@@ -35,6 +35,8 @@ def plot_trajectories(
             label = ", ".join(f"{symbol(n)} = {v:g}" for n, v in zip(by, values, strict=True))
             ax.plot(run["time"], run[show], color=colour, linestyle=dashes, label=label)
         ax.set(xlabel="Time", ylabel=symbol(show))
+        if len(show) <= 2:  # Turned on its side, an I is only a dash.
+            ax.set_ylabel(symbol(show), rotation=0, ha="right", va="center")
         ax.margins(x=0)
         if by:
             ax.legend()
