@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,7 +28,7 @@ def from_text(text):
 def model_text(equations, infected=(), more="", **values):
     """Names that have a rate in `equations` go under [initial], and the rest are parameters."""
     lines = [line.strip() for line in equations.replace(";", "\n").splitlines()]
-    states = {line.split("'")[0] for line in lines if "' =" in line}
+    states = {line.split("'")[0] for line in lines if re.match(r"\w+' ?=", line)}
     sections = {"parameters": [], "initial": []}
     for name, value in values.items():
         written = value if str(value).startswith("{") else json.dumps(value)

@@ -4,8 +4,18 @@ import uq
 from tests.support import ROOT
 
 STAGES = [
-    *("version", "errors", "language", "algebra", "model", "threshold", "kernel", "evaluation"),
-    *("study", "estimate", "results", "figures", "pipeline", "cli"),
+    *(
+        "version",
+        "errors",
+        "language",
+        "algebra",
+        "symbolic",
+        "model",
+        "threshold",
+        "kernel",
+        "evaluation",
+    ),
+    *("sensitivity", "stability", "study", "estimate", "results", "figures", "pipeline", "cli"),
 ]
 
 

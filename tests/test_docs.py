@@ -12,6 +12,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
 
 
+@pytest.mark.filterwarnings("ignore:.*is not monotone")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
 def test_the_models_and_studies_in_the_docs_run(page, tmp_path):
     for block in blocks(page, "toml"):

@@ -126,7 +126,7 @@ def test_times_may_differ_by_draw_and_one_outside_the_run_is_undefined():
         ("at(I, S)", 10, "cannot depend on states"),
         ("at(S, peak_time(I))", 10, "cannot be used inside"),
         ("peek(I)", 10, "Did you mean 'peak'?"),
-        ("steady(I)", 10, "not supported"),
+        ("first_time(I > 1)", 10, "not supported"),
         ("final(I)", -1, "t_end must be above 0"),
     ],
 )

@@ -1,6 +1,6 @@
 """Evaluate expressions with NumPy, for many draws at once."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
@@ -34,6 +34,30 @@ def compute_rows(roots: Iterable[Expr], known: Values, draws: int) -> Array:
     for row, value in zip(rows, values, strict=True):
         row[:] = value
     return rows
+
+
+class Function:
+    """Expressions of a few arguments, put in order once so that many calls are cheap."""
+
+    def __init__(self, roots: Sequence[Expr], arguments: Sequence[Expr]) -> None:
+        nodes = ordered(roots, set(arguments))
+        numbers = [node for node in nodes if node.op == "number"]
+        steps = [node for node in nodes if node.args and node not in arguments]
+        index = {node: i for i, node in enumerate([*arguments, *numbers, *steps])}
+        self.numbers = [np.float64(node.value) for node in numbers]
+        self.steps = [(OPERATIONS[node.op], [index[arg] for arg in node.args]) for node in steps]
+        self.roots = [index[root] for root in roots]
+
+    def __call__(self, arguments: Array) -> Array:
+        """From (arguments, ...) to (roots, ...)."""
+        values = [*arguments, *self.numbers]
+        with np.errstate(all="ignore"):
+            for operation, operands in self.steps:
+                values.append(operation(*[values[i] for i in operands]))
+        result = np.empty((len(self.roots), *arguments.shape[1:]))
+        for i, root in enumerate(self.roots):
+            result[i] = values[root]
+        return result
 
 
 def subset(known: Values, chosen: np.ndarray) -> dict[Expr, Value]:

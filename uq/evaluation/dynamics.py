@@ -16,7 +16,7 @@ from uq.language.names import initial_name
 from uq.model.model import Model
 
 if TYPE_CHECKING:
-    from uq.kernel.solver import Solution
+    from uq.kernel.solver import Solution, Solver
 
 MAX_OPERATIONS = 10_000
 
@@ -30,6 +30,16 @@ _UNTIMED = (
 )
 
 
+def compile_system(model: Model, system: System) -> "Solver":
+    from uq.kernel.solver import solver_for
+
+    nodes = ordered([*system.rates, *(window.value for window in system.integrals + system.peaks)])
+    if (size := sum(node.varies for node in nodes)) > MAX_OPERATIONS:
+        cause = f"the equations take {size:,} operations, over the limit of {MAX_OPERATIONS:,}"
+        raise refuse(model.place, cause, "Name repeated parts, or simplify the model.")
+    return solver_for(system)
+
+
 class Dynamics:
     """A model's equations, compiled with the integrals and peaks that are wanted of them."""
 
@@ -40,18 +50,11 @@ class Dynamics:
         peaks: Sequence[Window] = (),
         sampled: bool = False,
     ) -> None:
-        from uq.kernel.solver import solver_for
-
         self.model = model
         self.states = tuple(map(state_symbol, model.rates))
         rates = tuple(model.rates.values())
-        nodes = ordered([*rates, *(window.value for window in [*integrals, *peaks])])
-        if (size := sum(node.varies for node in nodes)) > MAX_OPERATIONS:
-            cause = f"the equations take {size:,} operations, over the limit of {MAX_OPERATIONS:,}"
-            raise refuse(model.place, cause, "Name repeated parts, or simplify the model.")
-        self.solver = solver_for(
-            System(self.states, rates, tuple(integrals), tuple(peaks), sampled)
-        )
+        system = System(self.states, rates, tuple(integrals), tuple(peaks), sampled)
+        self.solver = compile_system(model, system)
 
     def solve(
         self,

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from uq.algebra.graph import TIME, Expr, ordered, substitute
+from uq.algebra.graph import TIME, Expr, labels, ordered, substitute
 from uq.algebra.numeric import Value, compute, compute_rows
 from uq.algebra.operations import Array
 from uq.evaluation.dynamics import Dynamics, outside_bounds
-from uq.evaluation.outputs import REDUCTIONS, T_END
+from uq.evaluation.outputs import REDUCTIONS, STEADY, T_END
 from uq.evaluation.runs import OUT_OF_BOUNDS, Runs
+from uq.evaluation.steady import SteadyState
 from uq.kernel.system import Tolerances, Window
 from uq.model.model import Model
 from uq.threshold.next_generation import FAULTS, next_generation
@@ -36,10 +37,16 @@ class Evaluator:
         self.marks = list(dict.fromkeys(t for node in self.reductions for t in node.args[1:]))
         self.integrals, self.peaks = self._windows("total"), self._windows("peak", "peak_time")
         self.dynamics = Dynamics(model, self.integrals, self.peaks) if self.reductions else None
+        # Each steady() follows only the states that it needs, so a counter spoils no other.
+        needs = {n: tuple(model.feeding(labels([n], "state"))) for n in nodes if n.op == STEADY}
+        self.steady = [
+            (SteadyState(model, states), [node for node in needs if needs[node] == states])
+            for states in dict.fromkeys(needs.values())
+        ]
         # About how many numbers a draw needs at once, which limits the size of a chunk.
         self.footprint = len(nodes) + len(ordered(model.rates.values()))
         self.footprint += len(model.rates) * (
-            len(self.marks) + 8 * len(model.rates) * bool(self.thresholds)
+            len(self.marks) + 8 * len(model.rates) * bool(self.thresholds or self.steady)
         )
 
     def _windows(self, *ops: str) -> list[Window]:
@@ -58,6 +65,9 @@ class Evaluator:
             status = solution.status
             doubts.update(found)
             known |= {node: self._reduced(node, known, solution) for node in self.reductions}
+        for steady, wanted in self.steady:
+            point = dict(zip(steady.states, steady(known, count, self.tolerances), strict=True))
+            known |= zip(wanted, compute([n.args[0] for n in wanted], known | point), strict=True)
         values = compute_rows(self.outputs, known, count)
         outside = outside_bounds(self.model, known, count)
         status[outside] = OUT_OF_BOUNDS

@@ -1,7 +1,8 @@
 """The language of outputs: a model's names, R0, and the functions that reduce a trajectory.
 
-Each function becomes one of four closed nodes: at(x, time), and total, peak and peak_time, each of
-(x, start, end). A new function that these can express needs only an entry in `_FUNCTIONS`.
+Each function becomes one of five closed nodes: at(x, time), steady(x), and total, peak and
+peak_time, each of (x, start, end). A new function that these can express needs only an entry in
+`_FUNCTIONS`.
 """
 
 from collections.abc import Callable
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.algebra.graph import NAN, TIME, ZERO, Expr, make, ordered, substitute
+from uq.algebra.graph import NAN, TIME, ZERO, Expr, labels, make, ordered, substitute
 from uq.algebra.numeric import Value, compute
 from uq.errors import Problems, listing
 from uq.language.document import Field
@@ -21,8 +22,10 @@ from uq.threshold.next_generation import next_generation
 
 T_END = make("t_end")
 REDUCTIONS = frozenset({"at", "total", "peak", "peak_time"})
+STEADY = "steady"
+SOLVED = REDUCTIONS | {STEADY}
 RESERVED = ("draw", "scenario", "status", "dummy")
-_PLANNED = ("first_time", "steady", "series", "totals", "baseline", "periodic_R0")
+_PLANNED = ("first_time", "series", "totals", "baseline", "periodic_R0")
 
 
 def reduction(op: str, x: Expr, *times: Expr) -> Expr:
@@ -32,6 +35,10 @@ def reduction(op: str, x: Expr, *times: Expr) -> Expr:
 def _at(x: Expr, time: Expr) -> Expr:
     x = substitute(x, {TIME: time})
     return reduction("at", x, time) if x.has_state else x
+
+
+def _steady(x: Expr) -> Expr:
+    return reduction(STEADY, x) if x.has_state else x
 
 
 @dataclass(frozen=True)
@@ -46,6 +53,7 @@ class _Function:
 _FUNCTIONS = {
     "final": _Function(_at, "final(x)", ((0, (T_END,)),), windowed=False),
     "at": _Function(_at, "at(x, time)", ((1, ()),), windowed=False),
+    "steady": _Function(_steady, "steady(x)", ((0, ()),), windowed=False),
     "peak": _Function(lambda x, a, b: reduction("peak", x, a, b)),
     "trough": _Function(lambda x, a, b: -reduction("peak", -x, a, b)),
     "peak_time": _Function(lambda x, a, b: reduction("peak_time", x, a, b)),
@@ -112,10 +120,15 @@ class OutputScope(Scope):
                 node, f"{name}() has the wrong number of arguments", f"Write {usage}."
             )
         for operand, arg in zip(node.operands, args, strict=True):
-            if uses(arg, REDUCTIONS):
+            if uses(arg, SOLVED):
                 cause = f"a result of the run cannot be used inside {name}()"
                 return self.fault(operand, cause, "Combine the two outside, as total(I)/peak(I).")
         x, *times = args
+        if name == STEADY:
+            rates = (self.model.rates[s] for s in self.model.feeding(labels([x], "state")))
+            if any(part.has_time for part in [x, *rates]):
+                cause = "steady() needs equations that do not depend on t"
+                return self.fault(node, cause, "Use final(x), or mean(x, start, end).")
         if function.windowed and _has_moving_r0(x):
             return self.fault(node, f"{name}() cannot follow an R0 that moves in time", TIME_REMEDY)
         if (x.has_state or function.windowed) and not self.check_times(node, times):
@@ -142,7 +155,7 @@ class OutputScope(Scope):
 
 
 def _closed(value: Expr) -> set[Expr]:
-    return {node for node in ordered([value]) if node.op in REDUCTIONS}
+    return {node for node in ordered([value]) if node.op in SOLVED}
 
 
 def _has_moving_r0(value: Expr) -> bool:

@@ -1,21 +1,13 @@
 """Names as a journal sets them: gamma1 as γ₁. Any other text is drawn as it stands."""
 
-import re
 import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 from uq.errors import printable
-from uq.language.names import GREEK
+from uq.language.names import GREEK, typeset_parts
 
-_LETTERS = "|".join(sorted(GREEK, key=len, reverse=True))
-_SYMBOL = re.compile(
-    rf"(?:({_LETTERS})(\d+|[A-Za-z0-9]{{0,2}}|_[A-Za-z0-9]{{1,8}})"
-    r"|([A-Za-z])(\d*|_[A-Za-z0-9]{1,8}))(\(0\))?"
-)
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
-# Words that only happen to begin with the name of a Greek letter.
-_WORDS = {"child", "much", "mult", "must", "mut", "null", "num", "pick", "pig", "pigs", "pill"}
 
 
 def plain(text: str, width: int = 70) -> str:
@@ -26,15 +18,13 @@ def plain(text: str, width: int = 70) -> str:
 
 
 def symbol(name: str) -> str:
-    match = _SYMBOL.fullmatch(name)
-    if not match or name in _WORDS:
+    if not (parts := typeset_parts(name)):
         return plain(name, 40)
-    letter = GREEK[match[1]] if match[1] else match[3]
-    below = (match[2] or match[4] or "").lstrip("_")
+    letter, below, after = GREEK.get(parts[0], parts[0]), *parts[1:]
     # Matplotlib's mathematics doubles the time of a figure, so only letters below the line use it.
     if below.isdigit() or not below:
-        return letter + below.translate(_SUBSCRIPTS) + (match[5] or "")
-    return rf"$\mathregular{{{letter}_{{{below}}}}}${match[5] or ''}"
+        return letter + below.translate(_SUBSCRIPTS) + after
+    return rf"$\mathregular{{{letter}_{{{below}}}}}${after}"
 
 
 def described(name: str, details: Mapping[str, Any]) -> str:

@@ -40,6 +40,12 @@ def self_sustaining_groups(states: Sequence[Expr], rates: Sequence[Expr]) -> lis
     ]
 
 
+def least_groups(groups: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
+    """The distinct groups that hold no smaller one."""
+    sets = [group for group in dict.fromkeys(groups) if group]
+    return [a for a in sets if not any(set(b) < set(a) for b in sets)]
+
+
 def _vanishing(order: list[Expr], empty: dict[Expr, int], everyone: int) -> dict[Expr, int]:
     """For each node, the mask of the sets whose emptiness makes it zero."""
     zero: dict[Expr, int] = {}

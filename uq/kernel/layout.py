@@ -12,19 +12,19 @@ MARK = 3  # The next time at which the driver records the states.
 WAKE = 4  # The next time on the sampling grid.
 BEFORE = 5  # Where the last step began,
 TAKEN = 6  # and its length.
-ATTEMPTS = 7
-SPAN = 8  # The end of the run.
-RTOL = 9
-FOLLOW = 10  # A self-sustaining group's floor, as a share of its size; infinite for a fixed atol.
-POINTS = 11  # Shares of one lane's last step, at which to evaluate the dense output,
-VALUES = 12  # and what an expression comes to there.
-ATOL = 13  # From here on, rows are loaded for each draw: atol, the states, then the constants.
-STATES = 14
+SPAN = 7  # The end of the run.
+RTOL = 8
+FOLLOW = 9  # A self-sustaining group's floor, as a share of its size; infinite for a fixed atol.
+POINTS = 10  # Shares of one lane's last step, at which to evaluate the dense output,
+VALUES = 11  # and what an expression comes to there.
+ATOL = 12  # From here on, rows are loaded for each draw: atol, the states, then the constants.
+STATES = 13
 
 # The block of results follows the constants. Its first rows, counted from its start:
 STATUS = 0
 REGROWN = 1  # Whether a group of states grew back from below the tolerance.
-PEAKS = 2  # Then three rows for each peak, and last the integrals.
+ATTEMPTS = 2
+PEAKS = 3  # Then three rows for each peak, and last the integrals.
 BEST, WHEN, DUE = range(3)
 
 # The programs of a kernel. Those from SEARCH on each evaluate one peak's expression.

@@ -34,7 +34,7 @@ from uq.kernel.control import (
     rough_inverse_root,
     row,
 )
-from uq.kernel.groups import self_sustaining_groups
+from uq.kernel.groups import least_groups, self_sustaining_groups
 from uq.kernel.reductions import TIME_RESOLUTION, TINY, follow_peak, integrate
 from uq.kernel.step import Step, dense_point
 from uq.kernel.switches import hold_switches, longest_step, untimed
@@ -42,7 +42,7 @@ from uq.kernel.system import System, Window
 from uq.kernel.tableau import DORMAND_PRINCE
 
 _NOW, _STEP, _STOP, _SPAN = map(row, (layout.NOW, layout.STEP, layout.STOP, layout.SPAN))
-_RTOL, _ATOL, _ATTEMPTS = map(row, (layout.RTOL, layout.ATOL, layout.ATTEMPTS))
+_RTOL, _ATOL = row(layout.RTOL), row(layout.ATOL)
 _BEFORE, _TAKEN = row(layout.BEFORE), row(layout.TAKEN)
 
 _SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.9, 0.2, 10.0
@@ -85,7 +85,7 @@ class _Builder:
         # Rows are handed out in the order that `layout` describes.
         self.y = {state: self.new_row() for state in system.states}
         self.constants = {part: self.new_row() for part in _constant_parts(roots)}
-        self.status, self.regrown = self.new_rows(layout.PEAKS)
+        self.status, self.regrown, self.attempts = self.new_rows(layout.PEAKS)
         self.peaks = [self.new_rows(3) for _ in system.peaks]
         self.integrals = self.new_rows(len(system.integrals))
         self.samples = self.new_rows(len(system.states) * system.sampled)
@@ -102,9 +102,7 @@ class _Builder:
         kept = [state for state in system.states if system.sampled or state.label in searched]
         self.dense = {state: self.new_rows(5) for state in kept}
         self.groups = self_sustaining_groups(system.states, roots[:n])
-        sets = [group for group in dict.fromkeys(self.groups) if group]
-        least = [a for a in sets if not any(set(b) < set(a) for b in sets)]
-        self.depths = {group: self.new_row() for group in least}
+        self.depths = {group: self.new_row() for group in least_groups(self.groups)}
 
     def new_row(self) -> Expr:
         return row(next(self.counter))
@@ -145,7 +143,7 @@ class _Builder:
         time_scale = total(map(abs, self.y.values())) / total(map(abs, slopes))
         guess = 0.5 * time_scale / rough_inverse_root(_RTOL, DORMAND_PRINCE.order)
         fresh = {_STEP: greater(lesser(guess, 1e-2 * _SPAN), 1e-6 * _SPAN)}
-        fresh |= dict.fromkeys([_ATTEMPTS, self.regrown, *self.integrals], ZERO)
+        fresh |= dict.fromkeys([self.attempts, self.regrown, *self.integrals], ZERO)
         fresh |= {depth: self.size_of(group, self.y) for group, depth in self.depths.items()}
         first = at_most(_NOW, 0)
         stores |= {place: pick(first, value, place) for place, value in fresh.items()}
@@ -176,7 +174,7 @@ class _Builder:
         # A step that was cut short at a stop says nothing against the one that was wanted.
         next_size = pick(both(accepted, arrives), greater(next_size, _STEP), next_size)
         stalled = less(next_size, 4 * sys.float_info.epsilon * _NOW + 1e-30 * _SPAN)
-        worn_out = at_most(layout.MAX_ATTEMPTS, _ATTEMPTS)
+        worn_out = at_most(layout.MAX_ATTEMPTS, self.attempts)
         status = pick(
             stalled,
             pick(less(error, math.inf), layout.STEP_TOO_SMALL, layout.NOT_FINITE),
@@ -184,7 +182,7 @@ class _Builder:
         )
 
         stores = {place: pick(accepted, value, place) for place, value in kept.items()}
-        stores |= {_STEP: next_size, _ATTEMPTS: _ATTEMPTS + 1, self.status: status}
+        stores |= {_STEP: next_size, self.attempts: self.attempts + 1, self.status: status}
         stores |= {place: flag(due) for place, due in dues.items()}
         if self.dense or self.peaks:
             stores |= {_BEFORE: _NOW, _TAKEN: size}

@@ -28,6 +28,7 @@ class Solution:
 
     status: NDArray[np.int8]
     regrown: NDArray[np.bool_]
+    attempts: Array
     marked: Array  # (marks, states); NaN for a mark outside the run
     samples: Array  # (states, times)
     integrals: Array
@@ -51,13 +52,19 @@ class Solver:
         tolerances: Tolerances,
         marks: Sequence[Expr] = (),
         times: Array | None = None,
+        origin: Array | None = None,
     ) -> Solution:
-        """Solve from `initial` (states, draws) at t = 0. Steps end on `marks`; `times` ascend."""
+        """Solve from `initial` (states, draws) at t = 0. Steps end on `marks`; `times` ascend.
+
+        If this goes on from an earlier solve, `origin` is where that began, and sets the scale.
+        """
         system, blueprint = self.system, self.blueprint
         (n, draws), peaks = initial.shape, len(system.peaks)
         times = np.empty(0) if times is None else times
         loads = np.empty((1 + n + len(blueprint.constants), draws))
-        loads[0] = self._atol(known, initial, t_end, tolerances) + TINY
+        loads[0] = (
+            self._atol(known, initial if origin is None else origin, t_end, tolerances) + TINY
+        )
         loads[1 : 1 + n] = initial
         loads[1 + n :] = compute_rows(blueprint.constants, known, draws)
         # The end is always a mark, so that the final states can be checked.
@@ -81,12 +88,13 @@ class Solver:
         status[(status == layout.OK) & ~np.isfinite(marked[-1]).all(axis=0)] = layout.NOT_FINITE
         failed = status != layout.OK
         regrown = results[layout.REGROWN] != 0
+        attempts = results[layout.ATTEMPTS].copy()
         if failed.any():
             marked[..., failed] = results[..., failed] = np.nan
         best = results[layout.PEAKS : layout.PEAKS + 3 * peaks]
         integrals = results[layout.PEAKS + 3 * peaks :]
         heights, when = best[layout.BEST :: 3], best[layout.WHEN :: 3]
-        return Solution(status, regrown, marked[:-1], samples, integrals, heights, when)
+        return Solution(status, regrown, attempts, marked[:-1], samples, integrals, heights, when)
 
     def _atol(
         self, known: Values, initial: Array, t_end: float, tolerances: Tolerances

@@ -17,6 +17,13 @@ KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 MAX_NAME_LENGTH = 100
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")
+_LETTERS = "|".join(sorted(GREEK, key=len, reverse=True))
+_SYMBOL = re.compile(
+    rf"(?:({_LETTERS})(\d+|[A-Za-z0-9]{{0,2}}|_[A-Za-z0-9]{{1,8}})"
+    r"|([A-Za-z])(\d*|_[A-Za-z0-9]{1,8}))(\(0\))?"
+)
+# Words that only happen to begin with the name of a Greek letter.
+_WORDS = {"child", "much", "mult", "must", "mut", "null", "num", "pick", "pig", "pigs", "pill"}
 
 
 def spell(character: str) -> str | None:
@@ -48,3 +55,11 @@ def input_name(text: str) -> str:
     name = ascii_name(text)
     match = _INITIAL.fullmatch(name[: 2 * MAX_NAME_LENGTH])
     return initial_name(match[1]) if match else name
+
+
+def typeset_parts(name: str) -> tuple[str, str, str] | None:
+    """A symbol's letter, its subscript and any "(0)". None for a name that reads as a word."""
+    match = _SYMBOL.fullmatch(name)
+    if not match or name in _WORDS:
+        return None
+    return match[1] or match[3], (match[2] or match[4] or "").lstrip("_"), match[5] or ""

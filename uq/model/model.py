@@ -8,7 +8,7 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
-from uq.algebra.graph import Expr, input_symbol, labels, ordered, state_symbol
+from uq.algebra.graph import Expr, input_symbol, labels, ordered, rewrite, state_symbol, substitute
 from uq.algebra.numeric import Value, compute
 from uq.algebra.operations import Array
 from uq.errors import Place
@@ -69,6 +69,11 @@ class Model:
         initial = set(map(initial_name, self.rates))
         return {name: value for name, value in self.baseline.items() if name not in initial}
 
+    @property
+    def independent(self) -> list[str]:
+        """The parameters that are not derived from others."""
+        return [name for name in self.parameters if not self.inputs[name].derived]
+
     @cached_property
     def baseline(self) -> dict[str, float]:
         values = self.resolve({})
@@ -102,6 +107,21 @@ class Model:
             for state in (node.label for node in nodes if node.op == "state"):
                 pending += [self.rates[state], input_symbol(initial_name(state))]
         return {node.label for node in reached if node.op == "input"}
+
+    def feeding(self, states: Iterable[str]) -> list[str]:
+        """These states, and all that their rates depend on, in the model's order."""
+        needed = list(states)
+        for state in needed:
+            needed += [s for s in labels([self.rates[state]], "state") if s not in needed]
+        return [state for state in self.rates if state in needed]
+
+    def at_baseline(self, expressions: Iterable[Expr], free: str | None = None) -> list[Expr]:
+        """The expressions with numbers in place of all inputs but `free`."""
+        known: dict[Expr, Expr] = {}
+        for name in self.uses:
+            if name != free:
+                known[input_symbol(name)] = substitute(self.inputs[name].formula, known)
+        return rewrite(expressions, known)
 
     def resolve(self, draws: Mapping[str, Array]) -> dict[Expr, Value]:
         """The value of every input: drawn where a draw is given, and else by its formula."""

@@ -7,14 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from uq.algebra.graph import ordered
 from uq.algebra.operations import Array
 from uq.estimate.diagnostics import lacks_variation
 from uq.estimate.prcc import estimate_prcc
 from uq.estimate.uncertainty import summarise
 from uq.evaluation.chunks import evaluate_in_chunks
 from uq.evaluation.evaluator import Evaluator
-from uq.evaluation.outputs import REDUCTIONS
+from uq.evaluation.outputs import SOLVED, uses
 from uq.evaluation.runs import Runs
 from uq.evaluation.trajectories import trace
 from uq.study.design import latin_hypercube
@@ -106,7 +105,7 @@ class _Analyses:
         found.tables["uncertainty"] = _by_output(summarise(outputs))
 
     def solver_noise(self, name: str, values: Array) -> list[str]:
-        solved = any(node.op in REDUCTIONS for node in ordered([self.study.outputs[name].value]))
+        solved = uses(self.study.outputs[name].value, SOLVED)
         tolerance = 10 * self.study.tolerances.rtol * np.abs(values).max()
         if not solved or lacks_variation(values) or np.ptp(values) > tolerance:
             return []

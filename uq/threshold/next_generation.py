@@ -105,7 +105,9 @@ class NextGeneration:
         )
         self.healthy_rates = dict(zip(self.others, healthy, strict=True))
         self.free = self._states_behind([*self.gains, *self.slopes, *self.inflows, *self.couplings])
-        flows = rewrite((self.healthy_rates[state] for state in self.free), self._given)
+        self.flows = flows = rewrite(
+            (self.healthy_rates[state] for state in self.free), self._given
+        )
         self.settling = Settling(self.free, flows)
         self.start = [self._start(state) for state in self.free]
         parts = [*self.gains, *self.slopes, *flows, *self.start]

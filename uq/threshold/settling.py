@@ -41,7 +41,7 @@ class Settling:
             return found
         with np.errstate(all="ignore"):
             if self.linear:
-                inflow, slopes = self._linearise(known, np.zeros_like(start))
+                inflow, slopes = self.linearise(known, np.zeros_like(start))
                 lu = matrices.eliminate(-slopes)
                 direct = _drains(slopes, lu) & inflow.any(axis=0)
                 found = np.where(direct, matrices.solve(lu, inflow), np.nan)
@@ -54,7 +54,8 @@ class Settling:
         values = {**known, **dict(zip(self.states, x, strict=True))}
         return compute_rows(expressions, values, x.shape[1])
 
-    def _linearise(self, known: Values, x: Array) -> tuple[Array, Array]:
+    def linearise(self, known: Values, x: Array) -> tuple[Array, Array]:
+        """The rates, and their Jacobian (states, states, draws)."""
         n, draws = x.shape
         rows = self._at([*self.rates, *self.slopes], known, x)
         return rows[:n], rows[n:].reshape(n, n, draws)
@@ -67,7 +68,7 @@ class Settling:
 
     def _search(self, known: Values, start: Array) -> Array:
         found = self._follow(known, start, *_LOOSE)
-        _, slopes = self._linearise(known, found)
+        _, slopes = self.linearise(known, found)
         moved = (found != start).any(axis=0) & ~np.isnan(found[0])
         doubtful = np.flatnonzero(moved & ~_drains(slopes, matrices.eliminate(-slopes)))
         roots = matrices.eigenvalues(slopes[:, :, doubtful])
@@ -87,7 +88,7 @@ class Settling:
         for _ in range(_MAX_STEPS):
             if not len(draws):
                 break
-            rates, slopes = self._linearise(known, x)
+            rates, slopes = self.linearise(known, x)
             empty = (np.abs(x) <= _EMPTY * peak) & (peak > 0)
             limit = np.where(empty, 0, x)
             done = (self._at_rest(known, limit, slopes) | empty).all(axis=0)

@@ -1,0 +1,1 @@
+"""Equilibria, their stability, and how both change with a parameter."""

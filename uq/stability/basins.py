@@ -1,0 +1,51 @@
+"""Evidence of global stability: where runs from many random starts end."""
+
+import numpy as np
+
+from uq.algebra.operations import Array
+from uq.evaluation.steady import SteadyState
+from uq.kernel.system import Tolerances
+from uq.language.names import initial_name
+from uq.stability.equilibria import Equilibria
+from uq.stability.search import same
+
+STARTS = 500
+
+
+def random_starts(found: Equilibria, count: int) -> Array:
+    """Positive states, spread over four decades, that have the model's conserved totals."""
+    field, rng = found.field, np.random.default_rng(0)
+    initial = np.array([field.model.baseline[initial_name(name)] for name in field.names])
+    landmarks = np.column_stack([np.abs(initial), found.points])
+    scale = np.where(landmarks.any(axis=1), landmarks.max(axis=1), field.scale)
+    x = scale[:, None] * 10 ** rng.uniform(-3.5, 0.5, (len(scale), count))
+    # A model in shares of a population means nothing beyond a total of 1.
+    x *= np.minimum(1, (landmarks.sum(axis=0).max() or np.inf) / x.sum(axis=0))
+    weights, totals = field.weights, field.weights @ initial
+    for _ in range(200 * bool(len(weights))):
+        # Newton's method on factors exp(weights.T @ tilt), which keep every state positive.
+        curvature = np.einsum("is,sn,js->nij", weights, x, weights)
+        tilt = np.linalg.pinv(curvature) @ (totals[:, None] - weights @ x).T[:, :, None]
+        change = weights.T @ tilt[:, :, 0].T
+        x *= np.exp(change / np.maximum(1, np.abs(change).max(axis=0)))
+        if np.abs(change).max() < 1e-13:
+            break
+    return x
+
+
+def basin_shares(found: Equilibria) -> tuple[list[float], float, float]:
+    """The share of starts that reach each equilibrium, some other one, and none."""
+    field, model = found.field, found.field.model
+    starts = dict(zip(map(initial_name, field.names), random_starts(found, STARTS), strict=True))
+    # Parameters such as N0 = S(0) + I(0) belong to the model, and must not move with the start.
+    known = model.resolve({}) | {model.symbols[name]: x for name, x in starts.items()}
+    steady = SteadyState(model, model.feeding(field.names))
+    ends = steady(known, STARTS, Tolerances())[[steady.states.index(s) for s in field.states]]
+    reached = [same(field, point, ends, within=1e-4) for point in found.points.T]
+    unsettled = np.isnan(ends).any(axis=0)
+    elsewhere = ~np.logical_or.reduce([unsettled, *reached])
+    return (
+        [float(mask.mean()) for mask in reached],
+        float(elsewhere.mean()),
+        float(unsettled.mean()),
+    )

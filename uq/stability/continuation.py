@@ -1,0 +1,135 @@
+"""Follow a branch of equilibria through a range of one parameter, round any folds.
+
+This is pseudo-arclength continuation (Keller 1977) in the logarithms of the states that are not
+empty, with their rates taken per head. A branch then stays positive, and cannot slip onto the
+disease-free one where the two meet.
+"""
+
+import numpy as np
+from scipy.linalg import null_space
+
+from uq.algebra.operations import Array
+from uq.stability.field import VectorField
+
+_LONGEST, _SHORTEST, _MAX_POINTS = 0.01, 1e-9, 5000
+# A branch has met the boundary when a state falls to this share of the most that it reached.
+_EDGE = 1e-6
+_MOST_TURN = np.cos(0.1)
+
+
+class Face:
+    """The equilibria with a given set of empty states. A point is the others' logs, and then p."""
+
+    def __init__(self, field: VectorField, filled: np.ndarray, scale: Array) -> None:
+        self.field, self.filled, self.scale = field, filled, scale[filled]
+        self.low, self.high = field.span
+        self.columns = np.append(filled, True)
+        self.per_head = np.array(
+            [i not in field.pivots for i in np.flatnonzero(filled)], dtype=bool
+        )
+        totals = field.weights[:, filled]
+        self.basis = null_space(totals) if totals.size else np.eye(len(self.scale))
+        self.stalled = False
+
+    def point(self, x: Array, p: float) -> Array:
+        return np.append(np.log(x[self.filled]), p)
+
+    def states(self, point: Array) -> Array:
+        x = np.zeros(len(self.filled))
+        x[self.filled] = np.exp(point[:-1])
+        return x
+
+    def metric(self, point: Array) -> Array:
+        """What a unit of each coordinate counts for: enough to resolve small states and small p."""
+        width = self.high - self.low
+        of_p = max(1 / width, 0.1 / (abs(point[-1]) + 1e-3 * width))
+        return np.append(np.exp(point[:-1]) / self.scale + 0.03, of_p)
+
+    def _linearise(self, point: Array) -> tuple[Array, Array]:
+        x = self.states(point)
+        values, slopes = self.field.linearise(x, point[-1])
+        values, slopes = values[self.filled], slopes[np.ix_(self.filled, self.columns)]
+        slopes[:, :-1] *= x[self.filled]
+        slopes[:, :-1] -= np.diag(values * self.per_head)
+        slopes /= self.metric(point)
+        size = np.abs(slopes).max(axis=1, initial=0)
+        return values / size, slopes / size[:, None]
+
+    def tangent(self, point: Array) -> Array:
+        """A direction along the branch, of length 1 in the metric."""
+        slopes = np.nan_to_num(self._linearise(point)[1])
+        return np.asarray(np.linalg.svd(np.vstack([slopes, 0 * point]))[2][-1] / self.metric(point))
+
+    def correct(self, guess: Array, normal: Array) -> Array | None:
+        """The point of the branch in the plane through `guess` with this normal, if one is near."""
+        point = guess
+        for _ in range(12):
+            values, slopes = self._linearise(point)
+            metric = self.metric(point)
+            matrix = np.vstack([slopes, normal / metric])
+            try:
+                step = np.linalg.solve(matrix, -np.append(values, normal @ (point - guess)))
+            except np.linalg.LinAlgError:
+                return None
+            point = point + step / metric
+            if not np.abs(step).max() < 0.2:
+                return None
+            if np.abs(step).max() < 1e-9:
+                return point
+        return None
+
+    def between(self, a: Array, b: Array) -> Array | None:
+        """The point of the branch half way between two of its points."""
+        normal = (b - a) * self.metric(a) ** 2
+        return self.correct((a + b) / 2, normal / np.linalg.norm(normal))
+
+    def trace(self, seed: Array) -> list[Array]:
+        """The whole branch through a point, in order."""
+        direction = self.tangent(seed)
+        onward, closed = self._march(seed, direction)
+        backward = [] if closed else self._march(seed, -direction)[0]
+        points = [*backward[::-1], seed, *onward]
+        return points if points[0][-1] <= points[-1][-1] else points[::-1]
+
+    def _march(self, seed: Array, direction: Array) -> tuple[list[Array], bool]:
+        """The points on one side of the seed, and whether they lead back to it."""
+        points, point, length, top = [], seed, _LONGEST / 4, seed[:-1]
+        along_p = np.eye(len(seed))[-1]
+        while length > _SHORTEST and len(points) < _MAX_POINTS:
+            metric = self.metric(point)
+            guess, normal = point + length * direction, direction * metric**2
+            end = min(max(guess[-1], self.low), self.high)
+            if end != guess[-1]:
+                guess, normal = point + direction * (end - point[-1]) / direction[-1], along_p
+            new = self.correct(guess, normal)
+            if new is not None:
+                turned = self.tangent(new)
+                cosine = (turned * metric) @ (direction * metric) / np.linalg.norm(turned * metric)
+                strayed = np.linalg.norm((new - guess) * metric) > 0.2 * length
+            if new is None or abs(cosine) < _MOST_TURN or strayed or not self._inside(new):
+                length /= 2
+                continue
+            points.append(new)
+            point, direction, top = new, np.sign(cosine) * turned, np.maximum(top, new[:-1])
+            if normal is along_p or self._at_edge(new, direction, top):
+                return points, False
+            ahead = (seed - point) * metric
+            if len(points) > 10 and np.linalg.norm(ahead) < min(_LONGEST, 2 * length):
+                if ahead @ (direction * metric) > 0.98 * np.linalg.norm(ahead):
+                    return [*points, seed], True
+            length = min(_LONGEST, 1.5 * length)
+        near_end = min(point[-1] - self.low, self.high - point[-1]) < 1e-6 * (self.high - self.low)
+        self.stalled |= not near_end
+        return points, False
+
+    def _inside(self, point: Array) -> bool:
+        blur = 1e-12 * (self.high - self.low)
+        return bool(self.low - blur <= point[-1] <= self.high + blur)
+
+    def _at_edge(self, point: Array, direction: Array, top: Array) -> bool:
+        """Whether the branch is ending: states vanish or run away, and p has all but stopped."""
+        logs, rates = point[:-1], direction[:-1]
+        vanishing = (logs < top + np.log(_EDGE)) & (rates < 0)
+        running_away = (logs > np.log(1e3 * self.scale)) & (rates > 0)
+        stopped = abs(direction[-1]) * self.metric(point)[-1] < 1e-3
+        return bool((vanishing.any() and stopped) or running_away.any())

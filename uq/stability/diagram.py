@@ -1,0 +1,205 @@
+"""All the branches of equilibria over a range, and the points where their stability changes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from uq.algebra.operations import Array
+from uq.errors import refuse
+from uq.stability.centre_manifold import Invasion, invasion
+from uq.stability.continuation import Face
+from uq.stability.equilibria import on_continuum
+from uq.stability.field import VectorField
+from uq.stability.search import search
+from uq.stability.verdict import sorted_roots, verdict_of
+
+_STATIONS, _STARTS = 12, 300
+_MAX_BRANCHES = 64
+
+
+@dataclass(frozen=True)
+class Special:
+    kind: str
+    x: Array
+    p: float
+    invasion: Invasion | None = None
+    at_threshold: bool = False
+    """Whether a disease-free state loses its stability here to the infection."""
+
+    @property
+    def direction(self) -> str | None:
+        if not self.invasion or not self.invasion.a:
+            return None
+        return "forward" if self.invasion.a < 0 else "backward"
+
+
+@dataclass
+class Branch:
+    x: Array
+    p: Array
+    stable: list[bool]
+
+
+class Diagram:
+    def __init__(self, field: VectorField) -> None:
+        self.field = field
+        self.branches: list[Branch] = []
+        self.points: list[Special] = []
+        self.warnings: list[str] = []
+        seeds = list(self._seeds())
+        sizes = np.max([0 * field.scale, *(x for x, _ in seeds)], axis=0)
+        self.scale = np.where(sizes > 0, sizes, field.scale)
+        with np.errstate(all="ignore"):
+            for x, p in seeds:
+                if len(self.branches) < _MAX_BRANCHES and not self._is_known(x, p):
+                    seeds += self._add_branch(x, p)
+        for branch in self.branches:
+            self._close_gaps(branch)
+        self.points.sort(key=lambda point: point.p)
+        if len(self.branches) >= _MAX_BRANCHES:
+            self.warnings.append(f"The search stopped at {_MAX_BRANCHES} branches.")
+
+    def _seeds(self) -> Iterator[tuple[Array, float]]:
+        """Equilibria at odd values across the range, since round ones are often special."""
+        low, high = self.field.span
+        shares = [*(np.arange(_STATIONS) + 0.4871) / _STATIONS, 1.1e-3, 1.1e-2, 1 - 1.1e-3]
+        for p in low + (high - low) * np.array(shares):
+            found = search(self.field, p, _STARTS)
+            if any(on_continuum(self.field, found, p)):
+                raise refuse(
+                    self.field.model.place,
+                    "the equilibria form a continuum, so they have no branches to follow",
+                    "This is usual without births or waning. Sweep the output steady(x) instead.",
+                )
+            yield from ((x, float(p)) for x in found.T)
+
+    def _coordinates(self, x: Array, p: Array | float) -> Array:
+        return np.vstack([x.reshape(len(x), -1) / self.scale[:, None], p / np.ptp(self.field.span)])
+
+    def _is_known(self, x: Array, p: float) -> bool:
+        here = self._coordinates(x, p)
+        for branch in self.branches:
+            if np.array_equal(branch.x.any(axis=1), x != 0):
+                path = self._coordinates(branch.x, branch.p)
+                chords, offsets = np.diff(path, append=path[:, -1:]), here - path
+                shares = (offsets * chords).sum(axis=0) / ((chords**2).sum(axis=0) + 1e-300)
+                if np.abs(offsets - np.clip(shares, 0, 1) * chords).max(axis=0).min() < 5e-4:
+                    return True
+        return False
+
+    def _add_branch(self, x: Array, p: float) -> list[tuple[Array, float]]:
+        """Trace the branch through a point. Gives seeds on the branches that leave it."""
+        face = Face(self.field, x != 0, self.scale)
+        traced = face.trace(face.point(x, p))
+        if face.stalled:
+            self.warnings.append(
+                "A branch could not be followed to its end. The equations may have a kink there."
+            )
+        marked = [(point, self._counts(face, point)) for point in traced]
+        points, stable, seeds = [], [], []
+        for (a, before), (b, after) in pairwise([*marked, marked[-1]]):
+            points.append(a)
+            stable.append(self._is_stable(face, a))
+            for point, left, right in self._changes(face, a, before, b, after):
+                if special := self._classify(face, point, left, right, a, b):
+                    self.points.append(special)
+                    # Twice, so that the solid and the dashed line both reach the point.
+                    points += [point, point]
+                    stable += [not any(left), not any(right)]
+                    seeds += self._switch(special)
+        states = np.array([face.states(point) for point in points]).T
+        self.branches.append(Branch(states, np.array([point[-1] for point in points]), stable))
+        return seeds
+
+    def _is_stable(self, face: Face, point: Array) -> bool:
+        roots = sorted_roots(self.field.reduced_jacobian(face.states(point), point[-1]))
+        return verdict_of(roots) != "undefined" and bool((roots.real < 0).all())
+
+    def _spectra(self, face: Face, point: Array) -> tuple[np.ndarray, np.ndarray]:
+        """The eigenvalues within the face, and those by which its empty states can be invaded."""
+        matrix, filled = self.field.jacobian(face.states(point), point[-1]), face.filled
+        within = face.basis.T @ matrix[np.ix_(filled, filled)] @ face.basis
+        return sorted_roots(within), sorted_roots(matrix[np.ix_(~filled, ~filled)])
+
+    def _counts(self, face: Face, point: Array) -> tuple[int, ...]:
+        return tuple(int((roots.real > 0).sum()) for roots in self._spectra(face, point))
+
+    def _changes(
+        self, face: Face, a: Array, before: tuple[int, ...], b: Array, after: tuple[int, ...]
+    ) -> Iterator[tuple[Array, tuple[int, ...], tuple[int, ...]]]:
+        """Each point between a and b at which the count of growing modes changes, by bisection."""
+        if before == after:
+            return
+        close = np.abs((b - a) * face.metric(a)).max() < 1e-14
+        if close or (middle := face.between(a, b)) is None or not _is_between(face, a, middle, b):
+            yield (a + b) / 2, before, after
+            return
+        counts = self._counts(face, middle)
+        yield from self._changes(face, a, before, middle, counts)
+        yield from self._changes(face, middle, counts, b, after)
+
+    def _classify(
+        self,
+        face: Face,
+        point: Array,
+        left: tuple[int, ...],
+        right: tuple[int, ...],
+        a: Array,
+        b: Array,
+    ) -> Special | None:
+        x, p = face.states(point), float(point[-1])
+        low, high = self.field.span
+        if min(p - low, high - p) < 1e-9 * (high - low):
+            return None  # A rate that is zero at the end of the range is no bifurcation.
+        side = int(left[0] == right[0])
+        roots = self._spectra(face, point)[side]
+        root = roots[np.abs(roots.real).argmin()]
+        if abs(left[side] - right[side]) % 2 == 0 and abs(root.imag) > 1e3 * abs(root.real):
+            return None if side else Special("hopf", x, p)
+        if side == 0:
+            turns = (p - a[-1]) * (b[-1] - p) <= 0
+            return Special("fold" if turns else "transcritical", x, p)
+        if not (found := invasion(self.field, x, p)):
+            return None
+        infected = np.array([name in self.field.model.infected for name in self.field.names])
+        by_infection = not x[infected].any() and found.vector[infected].any()
+        decisive = not (any(left) and any(right)) and (by_infection or not infected.any())
+        return Special("transcritical", x, p, found, bool(decisive))
+
+    def _switch(self, special: Special) -> list[tuple[Array, float]]:
+        """A point on the branch that leaves the boundary here, however short that branch is."""
+        if not special.invasion:
+            return []
+        w = special.invasion.vector
+        x = special.x + w * 1e-4 / np.abs(w / np.where(special.x > 0, special.x, self.scale)).max()
+        face = Face(self.field, x != 0, self.scale)
+        normal = np.append(special.x[face.filled] == 0, 0).astype(float)
+        point = face.correct(face.point(x, special.p), normal)
+        low, high = self.field.span
+        return (
+            [(face.states(point), point[-1])]
+            if point is not None and low < point[-1] < high
+            else []
+        )
+
+    def _close_gaps(self, branch: Branch) -> None:
+        """A branch stops just short of the boundary. Join it to the point that it was nearing."""
+        for special in (point for point in self.points if point.invasion):
+            target = self._coordinates(special.x, special.p)
+            for end, place in ((0, 0), (-1, len(branch.p))):
+                gap = np.abs(self._coordinates(branch.x[:, end], branch.p[end]) - target).max()
+                if gap < 1e-3 and (branch.x[:, end] != 0).sum() > (special.x != 0).sum():
+                    branch.x = np.insert(branch.x, place, special.x, axis=1)
+                    branch.p = np.insert(branch.p, place, special.p)
+                    branch.stable.insert(place, branch.stable[end])
+                    break
+
+
+def _is_between(face: Face, a: Array, middle: Array, b: Array) -> bool:
+    """False once rounding in the corrector is as large as the gap that is left."""
+    gap, first, second = (
+        np.linalg.norm(d * face.metric(a)) for d in (b - a, middle - a, b - middle)
+    )
+    return bool(max(first, second) < 0.8 * gap)

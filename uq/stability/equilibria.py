@@ -1,0 +1,90 @@
+"""Every non-negative equilibrium at the baseline, and whether that list is known to be whole."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.algebra.calculus import is_linear_in_states
+from uq.algebra.operations import Array
+from uq.evaluation.steady import SteadyState
+from uq.kernel.system import Tolerances
+from uq.stability.field import VectorField
+from uq.stability.search import converge, distinct, is_root, search
+from uq.stability.verdict import NEUTRAL, Stability, judge, sorted_roots
+from uq.symbolic.timed import NoAnswer, started
+
+
+@dataclass(frozen=True)
+class Equilibria:
+    field: VectorField
+    points: Array
+    """(states, equilibria), the least infected first."""
+    stability: list[Stability]
+    doubt: str
+    """Why there may be others. Empty if exact algebra has shown that there are none."""
+
+    @property
+    def kinds(self) -> list[str]:
+        model, values = self.field.model, self.field.all_states(self.points)
+        if not model.infected:
+            return [""] * len(self.stability)
+        infected = np.nansum([values[state] for state in model.infected], axis=0)
+        return ["endemic" if amount else "disease-free" for amount in infected]
+
+
+def is_degenerate(field: VectorField, x: Array, p: float = 0) -> bool:
+    sizes = np.abs(sorted_roots(field.reduced_jacobian(x, p)))
+    return bool(sizes.min(initial=np.inf) <= NEUTRAL * sizes.max(initial=0))
+
+
+def on_continuum(field: VectorField, points: Array, p: float = 0) -> list[bool]:
+    """Which points lie on a line of equilibria. A fold is degenerate too, but stands alone."""
+    flags = [is_degenerate(field, x, p) for x in points.T]
+    return flags if sum(flags) > 10 or is_linear_in_states(field.rates) else [False] * len(flags)
+
+
+@contextmanager
+def seeking_equilibria(field: VectorField) -> Iterator[Callable[[], Equilibria]]:
+    """Start the exact algebra. The function searches numerically, and then waits for it."""
+
+    def finish() -> Equilibria:
+        points, doubt = search(field), ""
+        if any(flags := on_continuum(field, points)):
+            points = np.hstack([points[:, np.logical_not(flags)], _landmarks(field)])
+            doubt = (
+                "The equilibria form a continuum. Of it, the list has only the disease-free state "
+                "that R0 uses, and the state that the run settles on."
+            )
+        else:
+            try:
+                exact = np.reshape(pending.answer(), (-1, len(field.names))).T
+                points = np.hstack([converge(field, exact, 0), exact, points])
+                if distinct(field, points).shape[1] > exact.shape[1]:
+                    raise NoAnswer("rounding makes the exact and the numerical roots differ")
+            except NoAnswer as error:
+                doubt = (
+                    "The search for equilibria cannot promise that it found all of them, because "
+                    f"{error}. It ran Newton's method from many starts."
+                )
+        points = distinct(field, points)
+        infected = [name in field.model.infected for name in field.names]
+        points = points[:, np.lexsort([*-points[::-1], points[infected].sum(axis=0)])]
+        return Equilibria(
+            field, points, [judge(field.reduced_jacobian(x)) for x in points.T], doubt
+        )
+
+    with started("roots", {"equations": field.equations, "states": field.states}) as pending:
+        yield finish
+
+
+def _landmarks(field: VectorField) -> Array:
+    model = field.model
+    steady = SteadyState(model, model.feeding(field.names))
+    settled = dict(zip(steady.states, steady(model.resolve({}), 1, Tolerances(1e-11)), strict=True))
+    points = [[settled[state][0] for state in field.states]]
+    if field.disease_free:
+        points.insert(0, [field.disease_free.get(name, 0) for name in field.names])
+    x = np.array(points).T
+    return x[:, is_root(field, x, 0)]

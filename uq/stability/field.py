@@ -1,0 +1,146 @@
+"""A model's rates as a function of its states and of one parameter, for the study of equilibria."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import null_space
+
+from uq.algebra.calculus import jacobian, magnitude
+from uq.algebra.graph import Expr, input_symbol, labels, make, state_symbol, total
+from uq.algebra.numeric import Function, compute_rows
+from uq.algebra.operations import Array
+from uq.errors import InputError, refuse
+from uq.kernel.groups import least_groups, self_sustaining_groups
+from uq.language.names import initial_name
+from uq.model.model import Model
+from uq.threshold.next_generation import next_generation
+from uq.threshold.totals import SAMPLES, conserved_totals
+
+MAX_STATES = 60
+
+
+class VectorField:
+    """Counters, which no rate uses, are left out. Arrays have the states on their first axis.
+
+    A conserved total makes one rate redundant, so in `equations` the total takes its place.
+    """
+
+    def __init__(
+        self, model: Model, parameter: str | None = None, span: tuple[float, float] = (0, 0)
+    ) -> None:
+        """Every input but `parameter`, which moves over `span`, is at its baseline."""
+        _check(model)
+        self.model, self.parameter = model, parameter
+        self.p = input_symbol(parameter) if parameter else make("no_parameter")
+        rates = dict(
+            zip(model.rates, model.at_baseline(model.rates.values(), parameter), strict=True)
+        )
+        self.names = _without_counters(rates)
+        self.states = list(map(state_symbol, self.names))
+        self.rates = [rates[name] for name in self.names]
+        self.all_rates, self.span = rates, span
+        self.scale = self._scale(self.names)
+        self.weights, pivots = self._totals(self.names)
+        self.basis = null_space(self.weights) if pivots else np.eye(len(self.names))
+        self.groups = least_groups(self_sustaining_groups(self.states, self.rates))
+
+        self.equations = list(self.rates)
+        for row, pivot in zip(self.weights, pivots, strict=True):
+            self.equations[pivot] = self._drift(row, self.names)
+        self.pivots = pivots
+        arguments = [*self.states, self.p]
+        self._linear = Function([*self.equations, *jacobian(self.equations, arguments)], arguments)
+        self._sizes = Function(list(map(magnitude, self.equations)), arguments)
+        self._slopes = Function(jacobian(self.rates, self.states), arguments)
+
+    def _scale(self, names: Sequence[str]) -> Array:
+        """A typical size for each state: its initial or disease-free value, or else the largest."""
+        sizes = {s: abs(self.model.baseline[initial_name(s)]) for s in self.model.rates}
+        for state, value in self.disease_free.items():
+            sizes[state] = max(sizes[state], value)
+        return np.array([sizes[name] or max(sizes.values()) or 1 for name in names])
+
+    @cached_property
+    def disease_free(self) -> dict[str, float]:
+        """The states that R0 needs, without infection, at the baseline. Empty if there are none."""
+        try:
+            found = next_generation(self.model)(self.model.resolve({}), 1).equilibrium
+        except InputError:
+            return {}
+        return {state: float(x[0]) for state, x in found.items() if np.isfinite(x[0])}
+
+    def _totals(self, names: Sequence[str]) -> tuple[Array, list[int]]:
+        known = {self.p: np.linspace(*self.span, SAMPLES + 2)[1:-1]}
+        states, rates = list(map(state_symbol, names)), [self.all_rates[name] for name in names]
+        return conserved_totals(states, rates, known, self._scale(names))
+
+    def _drift(self, weights: Array, names: Sequence[str]) -> Expr:
+        """How far a total is from its initial value."""
+        starts = (input_symbol(initial_name(name)) for name in names)
+        values = self.model.at_baseline(starts, self.parameter)
+        held = total(float(w) * value for w, value in zip(weights, values, strict=True))
+        return total(float(w) * state_symbol(s) for w, s in zip(weights, names, strict=True)) - held
+
+    @staticmethod
+    def _arguments(x: Array, p: float) -> Array:
+        return np.concatenate([x, np.full((1, *x.shape[1:]), p)])
+
+    def linearise(self, x: Array, p: float = 0) -> tuple[Array, Array]:
+        """The equations, and their slopes in the states and, as a last column, the parameter."""
+        n, rows = len(x), self._linear(self._arguments(x, p))
+        return rows[:n], rows[n:].reshape(n, n + 1, *x.shape[1:])
+
+    def sizes(self, x: Array, p: float = 0) -> Array:
+        """The size of each equation's terms, against which its rounding is judged."""
+        return self._sizes(self._arguments(x, p))
+
+    def jacobian(self, x: Array, p: float = 0) -> Array:
+        """Of the rates at one point. An empty state is taken as nearly empty, for tests on it."""
+        inside = np.where(x == 0, 1e-100 * self.scale, x)
+        return self._slopes(self._arguments(inside, p)).reshape(len(x), len(x))
+
+    def reduced_jacobian(self, x: Array, p: float = 0) -> Array:
+        """In the directions that keep the conserved totals, so that these add no zero root."""
+        return np.asarray(self.basis.T @ self.jacobian(x, p) @ self.basis)
+
+    @cached_property
+    def _counters(self) -> dict[str, Expr]:
+        """Each counter that a conserved total decides, as the rest of that total."""
+        names = [*self.names, *(name for name in self.all_rates if name not in self.names)]
+        weights, n = self._totals(names)[0], len(self.names)
+        found = {}
+        for row in weights:
+            (counters,) = np.nonzero(row[n:])
+            if len(counters) == 1:
+                k = n + counters[0]
+                found[names[k]] = -self._drift(row * (np.arange(len(row)) != k) / row[k], names)
+                found[names[k]] += self.model.baseline[initial_name(names[k])]
+        return found
+
+    def all_states(self, x: Array, p: Array | float = 0) -> dict[str, Array]:
+        """Every state at the points x. A counter has no one value, and is NaN."""
+        values = dict(zip(self.names, x, strict=True))
+        known = dict(zip(self.states, x, strict=True)) | {self.p: np.asarray(p, dtype=float)}
+        rows = compute_rows(self._counters.values(), known, x.shape[1])
+        values |= dict(zip(self._counters, rows, strict=True))
+        return {name: values.get(name, np.full(x.shape[1], np.nan)) for name in self.model.rates}
+
+
+def _check(model: Model) -> None:
+    if not 0 < len(model.rates) <= MAX_STATES:
+        cause = f"equilibria need from 1 to {MAX_STATES} states, not {len(model.rates)}"
+        raise refuse(model.place, cause, "Use the output steady(x) for a large model.")
+    if any(rate.has_time for rate in model.at_baseline(model.rates.values())):
+        remedy = "Set the forcing to zero, as in --set amplitude=0, to study the steady model."
+        raise refuse(model.place, "the equations depend on t, so they have no equilibria", remedy)
+
+
+def _without_counters(rates: dict[str, Expr]) -> list[str]:
+    names = list(rates)
+    while True:
+        used = labels((rates[name] for name in names), "state")
+        kept = [name for name in names if name in used]
+        if kept == names or not kept:
+            return names
+        names = kept

@@ -1,0 +1,96 @@
+"""Search for non-negative equilibria by Newton's method from many starts.
+
+Newton's method is drawn to the states without infection. So each start first decides, for every
+self-sustaining group, to hold it at zero or to divide its equations by its size, which removes
+the roots at which it is zero.
+"""
+
+import numpy as np
+
+from uq.algebra.operations import Array
+from uq.stability.field import VectorField
+from uq.threshold import matrices
+
+_ITERATIONS = 80
+_ZERO = 1e-13  # As a share of the state's scale.
+_SAME = 1e-6
+
+
+def search(field: VectorField, p: float = 0, starts: int = 1500) -> Array:
+    """The distinct equilibria that were found, (states, equilibria)."""
+    rng, n = np.random.default_rng(0), len(field.names)
+    own = field.scale[:, None] * 10 ** rng.uniform(-3, 1, (n, starts))
+    shared = field.scale.max() * 10 ** (
+        rng.uniform(-2, 3, starts) + rng.uniform(-5, 0, (n, starts))
+    )
+    x = np.where(rng.random(starts) < 0.5, own, shared)
+    members = np.array([[i in group for i in range(n)] for group in field.groups], dtype=bool)
+    members = members.reshape(len(field.groups), n)
+    present = rng.random((len(members), starts)) < rng.uniform(0.3, 1, starts)
+    absent = members.T @ ~present
+    return distinct(field, converge(field, np.where(absent, 0, x), p, members))
+
+
+def converge(field: VectorField, x: Array, p: float, members: matrices.Mask | None = None) -> Array:
+    """The roots that these starts lead to. A state that starts at zero stays there."""
+    found = []
+    scale = field.scale[:, None]
+    with np.errstate(all="ignore"):
+        for _ in range(_ITERATIONS):
+            values, slopes = field.linearise(x, p)
+            slopes = slopes[:, :-1]
+            for group in [] if members is None else members:
+                size = x[group].sum(axis=0)
+                slopes[np.ix_(group, group)] -= np.where(size > 0, values[group] / size, 0)[:, None]
+            step = _newton_step(values, slopes, x)
+            new = np.clip(x + step, x / 30, 30 * x + scale)
+            rest = (np.abs(new - x) <= 1e-10 * x) | (np.maximum(new, x) < _ZERO * scale)
+            done = rest.all(axis=0)
+            found.append(new[:, done])
+            x = new[:, ~done & (new < 1e15 * scale.max()).all(axis=0)]
+            if not x.shape[1]:
+                break
+        # At a double root, or on a line of roots, rounding keeps the steps from ever vanishing.
+        x = np.hstack([*found, x[:, (x < 1e6 * scale.max()).all(axis=0)]])
+        snapped = np.where(x < _ZERO * scale, 0, x)
+        x = np.where(is_root(field, snapped, p), snapped, x)
+        return x[:, is_root(field, x, p)]
+
+
+def is_root(field: VectorField, x: Array, p: float) -> matrices.Mask:
+    values, slopes = field.linearise(x, p)
+    rounding = field.sizes(x, p) + matrices.product(np.abs(np.nan_to_num(slopes[:, :-1])), x)
+    return np.asarray((np.abs(values) <= 1e-13 * rounding).all(axis=0))
+
+
+def _newton_step(values: Array, slopes: Array, x: Array) -> Array:
+    """Solved for relative changes, with each row scaled, since states differ by many decades."""
+    matrix = (slopes * x).transpose(2, 0, 1)
+    empty = (x == 0).T
+    matrix = np.where(empty[:, :, None] | empty[:, None, :], np.eye(len(x)), matrix)
+    size = np.abs(matrix).max(axis=2, keepdims=True)
+    size[size == 0] = 1
+    matrix, right = matrix / size, -np.where(empty, 0, values.T)[:, :, None] / size
+    sound = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(right).all(axis=(1, 2))
+    matrix[~sound] = np.eye(len(x))
+    singular = np.linalg.slogdet(matrix)[0] == 0
+    step = np.empty_like(right)
+    step[~singular] = np.linalg.solve(matrix[~singular], right[~singular])
+    step[singular] = np.linalg.pinv(matrix[singular]) @ right[singular]
+    return np.where(sound, step[:, :, 0].T * x, np.nan)
+
+
+def same(field: VectorField, point: Array, others: Array, within: float = _SAME) -> matrices.Mask:
+    """Which of `others` (states, points) are this point."""
+    point, floor = point[:, None], 1e-3 * _SAME * field.scale[:, None]
+    return np.asarray((np.abs(others - point) <= within * (others + point) + floor).all(axis=0))
+
+
+def distinct(field: VectorField, x: Array) -> Array:
+    """One of each cluster of points, preferring the one with the most empty states."""
+    x = x[:, np.argsort((x != 0).sum(axis=0), kind="stable")]
+    kept = []
+    while x.shape[1]:
+        kept.append(x[:, 0])
+        x = x[:, ~same(field, x[:, 0], x)]
+    return np.array(kept).reshape(-1, len(x)).T

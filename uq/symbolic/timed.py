@@ -1,0 +1,80 @@
+"""Start a task of algebra, go on with other work, and collect the answer or give up on it."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+from uq.algebra.graph import Expr, make, ordered
+
+SECONDS = 5.0
+
+
+class NoAnswer(Exception):
+    """Algebra gave no answer. The message says why, to follow the word "because"."""
+
+
+def encode(groups: Mapping[str, Sequence[Expr]]) -> dict[str, Any]:
+    index = {node: i for i, node in enumerate(ordered(e for g in groups.values() for e in g))}
+    return {
+        "nodes": [(node.op, node.label, [index[arg] for arg in node.args]) for node in index],
+        "groups": {name: [index[node] for node in group] for name, group in groups.items()},
+    }
+
+
+def decode(encoded: Mapping[str, Any]) -> dict[str, list[Expr]]:
+    nodes: list[Expr] = []
+    for op, label, args in encoded["nodes"]:
+        nodes.append(make(op, *(nodes[i] for i in args), label=label))
+    return {name: [nodes[i] for i in group] for name, group in encoded["groups"].items()}
+
+
+@dataclass(frozen=True)
+class Pending:
+    process: subprocess.Popen[bytes]
+    replies: IO[bytes]
+    deadline: float
+
+    def answer(self) -> Any:
+        """The last and best answer that came in time. Raises NoAnswer if none did."""
+        cause = "the algebra failed"
+        try:
+            self.process.wait(max(0, self.deadline - time.monotonic()))
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+            cause = f"the algebra took over {SECONDS:g} s"
+        self.replies.seek(0)
+        replies = [json.loads(line) for line in self.replies if line.endswith(b"\n")]
+        if answers := [reply["answer"] for reply in replies if "answer" in reply]:
+            return answers[-1]
+        raise NoAnswer(replies[-1]["cause"] if replies else cause)
+
+
+@contextmanager
+def started(task: str, groups: Mapping[str, Sequence[Expr]], **data: Any) -> Iterator[Pending]:
+    """Run one of the tasks in `__main__` on groups of expressions and on JSON data."""
+    paths = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
+    # The order of sets steers SymPy, so a fixed hash seed gives the same formula every time.
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONHASHSEED": "0"}
+    with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as replies:
+        request.write(json.dumps({"task": task, "data": data, **encode(groups)}).encode())
+        request.seek(0)
+        with subprocess.Popen(
+            [sys.executable, "-P", "-m", "uq.symbolic"],
+            stdin=request,
+            stdout=replies,
+            stderr=subprocess.DEVNULL,
+            env=environment,
+        ) as process:
+            try:
+                yield Pending(process, replies, time.monotonic() + SECONDS)
+            finally:
+                process.kill()

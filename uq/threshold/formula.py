@@ -1,0 +1,66 @@
+"""Ask algebra for R0 as a formula, and check the formula against the numbers."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from uq.algebra.graph import TIME, ZERO, input_symbol, rewrite, state_symbol, total
+from uq.algebra.numeric import compute_rows
+from uq.errors import Problems
+from uq.language.parser import parse_expression
+from uq.language.source import Text
+from uq.model.model import Model
+from uq.model.scope import Scope
+from uq.symbolic.timed import NoAnswer, started
+from uq.threshold.next_generation import next_generation
+from uq.threshold.totals import SAMPLES, conserved_totals
+
+
+@dataclass(frozen=True)
+class Formula:
+    """In the model language. S_dfe stands for a disease-free S that has no simple form."""
+
+    text: str
+    latex: str
+    disease_free: dict[str, str]
+    F: list[list[str]]
+    V: list[list[str]]
+
+
+@contextmanager
+def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
+    """Start the algebra, for a model that has an R0. The function waits, or raises NoAnswer."""
+    method = next_generation(model)
+    rng = np.random.default_rng(0)
+    nearby = {
+        name: model.baseline[name] * rng.uniform(0.98, 1, SAMPLES) for name in model.independent
+    }
+    known = model.resolve(nearby) | {TIME: np.float64(0)}
+    rest = {s: float(value[0]) for s, value in method(model.resolve({}), 1).equilibrium.items()}
+    scale = np.array([rest[state.label] or 1 for state in method.free])
+    weights, _ = conserved_totals(method.free, method.flows, known, scale)
+    moved = [state - start for state, start in zip(method.free, method.start, strict=True)]
+    totals = [
+        total(float(w) * change for w, change in zip(row, moved, strict=True)) for row in weights
+    ]
+    groups = {"gains": method.gains, "slopes": method.slopes, "at_rest": [*method.flows, *totals]}
+    groups = {name: rewrite(group, {TIME: ZERO}) for name, group in groups.items()}
+
+    def checked() -> Formula:
+        formula = Formula(**pending.answer())
+        numbers, problems = method(known, SAMPLES), Problems()
+        starred = {f"{state}_dfe": state_symbol(state) for state in rest}
+        scope = Scope({name: input_symbol(name) for name in model.inputs} | starred, problems)
+        with problems.gather():
+            value = scope.lower(parse_expression(Text.given(formula.text, "formula")))
+            point = known | {state_symbol(s): x for s, x in numbers.equilibrium.items()}
+            defined = ~np.isnan(numbers.r0)
+            found = compute_rows([value], point, SAMPLES)[0]
+            if defined.any() and np.allclose(found[defined], numbers.r0[defined], 1e-7, 0):
+                return formula
+        raise NoAnswer("no one formula holds around the baseline")
+
+    with started("r0", groups | {"states": method.free}, baseline=model.baseline | rest) as pending:
+        yield checked
