@@ -6,11 +6,14 @@ VENV ?= .venv
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --prefer-binary
 
-.PHONY: demo test lint bench
+.PHONY: demo results test lint bench
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-uq
 	$(BIN)/uq run experiments/hpv_vaccination.toml --out results/hpv_vaccination --fresh
+
+results: $(VENV)/with-uq
+	for study in experiments/*.toml; do $(BIN)/uq run $$study --fresh || exit; done
 
 test: $(VENV)/with-test
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 8

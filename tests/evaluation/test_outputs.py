@@ -77,6 +77,8 @@ def test_a_value_that_rises_to_a_plateau_peaks_at_the_end():
     draws = pd.DataFrame({"r": np.linspace(1, 3, 50)})
     found = uq.evaluate(logistic, draws, {"when": "peak_time(y)"}, 200)
     assert found["when"].min() >= 196
+    assert value(closed_sir(), "peak_time(R)", 1000) == 1000
+    assert value(logistic, "peak_time(min(y, 0.5))", 200) == pytest.approx(math.log(99), rel=1e-5)
 
 
 @pytest.mark.parametrize(

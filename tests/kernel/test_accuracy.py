@@ -111,6 +111,29 @@ def test_an_epidemic_returns_from_far_below_any_usual_atol():
     assert value(BIRTHS, "peak(I, 1000, 15000)", 15000) == pytest.approx(0.0452, abs=5e-5)
 
 
+@pytest.mark.parametrize(
+    ("force", "imports", "infected"),
+    [
+        ("I/2", "none", ""),
+        ("I/2", "none*S", "I"),
+        ("I/2", "(1 if t < none else 0)", ""),
+        ("1 - exp(-I/2)", "0", ""),
+        ("2*log(1 + I/4)", "0", ""),
+        ("1 - (1 - I/20)^10", "0", ""),
+        ("1 - 1/(1 + I/2)", "0", ""),
+    ],
+)
+def test_so_it_does_however_the_infection_is_written(force, imports, infected):
+    equations = f"L = {force}; S' = mu - L*S - mu*S; I' = L*S - (0.1 + mu)*I + {imports}"
+    of = model(equations, infected, mu="1/25550", none=0, S=0.99, I=0.01)
+    # Once I is tiny every force is I/2, and the rest of the run has a closed form.
+    s, i = uq.simulate(of, [300]).iloc[0]
+    mu, days = 1 / 25550, 9000
+    exact = math.log(i) + (0.4 - mu) * days - (1 - s) / 2 * -math.expm1(-mu * days) / mu
+    assert exact < -100
+    assert value(of, "log(final(I))", 300 + days) == pytest.approx(exact, abs=0.01)
+
+
 def test_so_does_one_with_a_latent_period():
     mu = 1 / 25550
     seir = model(

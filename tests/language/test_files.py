@@ -92,6 +92,12 @@ def test_input_past_a_limit_is_refused(tmp_path, content, cause):
     assert len(message) < 1000
 
 
+def test_a_backslash_cannot_hide_a_line_in_a_comment():
+    text = TEXT.replace("−k×y", "k  # inflow \\\n - y")
+    assert "m.toml:3: this backslash" in complaint(from_text, text)
+    assert from_text(TEXT.replace("−k×y", "−k× \\\n y")).rates == from_text(TEXT).rates
+
+
 def test_control_characters_do_not_reach_the_terminal():
     assert "\x1b" not in complaint(from_text, TEXT + "\x1b[2J = 1")
 

@@ -27,7 +27,7 @@ def test_a_failed_simulation_warns_and_keeps_what_came_before():
     np.testing.assert_allclose(found["y"], [2, np.nan], rtol=1e-7)
 
 
-@pytest.mark.parametrize("times", [[-1, 1], [np.nan], 5, "soon", [[1]]])
+@pytest.mark.parametrize("times", [[-1, 1], [np.nan], 5, "soon", [[1]], pd.to_timedelta([1], "D")])
 def test_simulate_refuses_other_times(times):
     assert "list of finite times" in complaint(uq.simulate, DECAY, times)
 

@@ -209,6 +209,63 @@ KNOWN = {
         ),
         4,
     ),
+    "no equation for the susceptible": (
+        model(
+            "S = 1 - I - R; I' = 3*S*I - I; R' = I",
+            "I",
+            '[new_infections]\nI = "3*S*I"',
+            I=0.1,
+            R=0,
+        ),
+        3,
+    ),
+    "water fills at the rate of recovery": (
+        model(
+            "S' = -S*W; I' = S*W - g*I - I/2; R' = g*I; W' = g*I - W",
+            "IW",
+            g=0.5,
+            S=9,
+            I=1,
+            R=0,
+            W=50,
+        ),
+        5,
+    ),
+    "progression at a rate of its own": (
+        model(
+            "S' = -S*I; E' = S*I - k*E; I' = s*E - I; R' = I + (k - s)*E",
+            "EI",
+            k=2,
+            s=1,
+            S=5,
+            E=0,
+            I=1,
+            R=0,
+        ),
+        3,
+    ),
+    "closed, with deaths and a counter": (
+        model(
+            "S' = -S*I; E' = S*I - s*E - E; I' = s*E - g*I - I; R' = g*I; C' = s*E",
+            "EI",
+            s=1,
+            g=1,
+            S=5,
+            E=1,
+            I=2,
+            R=0,
+            C=0,
+        ),
+        2,
+    ),
+    "a control multiplied out": (
+        model("S' = 1 - S - (b - c)*S*I; I' = b*S*I - c*S*I - I", "I", b=5, c=2, S=1, I=1),
+        3,
+    ),
+    "binomial force": (
+        model("L = 1 - (1 - I/(S + I))^n; S' = 1 - S - L*S; I' = L*S - I", "I", n=5, S=1, I=0),
+        5,
+    ),
     "new infections named": (
         model("I' = 3*I*(1 - I) - I", "I", '[new_infections]\nI = "3*I*(1 - I)"', I=0.1),
         3,
@@ -251,6 +308,9 @@ def test_a_closed_population_keeps_its_total_over_any_rates(phi, theta, mu):
 NONE = {
     "which states are infected": model("y' = -y", y=1),
     "[new_infections]": model("I' = 3*I*(1 - I) - I", "I", I=0.1),
+    "has no equation": model(
+        "S' = -S*Y; X' = S*Y - g*X; Y' = c*X*m - c*X*Y - Y", "XY", c=2, g=1, m=3, S=1, X=1, Y=0
+    ),
     "settles at no equilibrium": model("S' = S/9 - S*I; I' = S*I - I", "I", S=1, I=1),
     "If the population grows": model("S' = 1 - S*I; I' = S*I - I", "I", S=1, I=1),
     "or cycles": model("S' = S - S*P - S*I; P' = P*(S - 1); I' = S*I - I", "I", S=2, P=1, I=0),
@@ -302,8 +362,31 @@ def test_a_declared_r0_is_kept_with_a_warning_if_it_differs():
     ],
 )
 def test_a_gain_that_may_be_a_new_infection_is_named(equations):
-    with pytest.warns(uq.UqWarning, match=r"counts p\*I.* as a transition"):
+    with pytest.warns(uq.UqWarning, match=r"counts (5\*)?p\*I.* as a transition"):
         uq.r0(model(equations, "I", p=0.5, S=1, I=1))
+
+
+def test_so_is_vertical_transmission_into_the_latent():
+    equations = "S' = m - p*m*I - S*I - m*S; E' = S*I + p*m*I - E; I' = E - (1 + m)*I"
+    with pytest.warns(uq.UqWarning, match=r"counts p\*m\*I in dE/dt"):
+        uq.r0(model(equations, "EI", p=0.5, m=0.1, S=1, E=0, I=1))
+
+
+def test_named_new_infections_are_checked_against_the_equation():
+    slip = model(SIR, "I", '[new_infections]\nI = "beta*S*I"', beta=3, gamma=1, S=9, I=1, R=0)
+    with pytest.warns(uq.UqWarning, match="not among the terms of dI/dt"):
+        uq.r0(slip)
+
+
+@pytest.mark.parametrize("hosts", ["H' = -H*Y", "H' = P - H - H*Y; P' = H - P"])
+def test_closed_hosts_beside_vectors_with_larvae(hosts):
+    equations = (
+        f"{hosts}; X' = H*Y - X; A' = f*(1 - A/3)*(M + Y) - A; M' = A - M*X - M; Y' = M*X - Y"
+    )
+    dengue = model(equations, "XY", f=2, H=3, P=4, X=1, A=3, M=6, Y=0)
+    f = np.linspace(1.5, 20, 200)
+    expected = np.sqrt(4 * 3 * (1 - 1 / f))
+    np.testing.assert_allclose(r0_of(dengue, pd.DataFrame({"f": f})), expected, rtol=1e-9)
 
 
 def test_a_named_disease_free_state_is_checked():

@@ -120,7 +120,7 @@ def _identity(op: str, args: list[Expr]) -> Expr | None:
         return b
     if op in ("mul", "div", "pow") and b is ONE:
         return a
-    if op == "pow" and b is ZERO:
+    if op == "pow" and (b is ZERO or a is ONE):
         return ONE
     if op == "neg" and a.op == "neg":
         return a.args[0]
@@ -162,7 +162,10 @@ def rewrite(
     replaced: Mapping[Expr, Expr],
     rule: Callable[[Expr, Expr], Expr] = lambda _, new: new,
 ) -> list[Expr]:
-    """Rebuild from the leaves up. `rule` sees each other node and its rebuilt form."""
+    """Rebuild from the leaves up. `rule` sees each other node and its rebuilt form.
+
+    A closed node whose arguments change comes back open, so replace such nodes whole.
+    """
     roots = list(roots)
     new: dict[Expr, Expr] = {}
     for node in ordered(roots, replaced):

@@ -1,5 +1,6 @@
 """What each command does. Each gives its exit code."""
 
+import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
@@ -9,14 +10,18 @@ import numpy as np
 
 from uq.cli.describe import aligned, describe_model, describe_study
 from uq.cli.summary import summarise_results
+from uq.cli.threshold import describe_threshold
 from uq.errors import Place, printable, refuse
 from uq.evaluation.settings import read_t_end
 from uq.kernel.system import Tolerances
 from uq.language.document import given, read_document
+from uq.model.checks import negative_starts
 from uq.model.library import bundled_models, find_model, load_model
+from uq.model.model import Model
 from uq.model.reader import read_model
 from uq.pipeline.calls import simulation, with_overrides
 from uq.pipeline.run import run_study
+from uq.pipeline.threshold import analyse_threshold
 from uq.results.folder import write_csv
 from uq.study.reader import is_study, load_study, read_study
 from uq.threshold.baseline import r0_warnings
@@ -54,23 +59,37 @@ def _check(options: Namespace) -> int:
     else:
         model = read_model(root)
         _say(describe_model(model))
-        _report(r0_warnings(model, computed=True, declared=True))
+        _report(r0_warnings(model, computed=True, declared=True) + negative_starts(model))
     return 0
 
 
-def _simulate(options: Namespace) -> int:
+def _model(options: Namespace) -> Model:
     overrides = {}
-    for setting in options.set or []:
+    for setting in options.set:
         name, equals, value = setting.partition("=")
         if not equals or name in overrides:
             cause = f"'{name}' is set twice" if equals else f"cannot read '{setting}'"
             raise refuse(Place("--set"), cause, "Write NAME=VALUE once, with no spaces.")
         overrides[name] = value
-    model = with_overrides(options.model, overrides, "--set")
+    return with_overrides(options.model, overrides, "--set")
+
+
+def _threshold(options: Namespace) -> int:
+    report = analyse_threshold(_model(options), {}, None)
+    if options.json:
+        print(json.dumps(report.facts, indent=2))
+    else:
+        _say(describe_threshold(report.facts))
+    _report(report.warnings, report.errors)
+    return 1 if report.errors else 0
+
+
+def _simulate(options: Namespace) -> int:
+    model = _model(options)
     t_end = read_t_end(given(options.t_end, "--t-end"))
     points = given(options.points, "--points").integer(2, _MAX_POINTS)
     times = np.arange(points) * t_end / (points - 1)
-    table, runs = simulation(model, times, options.show, Tolerances(rtol=1e-8))
+    table, runs = simulation(model, times, options.show or None, Tolerances(rtol=1e-8))
     table = table.reset_index(names="t" if "time" in table else "time", allow_duplicates=True)
     if options.out:
         out = Path(options.out)
@@ -98,5 +117,6 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "run": _run,
     "check": _check,
     "simulate": _simulate,
+    "threshold": _threshold,
     "models": _models,
 }

@@ -16,8 +16,13 @@ def aligned(rows: Sequence[Sequence[str]], indent: int = 2) -> list[str]:
     return [" " * indent + "  ".join(cells).rstrip() for cells in padded]
 
 
-def _section(title: str, lines: list[str]) -> list[str]:
+def section(title: str, lines: list[str]) -> list[str]:
     return ["", title, *lines] if lines else []
+
+
+def matrix_lines(title: str, names: list[str], matrix: list[list[float]]) -> list[str]:
+    rows = [[name, *(f"{x:.6g}" for x in row)] for name, row in zip(names, matrix, strict=True)]
+    return [f"  {title}:", *aligned([["", *names], *rows], indent=4)]
 
 
 def describe_model(model: Model) -> list[str]:
@@ -34,12 +39,12 @@ def describe_model(model: Model) -> list[str]:
         f"Model: {model.name}" + f" ({model.source})" * bool(model.source),
         f"{len(model.states)} states, {len(parameters)} parameters"
         + f"; time unit: {model.time_unit}" * bool(model.time_unit),
-        *_section("Equations", equations),
-        *_section("Parameters", _inputs(model, list(parameters))),
-        *_section(
+        *section("Equations", equations),
+        *section("Parameters", _inputs(model, list(parameters))),
+        *section(
             "Initial values", _inputs(model, [n for n in model.inputs if n not in parameters])
         ),
-        *_section("R0 by the next-generation matrix", _r0(model) if model.infected else []),
+        *section("R0 by the next-generation matrix", _r0(model) if model.infected else []),
     ]
 
 
@@ -66,12 +71,7 @@ def _r0(model: Model) -> list[str]:
     state = ", ".join(f"{name} = {value:.6g}" for name, value in found.disease_free.items())
     lines = [f"  new infections into {s}: {rate}" for s, rate in found.new_infections.items()]
     lines += [f"  disease-free state: {state}"] * bool(state)
-    for title, matrix in (("F", found.F), ("V", found.V)):
-        rows = [
-            [name, *(f"{entry:.6g}" for entry in row)]
-            for name, row in zip(found.infected, matrix, strict=True)
-        ]
-        lines += [f"  {title}:", *aligned([["", *found.infected], *rows], indent=4)]
+    lines += matrix_lines("F", found.infected, found.F) + matrix_lines("V", found.infected, found.V)
     name = "ngm_R0" if "R0" in model.symbols else "R0"
     if found.depends_on_time:
         return [*lines, f"  at({name}, 0) = {found.r0:.12g}, with time frozen: F or V depends on t"]
@@ -96,6 +96,15 @@ def describe_study(study: Study) -> list[str]:
     for name, part in study.trajectories.items():
         shown = f"{', '.join(part.show)} to t = {part.t_end:g}; {_grid(part.grid)}".rstrip("; ")
         analyses.append((f"trajectories.{name}", f"{part.grid.size:,}", shown))
+    for name, each in study.one_at_a_time.items():
+        changes = f"±{100 * each.share:g}% in {', '.join(each.parameters)}"
+        analyses.append((f"one_at_a_time.{name}", str(each.size), changes))
+    analyses += [(f"threshold.{name}".rstrip("."), "", "") for name in study.thresholds]
+    for name, own in study.bifurcations.items():
+        span = f"{own.parameter} from {own.span[0]:g} to {own.span[1]:g}"
+        analyses.append((f"bifurcation.{name}", "", span))
+    if study.published:
+        analyses.append(("published", "", f"{len(study.published)} printed figures"))
     varied = [
         (name, f"{type(d).__name__.lower()}({d.low:.6g}, {d.high:.6g})")
         for name, d in study.varied.items()
@@ -105,9 +114,9 @@ def describe_study(study: Study) -> list[str]:
     span = f"; t_end {study.t_end:g}" if study.t_end else ""
     return [
         *describe_model(study.model),
-        *_section("Varied inputs", aligned(varied) + [f"  {note}" for note in study.notes]),
-        *_section("Outputs", aligned([(n, o.written) for n, o in study.outputs.items()])),
-        *_section("Analyses, and their runs", aligned(analyses)),
+        *section("Varied inputs", aligned(varied) + [f"  {note}" for note in study.notes]),
+        *section("Outputs", aligned([(n, o.written) for n, o in study.outputs.items()])),
+        *section("Analyses, and their runs", aligned(analyses)),
         "",
         f"{study.size:,} runs; seed {seed}{span}; rtol {study.tolerances.rtol:g}; atol {atol}",
     ]

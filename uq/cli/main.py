@@ -6,6 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
 from uq.errors import InputError
 from uq.version import __version__
@@ -37,13 +38,14 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument("file", metavar="FILE", help="a model or study file, or a bundled model")
 
     simulate = command("simulate", "solve a model once, and write the trajectory as CSV")
-    simulate.add_argument("model", metavar="MODEL", help="a model file, or a bundled model")
+    threshold = command("threshold", "find a model's R0, elasticities, equilibria and stability")
+    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    for own in (simulate, threshold):
+        own.add_argument("model", metavar="MODEL", help="a model file, or a bundled model")
+        own.add_argument("--set", metavar="NAME=VALUE", help="change the baseline", **several)
+    threshold.add_argument("--json", action="store_true", help="print JSON in place of text")
     simulate.add_argument("--t-end", metavar="T", type=float, required=True, help="when to stop")
-    for flag, metavar, purpose in [
-        ("--set", "NAME=VALUE", "change parameters or initial values"),
-        ("--show", "EXPRESSION", "the columns; default: the states"),
-    ]:
-        simulate.add_argument(flag, metavar=metavar, help=purpose, nargs="+", action="extend")
+    simulate.add_argument("--show", metavar="EXPRESSION", help="default: the states", **several)
     simulate.add_argument("--points", metavar="N", type=int, default=501, help="default: 501")
     simulate.add_argument("--out", metavar="FILE.csv", help="default: standard output")
 

@@ -53,7 +53,8 @@ class Dynamics:
         self.model = model
         self.states = tuple(map(state_symbol, model.rates))
         rates = tuple(model.rates.values())
-        system = System(self.states, rates, tuple(integrals), tuple(peaks), sampled)
+        infected = tuple(map(state_symbol, model.infected))
+        system = System(self.states, rates, tuple(integrals), tuple(peaks), sampled, infected)
         self.solver = compile_system(model, system)
 
     def solve(

@@ -8,9 +8,9 @@ import numpy as np
 
 from uq.algebra.graph import TIME, Expr, labels, ordered, substitute
 from uq.algebra.numeric import Value, compute, compute_rows
-from uq.algebra.operations import Array
+from uq.algebra.operations import JUMPS, KINKS, Array
 from uq.evaluation.dynamics import Dynamics, outside_bounds
-from uq.evaluation.outputs import REDUCTIONS, STEADY, T_END
+from uq.evaluation.outputs import REDUCTIONS, STEADY, T_END, uses
 from uq.evaluation.runs import OUT_OF_BOUNDS, Runs
 from uq.evaluation.steady import SteadyState
 from uq.kernel.system import Tolerances, Window
@@ -109,6 +109,11 @@ class Evaluator:
         # on the plateau would pick some time at random.
         ripple = 10 * self.tolerances.rtol * np.abs(best)
         when = np.where(last > inner, end, solution.peak_times[index])
-        level = (last < best) & (best - last <= ripple) & (best - first > 1e3 * ripple)
+        # Only a value with a cap, such as min(I, beds), truly reaches its plateau.
+        level = (
+            ((last < best) | (not uses(x, JUMPS | KINKS)))
+            & (best - last <= ripple)
+            & (best - first > 1e3 * ripple)
+        )
         when = np.where(level & (end - when > 0.02 * (end - start)), end, when)
         return np.where(np.isnan(best), np.nan, np.where(first >= best, start, when))

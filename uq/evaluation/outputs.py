@@ -71,6 +71,7 @@ class OutputScope(Scope):
         super().__init__({"t_end": T_END, "R0": NAN, "ngm_R0": NAN} | model.symbols, problems)
         self.model, self.t_end = model, t_end
         self.names_used: set[str] = set()
+        self.other_outputs: set[str] = set()
 
     def output(self, field: Field) -> Expr:
         """An expression that has one value for each draw."""
@@ -95,6 +96,9 @@ class OutputScope(Scope):
 
     def name(self, node: Name) -> Expr:
         self.names_used.add(node.name)
+        if node.name in self.other_outputs and node.name not in self.symbols:
+            cause = "an output that uses another is not supported in this version of uq"
+            return self.fault(node, cause, f"Write out what {node.name} stands for.")
         if node.name not in ("R0", "ngm_R0") or node.name in self.model.symbols:
             return super().name(node)
         with self.problems.gather():

@@ -8,11 +8,14 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from uq.figures.labels import described, plain
-from uq.figures.style import journal_style
+from uq.figures.bifurcation import draw_diagram
+from uq.figures.elasticities import plot_elasticities
+from uq.figures.labels import described, plain, symbol
+from uq.figures.style import PALETTE, journal_style
 from uq.figures.sweep import SWEEP_SIZE, mark_baseline, plot_sweep
-from uq.figures.tornado import plot_tornado, tornado_size
+from uq.figures.tornado import bars_size, plot_tornado
 from uq.figures.trajectories import plot_trajectories
+from uq.language.names import is_name
 from uq.results.results import Results
 
 _DPI = 300
@@ -26,7 +29,14 @@ def save_figures(results: Results, folder: Path) -> None:
     taken: set[str] = set()
     with journal_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        for draw in (_tornadoes, _sweeps, _trajectories):
+        for draw in (
+            _tornadoes,
+            _sweeps,
+            _trajectories,
+            _one_at_a_time,
+            _elasticities,
+            _bifurcations,
+        ):
             for name, figure in draw(results):
                 # Some file systems would take tornado_I and tornado_i for one file.
                 while name.lower() in taken:
@@ -41,7 +51,7 @@ def save_figures(results: Results, folder: Path) -> None:
 def _tornadoes(results: Results) -> Named:
     if results.prcc is not None:
         for output, rows in results.prcc.dropna(subset="prcc").groupby("output", sort=False):
-            figure = Figure(tornado_size(len(rows)), layout="constrained")
+            figure = Figure(bars_size(rows["parameter"]), layout="constrained")
             plot_tornado(rows, ax=figure.subplots())
             yield f"tornado_{output}", figure
 
@@ -68,23 +78,81 @@ def _sweeps(results: Results) -> Named:
 
 
 def _trajectories(results: Results) -> Named:
-    unit = plain(results.manifest["model"]["time_unit"], 20)
     for name, table in results.trajectories.items():
         inputs = results.manifest["grids"][f"trajectories_{name}"]["inputs"]
         by = [axis for axis in inputs if table[axis].nunique() > 1]
-        shown = list(table.columns[len(inputs) + 2 : -1])[:_MAX_PANELS]
+        names = list(table.columns[len(inputs) + 2 : -1])[:_MAX_PANELS]
+        together = results.manifest["grids"][f"trajectories_{name}"]["together"]
+        shown = [names] if together else [[column] for column in names]
         columns = 2 if len(shown) == 4 else min(len(shown), 3)
         rows = math.ceil(len(shown) / columns)
-        runs = table.groupby(by).ngroups if by else 0
-        across = max(1, min(runs, (6 if columns > 1 else 4) // max(1, len(by))))
+        runs = table.groupby(by).ngroups if by else len(names) * together
+        across = max(1, min(runs, (6 if columns > 1 else 4 + together) // max(1, len(by))))
         height = (2.9 if columns == 1 else 2.3) * rows + 0.22 * math.ceil(runs / across)
         figure = Figure((4.2 if columns == 1 else 7.2, height), layout="constrained")
         for i, column in enumerate(shown, start=1):
             ax = plot_trajectories(table, column, by, figure.add_subplot(rows, columns, i))
-            ax.set_xlabel(f"Time ({unit})" if unit else "Time")
+            ax.set_xlabel(_time_label(results))
             if legend := ax.get_legend():
                 legend.remove()
-        if by:
+        if runs > 1:
             lines, labels = ax.get_legend_handles_labels()
             figure.legend(lines, labels, loc="outside upper center", ncols=across)
         yield f"trajectories_{name}", figure
+
+
+def _time_label(results: Results) -> str:
+    unit = plain(results.manifest["model"]["time_unit"], 20)
+    return f"Time ({unit})" if unit else "Time"
+
+
+def _one_at_a_time(results: Results) -> Named:
+    for name, table in results.named("one_at_a_time_").items():
+        baseline, *groups = (rows for _, rows in table.groupby("parameter", sort=False))
+        columns = min(len(groups), 4 if len(groups) in (4, 7, 8) or len(groups) > 9 else 3)
+        rows = math.ceil(len(groups) / columns)
+        for i, shown in enumerate(table.columns[4:-1], start=1):
+            figure = Figure((7.2, 0.6 + 1.9 * rows), layout="constrained")
+            for place, group in enumerate(groups, start=1):
+                shared = figure.axes[0] if figure.axes else None
+                ax = figure.add_subplot(rows, columns, place, sharey=shared)
+                ax.plot(baseline["time"], baseline[shown], color="black", label="baseline")
+                for (_, run), colour, dashes in zip(
+                    group.groupby("change"), PALETTE, ["--", "-."], strict=False
+                ):
+                    label = f"{100 * run['change'].iloc[0]:+g}%".replace("-", "−")
+                    ax.plot(run["time"], run[shown], dashes, color=colour, label=label)
+                moved = group["parameter"].iloc[0]
+                ax.set_title("all at once" if moved == "(all)" else symbol(moved))
+                ax.tick_params(labelleft=place % columns == 1)
+                ax.margins(x=0)
+            figure.supxlabel(_time_label(results), size="medium")
+            figure.supylabel(symbol(shown), size="medium", rotation=0 if len(shown) <= 2 else 90)
+            figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+            yield f"one_at_a_time_{name}_{shown if is_name(shown) else i}", figure
+
+
+def _elasticities(results: Results) -> Named:
+    for case, table in results.named("elasticities").items():
+        for output, rows in table.dropna(subset="elasticity").groupby("output", sort=False):
+            figure = Figure(bars_size(rows["parameter"]), layout="constrained")
+            plot_elasticities(
+                rows.set_index("parameter")["elasticity"].rename(output), figure.subplots()
+            )
+            yield f"elasticities{case}_{output}", figure
+
+
+def _bifurcations(results: Results) -> Named:
+    for name, details in results.manifest["bifurcations"].items():
+        branches, points = (
+            results.tables[f"{s}_{name}"] for s in ("bifurcation", "special_points")
+        )
+        r0, parameter = branches["R0"], details["parameter"]
+        for against in [None] * bool(len(branches)) + ["R0"] * bool(
+            r0.max() > r0.min() * (1 + 1e-6)
+        ):
+            figure = Figure((4.6, 3.4), layout="constrained")
+            ax = draw_diagram(branches, points, details["show"], against, figure.subplots())
+            if not against:
+                ax.set_xlabel(described(parameter, results.manifest["model"]["inputs"][parameter]))
+            yield f"bifurcation_{name}" + "_R0" * bool(against), figure

@@ -32,3 +32,8 @@ def described(name: str, details: Mapping[str, Any]) -> str:
     about, unit = plain(details.get("about", ""), 80), plain(details.get("unit", ""), 20)
     about = textwrap.fill(about[:1].upper() + about[1:], 42, break_long_words=False)
     return " ".join(filter(None, [about, symbol(name), unit and f"({unit})"]))
+
+
+def wrapped(text: str) -> str:
+    """A long expression on short lines, to fit beside a panel."""
+    return "\n".join(map(plain, textwrap.wrap(text, 24, max_lines=3, placeholder="…")))

@@ -55,3 +55,7 @@ def require_columns(table: pd.DataFrame, names: Sequence[str]) -> None:
             columns = list(map(str, table.columns))
             remedy = suggest(str(name), columns, f"It has {listing(columns)}.")
             raise refuse(None, f"the table has no column '{name}'", remedy)
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, borderpad=0.2)

@@ -9,7 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from uq.errors import refuse
 from uq.figures.labels import symbol
-from uq.figures.style import BLUE, axes_or_new, journal_style, require_columns
+from uq.figures.style import BLUE, GREY, axes_or_new, journal_style, legend_above, require_columns
 
 SWEEP_SIZE = (4.6, 3.6)
 _HALO = [patheffects.withStroke(linewidth=3.2, foreground="white")]
@@ -52,22 +52,36 @@ def plot_sweep(
 def _line(ax: Axes, sweep: pd.DataFrame, output: str, x: str, level: float | None) -> None:
     # Not seaborn's lineplot, which would join the line across runs that failed.
     ax.plot(sweep[x], sweep[output], color=BLUE, marker="o" if len(sweep) <= 20 else "")
+    if len(missing := sweep[x][sweep[output].isna()]):
+        along = ax.get_xaxis_transform()
+        ax.plot(
+            missing, np.full(len(missing), 0.02), "x", c="0.4", transform=along, label="no value"
+        )
+        legend_above(ax)
     if level is not None and sweep[output].min() <= level <= sweep[output].max():
         label = f"{symbol(output)} = {level:g}"
         ax.axhline(level, color="black", linestyle="--", linewidth=0.9, label=label)
-        ax.legend()
+        legend_above(ax)
 
 
 def _contours(ax: Axes, grid: pd.DataFrame, output: str, level: float | None) -> None:
     values = np.ma.masked_invalid(grid.to_numpy())
     colours = sns.color_palette("viridis", as_cmap=True)
-    levels = MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(values.min(), values.max())
+    low, high = values.min(), values.max()
+    if high - low <= 1e-12 * abs(high):  # One band, rather than a picture of the rounding.
+        levels = low + np.array([-0.05, 0.05]) * (abs(low) or 1)
+    else:
+        levels = MaxNLocator(16, steps=[1, 2, 2.5, 5, 10]).tick_values(low, high)
     filled = ax.contourf(grid.columns, grid.index, values, levels=levels, cmap=colours)
     filled.set_edgecolor("face")  # Or a PDF shows hairlines between the bands.
     filled.set_linewidth(0.2)
     ax.spines[:].set_visible(True)
+    if np.ma.is_masked(values):
+        ax.set_facecolor(GREY)
+        ax.plot([], [], "s", color=GREY, label="no value")
+        legend_above(ax)
     bar = ax.figure.colorbar(filled, ax=ax, label=symbol(output), pad=0.03)
-    if level is not None and values.min() < level < values.max():
+    if level is not None and low < level < high and len(levels) > 2:
         line = ax.contour(grid.columns, grid.index, values, [level], colors="black", linewidths=1.4)
         line.set_path_effects(list(_HALO))
         bar.ax.axhline(level, color="black", linewidth=1.4, path_effects=_HALO)
@@ -80,7 +94,3 @@ def mark_baseline(ax: Axes, x: float, y: float) -> None:
     if left <= x <= right and bottom <= y <= top:
         ax.plot(x, y, "o", mfc="white", mec="black", mew=0.8, label="baseline", clip_on=False)
         legend_above(ax)
-
-
-def legend_above(ax: Axes) -> None:
-    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, borderaxespad=0.2, borderpad=0.2)

@@ -1,5 +1,7 @@
 """The tornado plot of PRCCs."""
 
+from collections.abc import Collection, Sequence
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -14,8 +16,29 @@ _LEVELS = (0.05, 0.01, 0.001)
 _COLOURS = {"raises": ORANGE, "lowers": BLUE, "unclear": GREY}
 
 
-def tornado_size(inputs: int) -> tuple[float, float]:
-    return 4.6, 1.2 + 0.2 * min(inputs, MAX_BARS)
+def bars_size(names: Collection[str]) -> tuple[float, float]:
+    """Room for a bar for each name, with the longest name beside it."""
+    longest = min(40, max(len(str(name)) for name in names))
+    return 4.6 + 0.075 * max(0, longest - 8), 1.2 + 0.2 * min(len(names), MAX_BARS)
+
+
+def draw_bars(
+    ax: Axes, names: Sequence[str], values: np.ndarray, clear: np.ndarray, texts: Sequence[str]
+) -> None:
+    """Bars from the top down, coloured by sign if `clear`, with a text to the right of each."""
+    places = np.arange(len(names))
+    kinds = np.where(clear, np.where(values > 0, "raises", "lowers"), "unclear")
+    bars = {"orient": "y", "width": 0.72, "saturation": 1, "linewidth": 0, "errorbar": None}
+    sns.barplot(x=values, y=places, hue=kinds, palette=_COLOURS, legend=False, ax=ax, **bars)
+    ax.axvline(0, color="black", linewidth=0.8)
+    where = ax.get_yaxis_transform()
+    for place, text in enumerate(texts):
+        ax.text(1.02, place, text.replace("-", "−"), transform=where, va="center", size="small")
+    ax.set_yticks(places, list(map(symbol, names)))
+    ax.tick_params(axis="y", length=0, labelsize="medium")
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x", color="0.9", linewidth=0.6)
+    ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="", axisbelow=True)
 
 
 def plot_tornado(prcc: pd.DataFrame, output: str | None = None, ax: Axes | None = None) -> Axes:
@@ -33,28 +56,19 @@ def plot_tornado(prcc: pd.DataFrame, output: str | None = None, ax: Axes | None 
         raise refuse(None, cause, f"The table has PRCCs for: {listing(map(str, outputs))}.")
     rows = known[known["output"] == output].sort_values("prcc", key=np.abs, ascending=False)
     total, rows = len(rows), rows.head(MAX_BARS)
-    values, places = rows["prcc"].to_numpy(), np.arange(len(rows))
-    clear = (rows["p_value"] < _LEVELS[0]) & (rows["parameter"] != "dummy")
-    kinds = np.where(clear, np.where(values > 0, "raises", "lowers"), "unclear")
+    values, p_values = rows["prcc"].to_numpy(), rows["p_value"].to_numpy()
+    clear = (p_values < _LEVELS[0]) & (rows["parameter"] != "dummy").to_numpy()
+    stars = ["*" * sum(p < level for level in _LEVELS) for p in p_values]
+    texts = [f"{value:+.2f}{own}" for value, own in zip(values, stars, strict=True)]
 
     with journal_style():
-        ax = axes_or_new(ax, tornado_size(len(rows)))
-        bars = {"orient": "y", "width": 0.72, "saturation": 1, "linewidth": 0, "errorbar": None}
-        sns.barplot(x=values, y=places, hue=kinds, palette=_COLOURS, legend=False, ax=ax, **bars)
+        ax = axes_or_new(ax, bars_size(rows["parameter"]))
+        draw_bars(ax, list(map(str, rows["parameter"])), values, clear, texts)
         reach = np.abs(rows[["ci_low", "ci_high"]].to_numpy().T - values)
-        ax.errorbar(values, places, xerr=reach, fmt="none", ecolor="black", lw=0.8, capsize=1.8)
-        ax.axvline(0, color="black", linewidth=0.8)
-        for place, value, p in zip(places, values, rows["p_value"], strict=True):
-            text = f"{value:+.2f}".replace("-", "−") + "*" * sum(p < level for level in _LEVELS)
-            where = ax.get_yaxis_transform()
-            ax.text(1.02, float(place), text, transform=where, va="center", fontsize="small")
-
-        ax.set_yticks(places, [symbol(str(name)) for name in rows["parameter"]])
-        ax.tick_params(axis="y", length=0, labelsize="medium")
-        ax.spines["left"].set_visible(False)
-        ax.set_xticks([-1, -0.5, 0, 0.5, 1])
-        ax.grid(axis="x", color="0.9", linewidth=0.6)
-        ax.set(xlim=(-1.02, 1.02), ylim=(len(rows) - 0.4, -0.6), ylabel="", axisbelow=True)
+        ax.errorbar(
+            values, range(len(rows)), xerr=reach, fmt="none", c="black", lw=0.8, capsize=1.8
+        )
+        ax.set(xticks=[-1, -0.5, 0, 0.5, 1], xlim=(-1.02, 1.02))
         ax.set_xlabel(f"PRCC with {symbol(str(output))}")
         cut = f"; top {len(rows)} of {total}" * (total > len(rows))
         ax.annotate(

@@ -73,9 +73,9 @@ def _search(kernel: int, work: Array, lane: int, peak: int, first: int) -> None:
         share = work[POINTS, top]
         low = share - gap * (top > 0)
         width = gap * ((top > 0) + (top < LANES - 1))
-    if value > work[first + layout.BEST, lane]:
-        work[first + layout.BEST, lane] = value
-        work[first + layout.WHEN, lane] = work[BEFORE, lane] + share * work[TAKEN, lane]
+    best, time = work[first + layout.BEST, lane], work[BEFORE, lane] + share * work[TAKEN, lane]
+    if value > best or (value == best and time < work[first + layout.WHEN, lane]):
+        work[first + layout.BEST, lane], work[first + layout.WHEN, lane] = value, time
 
 
 @_compiled

@@ -6,9 +6,9 @@ sank. So its error is judged against its own size, however small that is.
 
 from collections.abc import Sequence
 
-from uq.algebra.graph import ZERO, Expr, ordered
+from uq.algebra.graph import ZERO, Expr, ordered, total
 
-_KEEP_ZERO = {"neg", "div", "pow", "abs", "sqrt", "sin", "tan", "tanh"}
+_KEEP_ZERO = {"neg", "div", "pow", "abs", "sqrt", "sin", "tan", "tanh", "expm1", "log1p"}
 
 
 def self_sustaining_groups(states: Sequence[Expr], rates: Sequence[Expr]) -> list[tuple[int, ...]]:
@@ -40,6 +40,18 @@ def self_sustaining_groups(states: Sequence[Expr], rates: Sequence[Expr]) -> lis
     ]
 
 
+def without_imports(rate: Expr) -> Expr:
+    """The rate less its constant terms, which in some draws may be zero or nearly so."""
+    kept, pending = [], [rate]
+    while pending:
+        node = pending.pop()
+        if node.varies and node.op in ("add", "sub", "neg"):
+            pending += node.args
+        elif node.varies:
+            kept.append(node)
+    return total(kept)  # The signs are lost, but only the form matters here.
+
+
 def least_groups(groups: Sequence[tuple[int, ...]]) -> list[tuple[int, ...]]:
     """The distinct groups that hold no smaller one."""
     sets = [group for group in dict.fromkeys(groups) if group]
@@ -53,8 +65,8 @@ def _vanishing(order: list[Expr], empty: dict[Expr, int], everyone: int) -> dict
         op, args = node.op, node.args
         if op == "mul":
             mask = zero[args[0]] | zero[args[1]]
-        elif op == "sub" and args[0].label == "1.0" and args[1].op == "exp":
-            mask = zero[args[1].args[0]]  # A force of infection written as 1 - exp(-beta*I).
+        elif op == "pick":
+            mask = zero[args[1]]  # From `keep_small_values`, whose two forms are equal.
         elif op in ("add", "sub", "min", "max", "if"):
             mask = zero[args[-2]] & zero[args[-1]]
         elif op in _KEEP_ZERO:

@@ -34,7 +34,8 @@ from uq.kernel.control import (
     rough_inverse_root,
     row,
 )
-from uq.kernel.groups import least_groups, self_sustaining_groups
+from uq.kernel.groups import least_groups, self_sustaining_groups, without_imports
+from uq.kernel.precision import keep_small_values
 from uq.kernel.reductions import TIME_RESOLUTION, TINY, follow_peak, integrate
 from uq.kernel.step import Step, dense_point
 from uq.kernel.switches import hold_switches, longest_step, untimed
@@ -80,7 +81,11 @@ class _Builder:
         self.system = system
         self.counter = itertools.count(layout.STATES)
         windows = system.peaks + system.integrals
-        roots = [*system.rates, *(w.value for w in windows), *map(_within, windows)]
+        roots = [
+            *keep_small_values(system.rates),
+            *(w.value for w in windows),
+            *map(_within, windows),
+        ]
 
         # Rows are handed out in the order that `layout` describes.
         self.y = {state: self.new_row() for state in system.states}
@@ -101,8 +106,14 @@ class _Builder:
         searched = labels(self.values[: len(system.peaks)], "state")
         kept = [state for state in system.states if system.sampled or state.label in searched]
         self.dense = {state: self.new_rows(5) for state in kept}
-        self.groups = self_sustaining_groups(system.states, roots[:n])
-        self.depths = {group: self.new_row() for group in least_groups(self.groups)}
+        closed = self_sustaining_groups(system.states, roots[:n])
+        fed = self_sustaining_groups(system.states, list(map(without_imports, roots[:n])))
+        infected = tuple(map(system.states.index, system.infected))
+        self.groups = [closed[i] or fed[i] for i in range(n)]
+        for i in infected:
+            if not self.groups[i] or not set(self.groups[i]) <= set(infected):
+                self.groups[i] = infected
+        self.depths = {group: self.new_row() for group in least_groups(closed)}
 
     def new_row(self) -> Expr:
         return row(next(self.counter))
@@ -199,7 +210,7 @@ class _Builder:
         for (state, slopes), group in zip(step.slopes.items(), self.groups, strict=True):
             floor = _ATOL
             if group:
-                floor = lesser(row(layout.FOLLOW) * self.size_of(group, self.y) + TINY, _ATOL)
+                floor = lesser(row(layout.FOLLOW) * self.size_of(group, step.end) + TINY, _ATOL)
             if caution is not ONE:
                 floor += TIME_RESOLUTION * _NOW * (abs(slopes[0]) + abs(slopes[-1]))
             size = greater(abs(step.start[state]), abs(step.end[state]))

@@ -22,6 +22,8 @@ class System:
     peaks: tuple[Window, ...] = ()
     sampled: bool = False
     """Whether the states are wanted on a grid of times, from the dense output."""
+    infected: tuple[Expr, ...] = ()
+    """States to follow to any depth, even if the equations do not show them to be a group."""
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,8 @@ from uq.errors import InputError, Place, Problems, listing, refuse, suggest
 from uq.language.source import Source, Text, read_source
 from uq.language.toml_map import REPEATED, KeyPath, TomlMap, map_toml, string_offsets
 
+_JOINED_COMMENT = re.compile(r"^[^#\n]*#[^\n]*(?<!\\)(\\)[ \t]*$", re.MULTILINE)
+
 
 @dataclass(frozen=True)
 class Document:
@@ -72,7 +74,7 @@ class Field:
 
     def number(self, infinite: bool = False) -> float:
         if isinstance(self.value, bool) or not isinstance(self.value, Real):
-            remedy = "Write it without quotes." if self.is_text else "Write one, such as 0.5."
+            remedy = "Write a plain number, such as 0.5, without quotes."
             raise self.error(f"{self.label} must be a number", remedy)
         try:
             number = float(self.value)
@@ -107,6 +109,10 @@ class Field:
         """The string, with the position in the file of each character."""
         value, source = self.string(), self.document.source
         if span := self.document.positions.values.get(self.path):
+            if source.content.startswith('"""', span[0]):
+                for match in _JOINED_COMMENT.finditer(source.content, *span):
+                    cause = "this backslash makes the next line a part of the comment"
+                    self.problems.add(source.place(*match.span(1)), cause, "Remove it.")
             return Text(value, source, string_offsets(source.content, span))
         return Text.given(value, str(self.key_place))
 

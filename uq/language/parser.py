@@ -54,6 +54,8 @@ def _target(text: Text, tokens: list[Token]) -> tuple[Name, bool, int]:
             "operator.",
         )
     head = [token.value for token in tokens[:equals]]
+    if head[1:4] == ["(", "t", ")"] or head[1:] == ["'", "(", "t", ")"]:
+        head = [value for value in head if value not in ("(", "t", ")")]
     if first.kind == "name":
         name = Name(text, first.start, first.end, first.value)
         if head[1:] in ([], ["'"]):

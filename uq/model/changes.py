@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from uq.algebra.graph import input_symbol, substitute
+from uq.algebra.graph import ZERO, input_symbol, ordered, rewrite, substitute
 from uq.errors import InputError, Place, listing, refuse, suggest
 from uq.language.document import Field
 from uq.language.names import initial_name, input_name
@@ -46,3 +46,17 @@ def changed(model: Model, changes: Field) -> Model:
     result = replace(model, inputs=inputs)
     check_baseline(result, problems)
     return result
+
+
+def without_idle_forcing(model: Model) -> Model:
+    """The model with the seasonal terms that a zero switches off taken out, for its baseline."""
+    for name in (name for name in model.independent if not model.baseline[name]):
+        zero = {input_symbol(name): ZERO}
+        timed = [node for node in ordered(model.rates.values()) if node.has_time]
+        if not all(node.has_time for node in rewrite(timed, zero)):
+            rates, new = (
+                dict(zip(part, rewrite(part.values(), zero), strict=True))
+                for part in (model.rates, model.new_infections)
+            )
+            model = replace(model, rates=rates, new_infections=new)
+    return model

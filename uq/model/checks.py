@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from uq.algebra.graph import labels
-from uq.errors import Place, Problems
+from uq.errors import Place, Problems, listing
+from uq.language.names import initial_name
 from uq.model.model import Input, Model
 
 
@@ -52,3 +53,9 @@ def check_baseline(model: Model, problems: Problems) -> None:
                 f"'{name}' is {value:g}, outside its bounds {entry.bounds_text}",
                 "Change the value, or the bounds in the model file.",
             )
+
+
+def negative_starts(model: Model) -> list[str]:
+    """Warn of compartments that start below zero. In other models a state may well do so."""
+    names = [name for name in map(initial_name, model.rates) if model.baseline[name] < 0]
+    return [f"{listing(names)}: a compartment starts below zero."] * bool(names and model.infected)

@@ -1,6 +1,7 @@
 """Turn a parsed expression into a graph, by looking up its names."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from functools import reduce
 
@@ -128,6 +129,8 @@ class Scope:
         )
         if [operand.written for operand in operands] == ["t"]:
             remedy = f"Write {written} alone for its value at time t, or {written}*t for a product."
+        elif operands and re.match(r"t\s*[-−]", operands[0].written):
+            remedy = f"Delays are not supported. {remedy}"
         return self.fault(node, f"'{name}' is not a function", remedy[:200])
 
     def function_names(self) -> list[str]:
@@ -142,7 +145,9 @@ class Scope:
         return self.fault(
             node,
             f"{node.function.name}() takes {wanted}, not {len(args)}",
-            "Check the commas and brackets.",
+            "An extreme over time is peak(x) or trough(x)."
+            if most > least
+            else "Check the commas and brackets.",
         )
 
 

@@ -3,11 +3,13 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from uq.algebra.operations import Array
+from uq.errors import InputError
 from uq.estimate.diagnostics import lacks_variation
 from uq.estimate.prcc import estimate_prcc
 from uq.estimate.uncertainty import summarise
@@ -15,9 +17,20 @@ from uq.evaluation.chunks import evaluate_in_chunks
 from uq.evaluation.evaluator import Evaluator
 from uq.evaluation.outputs import SOLVED, uses
 from uq.evaluation.runs import Runs
-from uq.evaluation.trajectories import trace
+from uq.pipeline.bifurcation import trace_bifurcation
+from uq.pipeline.curves import curves_table, one_at_a_time_design
+from uq.pipeline.published import compare
+from uq.pipeline.threshold import analyse_threshold, reason, with_states
 from uq.study.design import latin_hypercube
-from uq.study.study import Grid, Prcc, Study, Trajectories
+from uq.study.study import (
+    BifurcationRange,
+    Grid,
+    OneAtATime,
+    Prcc,
+    Study,
+    ThresholdCase,
+    Trajectories,
+)
 
 BASELINE = "baseline"
 
@@ -27,6 +40,8 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     runs: dict[str, pd.DataFrame] = field(default_factory=dict)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)
+    thresholds: dict[str, dict[str, Any]] = field(default_factory=dict)
+    bifurcations: dict[str, dict[str, Any]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)
 
@@ -38,8 +53,17 @@ def analyse(study: Study, seed: int, jobs: int, advance: Callable[[int], object]
         analyses.prcc(study.prcc, seed)
     for name, grid in study.sweeps.items():
         analyses.sweep(name, grid)
-    for name, trajectories in study.trajectories.items():
-        analyses.trajectories(name, trajectories)
+    for name, wanted in study.trajectories.items():
+        draws = wanted.grid.draws()
+        analyses.curves(f"trajectories.{name}", wanted, draws, draws, wanted.grid.size)
+    for name, changes in study.one_at_a_time.items():
+        analyses.one_at_a_time(name, changes)
+    for name, case in study.thresholds.items():
+        analyses.threshold(name, case)
+    for name, span in study.bifurcations.items():
+        analyses.bifurcation(name, span)
+    if study.published:
+        analyses.published()
     return analyses.found
 
 
@@ -123,23 +147,51 @@ class _Analyses:
             if np.isnan(values).all()
         ]
 
-    def trajectories(self, name: str, wanted: Trajectories) -> None:
-        study, draws, count = self.study, wanted.grid.draws(), wanted.grid.size
-        times = np.arange(wanted.points) * wanted.t_end / (wanted.points - 1)
-        runs = trace(study.model, list(wanted.show.values()), draws, count, times, study.tolerances)
+    def curves(
+        self,
+        section: str,
+        wanted: Trajectories,
+        draws: Mapping[str, Array],
+        labels: Mapping[str, Any],
+        count: int,
+    ) -> None:
+        table, runs = curves_table(self.study, wanted, draws, labels, count)
         self.advance(count)
-        self.record(f"trajectories.{name}", runs)
+        self.record(section, runs)
         if runs.status.all():
-            self.found.errors.append(f"[trajectories.{name}] No run reached t_end.")
-        self.found.tables[f"trajectories_{name}"] = pd.DataFrame(
-            {
-                "scenario": BASELINE,
-                **{axis: np.repeat(values, len(times)) for axis, values in draws.items()},
-                "time": np.tile(times, count),
-                **{
-                    text: block.T.ravel()
-                    for text, block in zip(wanted.show, runs.values, strict=True)
-                },
-                "status": runs.status_words().repeat(len(times)),
-            }
-        )
+            self.found.errors.append(f"[{section}] No run reached t_end.")
+        self.keep(section.replace(".", "_", 1), table)
+
+    def one_at_a_time(self, name: str, wanted: OneAtATime) -> None:
+        draws, labels, warnings = one_at_a_time_design(self.study.model, wanted)
+        self.found.warnings += [f"[one_at_a_time.{name}] {text}" for text in warnings]
+        self.curves(f"one_at_a_time.{name}", wanted.curves, draws, labels, wanted.size)
+
+    def threshold(self, name: str, case: ThresholdCase) -> None:
+        report = analyse_threshold(case.model, case.outputs, self.study.t_end)
+        section = f"[threshold.{name}] " if name else ""
+        self.found.warnings += [section + text for text in report.warnings]
+        self.found.errors += [section + text for text in report.errors]
+        self.found.thresholds[name] = report.facts
+        for stem, table in report.tables.items():
+            self.keep(f"{stem}_{name}" if name else stem, table)
+
+    def bifurcation(self, name: str, wanted: BifurcationRange) -> None:
+        try:
+            result, warnings = trace_bifurcation(wanted)
+        except InputError as error:
+            self.found.errors.append(f"[bifurcation.{name}] {reason(error)}")
+            return
+        self.found.warnings += [f"[bifurcation.{name}] {text}" for text in warnings]
+        details = {"parameter": wanted.parameter, "show": list(wanted.show)}
+        self.found.bifurcations[name] = details | {"direction": result.direction}
+        self.keep(f"bifurcation_{name}", result.branches)
+        self.keep(f"special_points_{name}", result.points)
+
+    def published(self) -> None:
+        table, warnings = compare(self.study.published, self.study.t_end)
+        self.found.warnings += warnings
+        self.keep("published", table)
+
+    def keep(self, stem: str, table: pd.DataFrame) -> None:
+        self.found.tables[stem] = with_states({"scenario": BASELINE}, table, 1)

@@ -20,7 +20,7 @@ from uq.evaluation.trajectories import trace
 from uq.kernel.system import Tolerances
 from uq.language.document import Field, given
 from uq.language.names import input_name
-from uq.model.changes import changed, not_an_input
+from uq.model.changes import changed, not_an_input, without_idle_forcing
 from uq.model.library import load_model
 from uq.model.model import Model
 from uq.study.design import DUMMY
@@ -97,7 +97,7 @@ def simulation(
     model: Model, times: ArrayLike, show: Sequence[str] | None, tolerances: Tolerances
 ) -> tuple[pd.DataFrame, Runs]:
     try:
-        wanted = np.asarray(times, dtype=float)
+        wanted = np.asarray(times).astype(float, casting="same_kind")  # Not dates, or text.
     except (TypeError, ValueError):
         wanted = np.empty(())
     if wanted.ndim != 1 or not ((wanted >= 0) & (wanted <= 1e100)).all():
@@ -177,7 +177,7 @@ def r0(model: ModelLike, overrides: Overrides = None) -> float:
 
     Raises InputError, with the reason, where there is none.
     """
-    model = with_overrides(model, overrides)
+    model = without_idle_forcing(with_overrides(model, overrides))
     declared = declared_r0(model) is not None
     field = given("R0" if declared else "ngm_R0", "uq.r0")
     value = OutputScope(model, None, field.problems).output(field)

@@ -14,7 +14,7 @@ from uq.errors import InputError
 from uq.model.model import Input, Model
 from uq.pipeline.analyses import Findings
 from uq.results.results import FORMAT
-from uq.study.study import Study
+from uq.study.study import Grid, Study
 from uq.threshold.baseline import derive_r0
 from uq.version import __version__
 
@@ -38,8 +38,9 @@ def study_fingerprint(study: Study, seed: int) -> str:
 
 
 def build_manifest(study: Study, seed: int, found: Findings) -> dict[str, Any]:
-    grids = {f"sweep_{name}": grid for name, grid in study.sweeps.items()}
-    grids |= {f"trajectories_{name}": part.grid for name, part in study.trajectories.items()}
+    grids = {f"sweep_{name}": _grid(grid) for name, grid in study.sweeps.items()}
+    for name, part in study.trajectories.items():
+        grids[f"trajectories_{name}"] = _grid(part.grid) | {"together": part.together}
     versions = {"uq": __version__, "python": platform.python_version()}
     return {
         "format": FORMAT,
@@ -54,12 +55,15 @@ def build_manifest(study: Study, seed: int, found: Findings) -> dict[str, Any]:
         "study": study.written | {"seed": seed},
         "model": _model(study.model),
         "next_generation": _next_generation(study),
-        "grids": {
-            name: {"inputs": list(grid.axes), "logarithmic": list(grid.logarithmic)}
-            for name, grid in grids.items()
-        },
+        "thresholds": found.thresholds,
+        "bifurcations": found.bifurcations,
+        "grids": grids,
         "files": [],
     }
+
+
+def _grid(grid: Grid) -> dict[str, Any]:
+    return {"inputs": list(grid.axes), "logarithmic": list(grid.logarithmic)}
 
 
 def _model(model: Model) -> dict[str, Any]:

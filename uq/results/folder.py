@@ -16,7 +16,16 @@ from uq.results.results import FORMAT, Results
 
 MANIFEST = "manifest.json"
 _ROWS_PER_FILE = 1_000_000
-_TEXT_COLUMNS = {"prcc": ["output", "parameter"], "uncertainty": ["output"]}
+# The columns that may look like numbers or be empty, by the first word of the table's stem.
+_TEXT_COLUMNS = {
+    "prcc": ["output", "parameter"],
+    "uncertainty": ["output"],
+    "elasticities": ["output", "parameter"],
+    "critical": ["parameter", "R0_below_1"],
+    "equilibria": ["kind"],
+    "special": ["kind", "direction"],
+    "published": ["quantity", "printed", "note"],
+}
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -68,11 +77,16 @@ def drafting(folder: Path) -> Iterator[Path]:
         raise _cannot("write", folder, error) from None
 
 
+def as_label(text: str) -> str:
+    """A spreadsheet would run text such as -I as a formula, so it goes in brackets."""
+    text = " ".join(text.split())
+    return f"({text})" if text.startswith(tuple("=+-@")) else text
+
+
 def write_csv(table: pd.DataFrame, target: Any) -> None:
-    """A spreadsheet would run a heading such as -I as a formula, so it goes in brackets."""
-    headings = [" ".join(name.split()) for name in table.columns]
-    headings = [f"({name})" if name[0] in "=+-@" else name for name in headings]
-    table.to_csv(target, index=False, header=headings, lineterminator="\n")
+    table.to_csv(
+        target, index=False, header=list(map(as_label, table.columns)), lineterminator="\n"
+    )
 
 
 def write_tables(results: Results, draft: Path) -> None:
@@ -127,10 +141,12 @@ class _StoredRuns(Mapping[str, pd.DataFrame]):
 
 def _read_table(path: Path) -> pd.DataFrame:
     """Arrow reads each number back to the last bit, and can be told that NA is a name."""
-    kinds = dict.fromkeys(_TEXT_COLUMNS.get(path.stem, []), "string")
+    kinds = dict.fromkeys(_TEXT_COLUMNS.get(path.stem.split("_")[0], []), "string")
     options = csv.ConvertOptions(column_types=kinds, null_values=[""])
     table: pd.DataFrame = csv.read_csv(path, convert_options=options).to_pandas()
-    return table.astype({name: float for name in table if table[name].isna().all()})
+    return table.astype(
+        {name: float for name in table if name not in kinds and table[name].isna().all()}
+    )
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:

@@ -34,12 +34,24 @@ class Results:
         return self.tables.get("uncertainty")
 
     @property
+    def elasticities(self) -> pd.DataFrame | None:
+        return self.tables.get("elasticities")
+
+    @property
+    def equilibria(self) -> pd.DataFrame | None:
+        return self.tables.get("equilibria")
+
+    @property
+    def published(self) -> pd.DataFrame | None:
+        return self.tables.get("published")
+
+    @property
     def sweeps(self) -> dict[str, pd.DataFrame]:
-        return self._named("sweep_")
+        return self.named("sweep_")
 
     @property
     def trajectories(self) -> dict[str, pd.DataFrame]:
-        return self._named("trajectories_")
+        return self.named("trajectories_")
 
     @property
     def warnings(self) -> list[str]:
@@ -50,5 +62,6 @@ class Results:
         """The analyses that could not be given, and why. With any, the command exits with 1."""
         return list(self.manifest["errors"])
 
-    def _named(self, prefix: str) -> dict[str, pd.DataFrame]:
+    def named(self, prefix: str) -> dict[str, pd.DataFrame]:
+        """The tables whose stem starts with a prefix, by the rest of it."""
         return {k.removeprefix(prefix): t for k, t in self.tables.items() if k.startswith(prefix)}

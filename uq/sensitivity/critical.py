@@ -39,7 +39,7 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     above = excess > 0
     defined = ~np.isnan(excess)
     rows, columns = np.nonzero((above[:, 1:] != above[:, :-1]) & defined[:, 1:] & defined[:, :-1])
-    owners, rising = [names[row] for row in rows], above[rows, columns + 1]
+    owners, rising = [names[row] for row in rows.tolist()], above[rows, columns + 1]
     low, high, each = grid[rows, columns], grid[rows, columns + 1], np.arange(len(rows))
     if not owners:
         return found

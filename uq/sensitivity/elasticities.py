@@ -1,6 +1,7 @@
 """Normalised forward sensitivity indices, (p/y) dy/dp (Chitnis, Hyman and Cushing 2008)."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -16,14 +17,14 @@ _CENTRAL = np.array([1, -8, 0, 8, -1]) / 12
 
 
 def find_elasticities(
-    model: Model, label: str, output: Expr, t_end: float | None
+    model: Model, label: str, output: Expr, t_end: float | None, names: Sequence[str]
 ) -> tuple[dict[str, float], list[str]]:
-    """The elasticity in each parameter that is not derived, and warnings.
+    """The elasticity in each of the parameters, and warnings.
 
     Derived parameters follow those that they use. Raises InputError if the output is undefined or
     zero at the baseline.
     """
-    nudged, names = Nudged(model, output, t_end), model.independent
+    nudged = Nudged(model, output, t_end)
     base, doubts = nudged.baseline()
     if math.isnan(base) or base == 0:
         state = "is 0" if base == 0 else "is undefined"

@@ -3,10 +3,9 @@
 import numpy as np
 
 from uq.algebra.operations import Array
-from uq.evaluation.steady import SteadyState
 from uq.kernel.system import Tolerances
 from uq.language.names import initial_name
-from uq.stability.equilibria import Equilibria
+from uq.stability.equilibria import Equilibria, settle
 from uq.stability.search import same
 
 STARTS = 500
@@ -39,8 +38,7 @@ def basin_shares(found: Equilibria) -> tuple[list[float], float, float]:
     starts = dict(zip(map(initial_name, field.names), random_starts(found, STARTS), strict=True))
     # Parameters such as N0 = S(0) + I(0) belong to the model, and must not move with the start.
     known = model.resolve({}) | {model.symbols[name]: x for name, x in starts.items()}
-    steady = SteadyState(model, model.feeding(field.names))
-    ends = steady(known, STARTS, Tolerances())[[steady.states.index(s) for s in field.states]]
+    ends = settle(field, known, STARTS, Tolerances())
     reached = [same(field, point, ends, within=1e-4) for point in found.points.T]
     unsettled = np.isnan(ends).any(axis=0)
     elsewhere = ~np.logical_or.reduce([unsettled, *reached])

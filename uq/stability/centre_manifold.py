@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.algebra.calculus import jacobian, magnitude
+from uq.algebra.calculus import jacobian
 from uq.algebra.graph import total
 from uq.algebra.numeric import Function
 from uq.algebra.operations import Array
@@ -41,7 +41,7 @@ def invasion(field: VectorField, x: Array, p: float) -> Invasion | None:
 
     # How the filled states give way to the invaders, and how they move with the parameter.
     inside = np.where(empty, 1e-100 * field.scale, x)
-    slopes = field.linearise(inside, p)[1][filled]
+    slopes = field.linearise(inside, p)[1][field.rows(filled)[filled]]
     pushes = np.column_stack([slopes[:, :-1] @ w, slopes[:, -1]])
     moves = np.zeros((len(x), 2))
     moves[filled] = -np.linalg.solve(slopes[:, :-1][:, filled], pushes)
@@ -51,7 +51,8 @@ def invasion(field: VectorField, x: Array, p: float) -> Invasion | None:
     seen = total(float(weight) * rate for weight, rate in zip(v, field.rates, strict=True))
     along = zip(w, jacobian([seen], field.states), strict=True)
     gradient = jacobian([total(float(weight) * slope for weight, slope in along)], arguments)
-    both = Function([*gradient, *map(magnitude, gradient)], arguments)(np.append(inside, p))
-    values, sizes = np.split(both, 2)
+    values = Function(gradient, arguments)(np.append(inside, p))
     a, b = values[:-1] @ w, values[:-1] @ moves[:, 1] + values[-1]
-    return Invasion(w, float(a) if abs(a) > 1e-11 * (sizes[:-1] @ np.abs(w)) else 0.0, float(b))
+    # The branch leaves with dp/ds = -a/(2b). If p does not move, it has no direction.
+    upright = abs(a) * field.scale.max() < 1e-10 * abs(b) * np.ptp(field.span)
+    return Invasion(w, 0.0 if upright else float(a), float(b))

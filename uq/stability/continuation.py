@@ -24,9 +24,8 @@ class Face:
         self.field, self.filled, self.scale = field, filled, scale[filled]
         self.low, self.high = field.span
         self.columns = np.append(filled, True)
-        self.per_head = np.array(
-            [i not in field.pivots for i in np.flatnonzero(filled)], dtype=bool
-        )
+        self.rows = field.rows(filled)[filled]
+        self.per_head = self.rows < len(filled)
         totals = field.weights[:, filled]
         self.basis = null_space(totals) if totals.size else np.eye(len(self.scale))
         self.stalled = False
@@ -43,12 +42,12 @@ class Face:
         """What a unit of each coordinate counts for: enough to resolve small states and small p."""
         width = self.high - self.low
         of_p = max(1 / width, 0.1 / (abs(point[-1]) + 1e-3 * width))
-        return np.append(np.exp(point[:-1]) / self.scale + 0.03, of_p)
+        return np.append(np.minimum(np.exp(point[:-1]) / self.scale, 1) + 0.03, of_p)
 
     def _linearise(self, point: Array) -> tuple[Array, Array]:
         x = self.states(point)
         values, slopes = self.field.linearise(x, point[-1])
-        values, slopes = values[self.filled], slopes[np.ix_(self.filled, self.columns)]
+        values, slopes = values[self.rows], slopes[np.ix_(self.rows, self.columns)]
         slopes[:, :-1] *= x[self.filled]
         slopes[:, :-1] -= np.diag(values * self.per_head)
         slopes /= self.metric(point)
@@ -93,7 +92,8 @@ class Face:
 
     def _march(self, seed: Array, direction: Array) -> tuple[list[Array], bool]:
         """The points on one side of the seed, and whether they lead back to it."""
-        points, point, length, top = [], seed, _LONGEST / 4, seed[:-1]
+        points: list[Array] = []
+        point, length, top = seed, _LONGEST / 4, seed[:-1]
         along_p = np.eye(len(seed))[-1]
         while length > _SHORTEST and len(points) < _MAX_POINTS:
             metric = self.metric(point)
@@ -114,9 +114,9 @@ class Face:
             if normal is along_p or self._at_edge(new, direction, top):
                 return points, False
             ahead = (seed - point) * metric
-            if len(points) > 10 and np.linalg.norm(ahead) < min(_LONGEST, 2 * length):
-                if ahead @ (direction * metric) > 0.98 * np.linalg.norm(ahead):
-                    return [*points, seed], True
+            gap, towards = np.linalg.norm(ahead), ahead @ (direction * metric)
+            if len(points) > 10 and gap < 2 * length and towards > 0.98 * gap:
+                return [*points, seed], True
             length = min(_LONGEST, 1.5 * length)
         near_end = min(point[-1] - self.low, self.high - point[-1]) < 1e-6 * (self.high - self.low)
         self.stalled |= not near_end
@@ -130,6 +130,6 @@ class Face:
         """Whether the branch is ending: states vanish or run away, and p has all but stopped."""
         logs, rates = point[:-1], direction[:-1]
         vanishing = (logs < top + np.log(_EDGE)) & (rates < 0)
-        running_away = (logs > np.log(1e3 * self.scale)) & (rates > 0)
+        running_away = (logs > np.log(100 * self.scale)) & (rates > 0)
         stopped = abs(direction[-1]) * self.metric(point)[-1] < 1e-3
         return bool((vanishing.any() and stopped) or running_away.any())

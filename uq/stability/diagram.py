@@ -170,7 +170,7 @@ class Diagram:
 
     def _switch(self, special: Special) -> list[tuple[Array, float]]:
         """A point on the branch that leaves the boundary here, however short that branch is."""
-        if not special.invasion:
+        if not special.invasion or not special.invasion.a:
             return []
         w = special.invasion.vector
         x = special.x + w * 1e-4 / np.abs(w / np.where(special.x > 0, special.x, self.scale)).max()

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from uq.algebra.calculus import is_linear_in_states
+from uq.algebra.numeric import Values
 from uq.algebra.operations import Array
 from uq.evaluation.steady import SteadyState
 from uq.kernel.system import Tolerances
 from uq.stability.field import VectorField
 from uq.stability.search import converge, distinct, is_root, search
-from uq.stability.verdict import NEUTRAL, Stability, judge, sorted_roots
+from uq.stability.verdict import Stability, judge
 from uq.symbolic.timed import NoAnswer, started
 
 
@@ -35,8 +36,13 @@ class Equilibria:
 
 
 def is_degenerate(field: VectorField, x: Array, p: float = 0) -> bool:
-    sizes = np.abs(sorted_roots(field.reduced_jacobian(x, p)))
-    return bool(sizes.min(initial=np.inf) <= NEUTRAL * sizes.max(initial=0))
+    """Whether the equations' Jacobian is singular, with its rows and columns scaled alike."""
+    slopes = field.linearise(x, p)[1][field.rows(np.ones(len(x), dtype=bool)), :-1]
+    matrix = np.nan_to_num(slopes)
+    for axis in (1, 0):
+        sizes = np.abs(matrix).max(axis=axis, keepdims=True)
+        matrix = matrix / np.where(sizes > 0, sizes, 1)
+    return bool(np.linalg.matrix_rank(matrix, tol=1e-10) < len(x))
 
 
 def on_continuum(field: VectorField, points: Array, p: float = 0) -> list[bool]:
@@ -75,15 +81,23 @@ def seeking_equilibria(field: VectorField) -> Iterator[Callable[[], Equilibria]]
             field, points, [judge(field.reduced_jacobian(x)) for x in points.T], doubt
         )
 
-    with started("roots", {"equations": field.equations, "states": field.states}) as pending:
+    equations = [field.equations[row] for row in field.rows(np.ones(len(field.names), dtype=bool))]
+    with started("roots", {"equations": equations, "states": field.states}) as pending:
         yield finish
 
 
+def settled_state(field: VectorField) -> Array:
+    """Where the run from the initial values settles. NaN if it does not."""
+    return settle(field, field.model.resolve({}), 1, Tolerances(1e-11))[:, 0]
+
+
+def settle(field: VectorField, known: Values, count: int, tolerances: Tolerances) -> Array:
+    steady = SteadyState(field.model, field.model.feeding(field.names))
+    return steady(known, count, tolerances)[list(map(steady.states.index, field.states))]
+
+
 def _landmarks(field: VectorField) -> Array:
-    model = field.model
-    steady = SteadyState(model, model.feeding(field.names))
-    settled = dict(zip(steady.states, steady(model.resolve({}), 1, Tolerances(1e-11)), strict=True))
-    points = [[settled[state][0] for state in field.states]]
+    points = [settled_state(field).tolist()]
     if field.disease_free:
         points.insert(0, [field.disease_free.get(name, 0) for name in field.names])
     x = np.array(points).T

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import null_space
+from numpy.typing import NDArray
+from scipy.linalg import null_space, qr
 
 from uq.algebra.calculus import jacobian, magnitude
 from uq.algebra.graph import Expr, input_symbol, labels, make, state_symbol, total
@@ -12,6 +13,7 @@ from uq.algebra.numeric import Function, compute_rows
 from uq.algebra.operations import Array
 from uq.errors import InputError, refuse
 from uq.kernel.groups import least_groups, self_sustaining_groups
+from uq.kernel.precision import keep_small_values
 from uq.language.names import initial_name
 from uq.model.model import Model
 from uq.threshold.next_generation import next_generation
@@ -23,14 +25,14 @@ MAX_STATES = 60
 class VectorField:
     """Counters, which no rate uses, are left out. Arrays have the states on their first axis.
 
-    A conserved total makes one rate redundant, so in `equations` the total takes its place.
+    `equations` are the rates, and then how far each conserved total is from its initial value.
     """
 
     def __init__(
         self, model: Model, parameter: str | None = None, span: tuple[float, float] = (0, 0)
     ) -> None:
         """Every input but `parameter`, which moves over `span`, is at its baseline."""
-        _check(model)
+        check_steady(model, parameter)
         self.model, self.parameter = model, parameter
         self.p = input_symbol(parameter) if parameter else make("no_parameter")
         rates = dict(
@@ -41,14 +43,14 @@ class VectorField:
         self.rates = [rates[name] for name in self.names]
         self.all_rates, self.span = rates, span
         self.scale = self._scale(self.names)
-        self.weights, pivots = self._totals(self.names)
-        self.basis = null_space(self.weights) if pivots else np.eye(len(self.names))
-        self.groups = least_groups(self_sustaining_groups(self.states, self.rates))
+        self.weights = self._totals(self.names)
+        self.basis = null_space(self.weights) if len(self.weights) else np.eye(len(self.names))
+        self.groups = least_groups(
+            self_sustaining_groups(self.states, keep_small_values(self.rates))
+        )
 
-        self.equations = list(self.rates)
-        for row, pivot in zip(self.weights, pivots, strict=True):
-            self.equations[pivot] = self._drift(row, self.names)
-        self.pivots = pivots
+        self.equations = [*self.rates, *(self._drift(row, self.names) for row in self.weights)]
+        self._rows: dict[bytes, NDArray[np.intp]] = {}
         arguments = [*self.states, self.p]
         self._linear = Function([*self.equations, *jacobian(self.equations, arguments)], arguments)
         self._sizes = Function(list(map(magnitude, self.equations)), arguments)
@@ -70,7 +72,7 @@ class VectorField:
             return {}
         return {state: float(x[0]) for state, x in found.items() if np.isfinite(x[0])}
 
-    def _totals(self, names: Sequence[str]) -> tuple[Array, list[int]]:
+    def _totals(self, names: Sequence[str]) -> Array:
         known = {self.p: np.linspace(*self.span, SAMPLES + 2)[1:-1]}
         states, rates = list(map(state_symbol, names)), [self.all_rates[name] for name in names]
         return conserved_totals(states, rates, known, self._scale(names))
@@ -88,8 +90,18 @@ class VectorField:
 
     def linearise(self, x: Array, p: float = 0) -> tuple[Array, Array]:
         """The equations, and their slopes in the states and, as a last column, the parameter."""
-        n, rows = len(x), self._linear(self._arguments(x, p))
-        return rows[:n], rows[n:].reshape(n, n + 1, *x.shape[1:])
+        m, rows = len(self.equations), self._linear(self._arguments(x, p))
+        return rows[:m], rows[m:].reshape(m, len(x) + 1, *x.shape[1:])
+
+    def rows(self, filled: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """An equation for each state. A total makes one rate redundant, and takes its place."""
+        if (key := filled.tobytes()) not in self._rows:
+            rows = self._rows[key] = np.arange(len(filled))
+            if rank := len(self.weights) and int(np.linalg.matrix_rank(self.weights * filled)):
+                totals = qr((self.weights * filled).T, pivoting=True)[2][:rank]
+                states = qr(self.weights[totals] * filled * self.scale, pivoting=True)[2][:rank]
+                rows[states] = len(filled) + totals
+        return self._rows[key]
 
     def sizes(self, x: Array, p: float = 0) -> Array:
         """The size of each equation's terms, against which its rounding is judged."""
@@ -108,7 +120,7 @@ class VectorField:
     def _counters(self) -> dict[str, Expr]:
         """Each counter that a conserved total decides, as the rest of that total."""
         names = [*self.names, *(name for name in self.all_rates if name not in self.names)]
-        weights, n = self._totals(names)[0], len(self.names)
+        weights, n = self._totals(names), len(self.names)
         found = {}
         for row in weights:
             (counters,) = np.nonzero(row[n:])
@@ -127,11 +139,12 @@ class VectorField:
         return {name: values.get(name, np.full(x.shape[1], np.nan)) for name in self.model.rates}
 
 
-def _check(model: Model) -> None:
+def check_steady(model: Model, parameter: str | None) -> None:
+    """Refuse a model whose equilibria cannot be studied."""
     if not 0 < len(model.rates) <= MAX_STATES:
         cause = f"equilibria need from 1 to {MAX_STATES} states, not {len(model.rates)}"
         raise refuse(model.place, cause, "Use the output steady(x) for a large model.")
-    if any(rate.has_time for rate in model.at_baseline(model.rates.values())):
+    if any(rate.has_time for rate in model.at_baseline(model.rates.values(), parameter)):
         remedy = "Set the forcing to zero, as in --set amplitude=0, to study the steady model."
         raise refuse(model.place, "the equations depend on t, so they have no equilibria", remedy)
 

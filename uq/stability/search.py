@@ -35,10 +35,12 @@ def converge(field: VectorField, x: Array, p: float, members: matrices.Mask | No
     """The roots that these starts lead to. A state that starts at zero stays there."""
     found = []
     scale = field.scale[:, None]
+    rows = np.array([field.rows(start != 0) for start in x.T], dtype=np.intp).reshape(-1, len(x)).T
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
             values, slopes = field.linearise(x, p)
-            slopes = slopes[:, :-1]
+            values = np.take_along_axis(values, rows, axis=0)
+            slopes = np.take_along_axis(slopes[:, :-1], rows[:, None], axis=0)
             for group in [] if members is None else members:
                 size = x[group].sum(axis=0)
                 slopes[np.ix_(group, group)] -= np.where(size > 0, values[group] / size, 0)[:, None]
@@ -47,7 +49,8 @@ def converge(field: VectorField, x: Array, p: float, members: matrices.Mask | No
             rest = (np.abs(new - x) <= 1e-10 * x) | (np.maximum(new, x) < _ZERO * scale)
             done = rest.all(axis=0)
             found.append(new[:, done])
-            x = new[:, ~done & (new < 1e15 * scale.max()).all(axis=0)]
+            going = ~done & (new < 1e15 * scale.max()).all(axis=0)
+            x, rows = new[:, going], rows[:, going]
             if not x.shape[1]:
                 break
         # At a double root, or on a line of roots, rounding keeps the steps from ever vanishing.

@@ -23,12 +23,17 @@ class Stability:
     hurwitz: list[float]
     """Its Hurwitz determinants, which are all positive just if the equilibrium is stable."""
 
+    @property
+    def routh_hurwitz(self) -> bool | None:
+        """Whether the conditions hold. At a neutral point the last sign is that of rounding."""
+        return min(self.hurwitz) > 0 and self.verdict != "neutral" if self.hurwitz else None
+
 
 def sorted_roots(matrix: Array) -> NDArray[np.complex128]:
     """The eigenvalues, largest real part first. NaN if the matrix is not finite."""
     if not np.isfinite(matrix).all():
         return np.full(len(matrix), np.nan, dtype=complex)
-    return np.sort_complex(np.linalg.eigvals(matrix))[::-1]
+    return np.sort(np.linalg.eigvals(matrix).astype(np.complex128))[::-1]
 
 
 def verdict_of(roots: NDArray[np.complex128]) -> str:
@@ -54,7 +59,8 @@ def judge(matrix: Array) -> Stability:
 
 
 def _rounded(value: Fraction) -> float:
-    return float(max(min(value, 10**308), -(10**308)))
+    limit = Fraction(10**308)
+    return float(max(min(value, limit), -limit))
 
 
 def _characteristic(matrix: np.ndarray) -> list[Fraction]:

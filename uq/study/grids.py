@@ -29,20 +29,40 @@ def read_sweep(model: Model, section: Field) -> Grid:
 
 def read_trajectories(model: Model, section: Field, t_end: float | None) -> Trajectories:
     entries = section.entries(input_name)
-    show, end, points = (entries.pop(key, None) for key in ("show", "t_end", "points"))
+    keys: dict[str, Field] = {
+        key: entries.pop(key) for key in ("show", "t_end", "points", "together") if key in entries
+    }
     grid = _read_grid(model, section, entries, MAX_CURVES, taken=("time",))
+    return read_curves(model, section, keys, grid, t_end, taken=tuple(grid.axes))
+
+
+def read_curves(
+    model: Model,
+    section: Field,
+    keys: Mapping[str, Field],
+    grid: Grid,
+    t_end: float | None,
+    taken: tuple[str, ...],
+) -> Trajectories:
+    """From the keys show, t_end, points and together. `taken` are the table's other columns."""
+    show, end, points = map(keys.get, ("show", "t_end", "points"))
     shown = read_shown(model, show)
-    if clash := [name for name in shown if name in {*grid.axes, "time", "scenario", "status"}]:
+    if clash := [name for name in shown if name in {*taken, "time", "scenario", "status"}]:
         cause = f"'{clash[0]}' cannot be shown: another column of the table has that name"
         raise (show or section).error(cause, f'Show "1*{clash[0]}" instead.')
-    if len(shown) > MAX_SHOWN and (grid.size > 1 or show):
+    if len(shown) > MAX_SHOWN and (taken or show):
         cause = f"{len(shown)} panels are over the limit of {MAX_SHOWN}"
         raise (show or section).error(cause, 'Choose fewer, as show = ["I"].')
+    together = "together" in keys and keys["together"].boolean()
+    if together and grid.size > 1:
+        raise keys["together"].error("together draws one run", "Give each input a single value.")
     t_end = read_t_end(end) if end else t_end
     if t_end is None:
         remedy = "Give it, as t_end = 50, here or above the first [section]."
         raise refuse(section.key_place, "trajectories need t_end", remedy)
-    return Trajectories(grid, shown, t_end, points.integer(2, MAX_TIMES) if points else 501)
+    return Trajectories(
+        grid, shown, t_end, points.integer(2, MAX_TIMES) if points else 501, together
+    )
 
 
 def read_shown(model: Model, show: Field | None) -> dict[str, Expr]:

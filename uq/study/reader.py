@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
@@ -14,11 +14,14 @@ from uq.evaluation.settings import read_t_end, read_tolerances
 from uq.language.document import Field, given, read_document
 from uq.language.names import ascii_name, is_name
 from uq.model.changes import changed
+from uq.model.checks import negative_starts
 from uq.model.library import find_model
 from uq.model.model import Model
 from uq.model.reader import read_model
 from uq.study.grids import read_sweep, read_trajectories
+from uq.study.published import read_claims
 from uq.study.study import Output, Prcc, Study
+from uq.study.theory import read_bifurcation, read_one_at_a_time, read_threshold
 from uq.study.vary import Variation, read_variation
 from uq.threshold.baseline import r0_warnings
 from uq.threshold.next_generation import next_generation
@@ -27,10 +30,19 @@ MAX_DRAWS = 20_000_000
 MAX_SEED = 2**63 - 1
 
 _SETTINGS = ("model", "seed", "t_end", "rtol", "atol", "solver", "max_failed")
-_KEYS = (*_SETTINGS, "set", "vary", "outputs", "prcc", "sweep", "trajectories")
+_ANALYSES = (
+    "prcc",
+    "sweep",
+    "trajectories",
+    "one_at_a_time",
+    "threshold",
+    "bifurcation",
+    "published",
+)
+_KEYS = (*_SETTINGS, "set", "vary", "outputs", *_ANALYSES)
 _PLANNED = (
     *("correlations", "parameter_table", "keep", "start", "summary", "scenarios"),
-    *("sobol", "morris", "efast", "threshold", "bifurcation", "published"),
+    *("sobol", "morris", "efast"),
 )
 _SECTION_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.\-]{0,99}")
 Part = TypeVar("Part")
@@ -103,6 +115,14 @@ class _Reader:
             trajectories=self.sections(
                 "trajectories", lambda f: read_trajectories(model, f, t_end)
             ),
+            one_at_a_time=self.sections(
+                "one_at_a_time", lambda f: read_one_at_a_time(model, f, t_end)
+            ),
+            thresholds=self.thresholds(lambda f: read_threshold(model, f, outputs)),
+            bifurcations=self.sections("bifurcation", lambda f: read_bifurcation(model, f)),
+            published=self.optional(
+                "published", lambda f: read_claims(model, f, outputs, t_end), []
+            ),
             written={},
             computes_r0=any(
                 node.op == "ngm" for node in ordered(o.value for o in outputs.values())
@@ -113,7 +133,7 @@ class _Reader:
         self.problems.check()
         self.check_analyses(study)
         self.problems.check()
-        warnings = variation.warnings + _idle_inputs(study)
+        warnings = variation.warnings + negative_starts(model) + _idle_inputs(study)
         warnings += r0_warnings(model, study.computes_r0, "R0" in scope.names_used)
         return replace(study, written=self.written(study), warnings=warnings)
 
@@ -124,15 +144,32 @@ class _Reader:
                 raise refuse(self.place, "the study names no model", remedy)
             if isinstance(field.value, Model):
                 return field.value
+            if callable(field.value):
+                cause = "a function as the model is not supported in this version of uq"
+                raise field.error(cause, "Write its equations in a model file.")
             name = os.fspath(field.value) if isinstance(field.value, Path) else field.string()
             return read_model(read_document(find_model(name, self.folder, field.place)))
         self.problems.check()
         raise AssertionError("a model that cannot be read is a problem")
 
-    def sections(self, key: str, read: Callable[[Field], Part]) -> dict[str, Part]:
+    def thresholds(self, read: Callable[[Field], Part]) -> dict[str, Part]:
+        """[threshold], and any [threshold.NAME] beside it."""
+        own = {
+            k: f.value for k, f in self.named("threshold").items() if k == "set" or not f.is_table
+        }
+        plain = self.optional(
+            "threshold", lambda field: {"": read(replace(field, value=own))}, None
+        )
+        return (plain or {}) | self.sections("threshold", read, skipped=own)
+
+    def sections(
+        self, key: str, read: Callable[[Field], Part], skipped: Container[str] = ()
+    ) -> dict[str, Part]:
         """The sections [key.NAME], by name."""
         found: dict[str, Part] = {}
         for name, field in self.named(key).items():
+            if name in skipped:
+                continue
             with self.problems.gather():
                 if not field.is_table or "from" in field.entries():
                     remedy = f"Put these lines under a heading such as [{key}.first]."
@@ -157,8 +194,8 @@ class _Reader:
                 )
 
     def check_analyses(self, study: Study) -> None:
-        if not (study.prcc or study.sweeps or study.trajectories):
-            remedy = "Add [prcc], [sweep.NAME] or [trajectories.NAME]."
+        if not (study.size or study.thresholds or study.bifurcations or study.published):
+            remedy = f"Add a section for one of {listing(_ANALYSES)}."
             self.problems.add(self.place, "the study asks for no analysis", remedy)
         if (study.prcc or study.sweeps) and not study.outputs:
             place = self.fields["prcc" if study.prcc else "sweep"].key_place
@@ -217,7 +254,7 @@ def _read_prcc(section: Field) -> Prcc:
 
 
 def _read_outputs(entries: Mapping[str, Field], scope: OutputScope) -> dict[str, Output]:
-    outputs = {}
+    outputs, scope.other_outputs = {}, set(entries)
     for name, field in entries.items():
         with field.problems.gather():
             if name in RESERVED:

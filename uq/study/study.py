@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,43 @@ class Trajectories:
     show: dict[str, Expr]
     t_end: float
     points: int
+    together: bool
+    """Whether the expressions share one panel."""
+
+
+@dataclass(frozen=True)
+class OneAtATime:
+    parameters: tuple[str, ...]
+    share: float
+    curves: Trajectories
+
+    @property
+    def size(self) -> int:
+        return 2 * len(self.parameters) + 3
+
+
+@dataclass(frozen=True)
+class ThresholdCase:
+    model: Model
+    outputs: dict[str, Expr]
+    """Those, besides R0, whose elasticities are wanted."""
+
+
+@dataclass(frozen=True)
+class BifurcationRange:
+    model: Model
+    parameter: str
+    span: tuple[float, float]
+    show: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Claim:
+    label: str
+    model: Model
+    value: Expr
+    printed: Decimal
+    note: str
 
 
 @dataclass(frozen=True)
@@ -65,6 +103,11 @@ class Study:
     prcc: Prcc | None
     sweeps: dict[str, Grid]
     trajectories: dict[str, Trajectories]
+    one_at_a_time: dict[str, OneAtATime]
+    thresholds: dict[str, ThresholdCase]
+    """[threshold] itself has the empty name."""
+    bifurcations: dict[str, BifurcationRange]
+    published: list[Claim]
     written: dict[str, Any]
     """The study as a dict that `uq.run` accepts, with every range worked out."""
     computes_r0: bool = False
@@ -75,4 +118,5 @@ class Study:
     def size(self) -> int:
         """The number of runs."""
         grids = [*self.sweeps.values(), *(part.grid for part in self.trajectories.values())]
-        return (self.prcc.n if self.prcc else 0) + sum(grid.size for grid in grids)
+        sizes = [grid.size for grid in grids] + [part.size for part in self.one_at_a_time.values()]
+        return (self.prcc.n if self.prcc else 0) + sum(sizes)

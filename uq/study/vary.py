@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from uq.errors import listing, refuse, suggest
+from uq.errors import Place, listing, refuse, suggest
 from uq.evaluation.outputs import RESERVED
 from uq.language.document import Field
 from uq.language.names import input_name
@@ -26,13 +26,15 @@ class Variation:
     warnings: list[str] = field(default_factory=list)
 
 
-def check_input(model: Model, name: str, entry: Field, taken: tuple[str, ...] = ()) -> None:
+def check_input(
+    model: Model, name: str, entry: Field, taken: tuple[str, ...] = (), place: Place | None = None
+) -> None:
     """Refuse a key that cannot be a column of draws."""
     if name not in model.inputs:
-        raise not_an_input(model, name, entry.key_place)
+        raise not_an_input(model, name, place or entry.key_place)
     if name in RESERVED + taken:
         cause = f"'{name}' cannot be varied: a column of the results has that name"
-        raise refuse(entry.key_place, cause, "Rename the parameter in the model file.")
+        raise refuse(place or entry.key_place, cause, "Rename the parameter in the model file.")
 
 
 def check_bounds(model: Model, name: str, low: float, high: float, entry: Field) -> None:
@@ -57,7 +59,7 @@ def read_variation(model: Model, section: Field) -> Variation:
 
 
 def _vary_the_rest(model: Model, entry: Field, named: set[str], found: Variation) -> None:
-    if _share(entry) is None:
+    if read_percentage(entry) is None:
         raise entry.error('"*" takes a percentage', 'Write "*" = "±50%".')
     skipped: dict[str, list[str]] = {"derived": [], "fixed": [], "zero": [], "held by bounds": []}
     for name, baseline in model.parameters.items():
@@ -75,7 +77,8 @@ def _vary_the_rest(model: Model, entry: Field, named: set[str], found: Variation
         found.notes.append(f'"*" does not vary {"; ".join(parts)}.')
 
 
-def _share(entry: Field) -> float | None:
+def read_percentage(entry: Field) -> float | None:
+    """0.2 for "±20%". None if the field is no percentage."""
     match = entry.is_text and _PERCENTAGE.fullmatch(" ".join(entry.string().split()))
     return float(match[1]) / 100 if match else None
 
@@ -83,7 +86,7 @@ def _share(entry: Field) -> float | None:
 def _distribution(model: Model, name: str, entry: Field, found: Variation) -> Distribution:
     baseline, (least, most) = model.baseline[name], model.inputs[name].bounds
     kind: type[Distribution] = Uniform
-    if (share := _share(entry)) is not None:
+    if (share := read_percentage(entry)) is not None:
         if baseline == 0:
             cause = f"a percentage of '{name}' is nothing, since its baseline is 0"
             raise entry.error(cause, "Give it a range: [low, high].")
@@ -97,7 +100,7 @@ def _distribution(model: Model, name: str, entry: Field, found: Variation) -> Di
         low, high = entry.interval()
         check_bounds(model, name, low, high, entry)
     elif entry.is_text:
-        kind, low, high = _named(entry)
+        kind, low, high = _named(model, entry)
         if low < high and (low >= most or high <= least):
             check_bounds(model, name, low, high, entry)
         if kind is Uniform:
@@ -112,6 +115,7 @@ def _distribution(model: Model, name: str, entry: Field, found: Variation) -> Di
         distribution = kind(low, high)
     except ValueError as error:
         remedy = "Give the low end first. A fixed value goes under [set]."
+        remedy = "Raise its low end." if low < high else remedy
         raise entry.error(f"cannot vary '{name}': {error}", remedy) from None
     if not low <= baseline <= high:
         found.warnings.append(
@@ -125,7 +129,7 @@ def _distribution(model: Model, name: str, entry: Field, found: Variation) -> Di
     return distribution
 
 
-def _named(entry: Field) -> tuple[type[Distribution], float, float]:
+def _named(model: Model, entry: Field) -> tuple[type[Distribution], float, float]:
     """A distribution written as a call, such as loguniform(0.01, 1)."""
     written = entry.string().strip()
     if _PLANNED.match(written):
@@ -137,7 +141,7 @@ def _named(entry: Field) -> tuple[type[Distribution], float, float]:
     if name not in DISTRIBUTIONS:
         remedy = suggest(name, DISTRIBUTIONS, _FORMS)
         raise refuse(call.function.place, f"unknown distribution '{name}'", remedy)
-    ends = list(map(Scope({}, entry.problems).lower, call.operands))
+    ends = list(map(Scope(model.symbols, entry.problems).lower, call.operands))
     if len(ends) != 2 or any(end.op != "number" for end in ends):
         raise entry.error(f"{name}() takes two numbers", f"Write {name}(low, high).")
     return DISTRIBUTIONS[name], ends[0].value, ends[1].value

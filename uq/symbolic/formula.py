@@ -102,9 +102,10 @@ def _number(expression: Any, values: Values) -> float:
 
 
 def _radius(new: Any, moves: Any, values: Values) -> Any:
-    """The spectral radius of new * moves⁻¹, where at most two eigenvalues of a block are not zero."""
+    """The spectral radius of new * moves⁻¹, if no block has over two non-zero eigenvalues."""
     # Each state's total rate of leaving stays in one piece, as papers keep it.
-    exits, values, moves = {}, dict(values), moves.copy()
+    exits: Values = {}
+    values, moves = dict(values), moves.copy()
     for i in range(moves.rows):
         if moves[i, i].has(sympy.Add):
             total = _tidy(moves[i, i], values)
@@ -138,7 +139,7 @@ def _larger_root(trace: Any, cross: Any) -> Any:
     if cross == 0:
         return trace
     if trace == 0:
-        return sympy.Pow(cross, sympy.S.Half, evaluate=False)
+        return sympy.sqrt(cross)
     return sympy.Mul(sympy.S.Half, trace + sympy.sqrt(trace**2 + 4 * cross), evaluate=False)
 
 
@@ -151,16 +152,20 @@ def _tidy(expression: Any, values: Values) -> Any:
     """Factored, with each factor positive at the baseline and its like terms gathered."""
     if _has_root(expression):
         return sympy.factor_terms(expression)
-    result = sympy.S.One
+    constant, factors = sympy.S.One, []
     for factor in sympy.Mul.make_args(sympy.factor(expression)):
         base, power = factor.as_base_exp()
-        if base.is_Add and power.is_integer:
+        if factor.is_number:
+            constant *= factor
+        elif base.is_Add and power.is_integer:
             number = _number(base, values)
             # A share at its limit, such as 1 - epsilon at 1, is still read as one less something.
-            flip = number < 0 or (number == 0 and base.as_coeff_Add()[0] < 0)
-            factor = (-1) ** (power * int(flip)) * _gather(-base if flip else base, values) ** power
-        result *= factor
-    return result
+            if number < 0 or (number == 0 and base.as_coeff_Add()[0] < 0):
+                constant, base = constant * (-1) ** power, -base
+            factors.append(_gather(base, values) ** power)
+        else:
+            factors.append(factor)
+    return sympy.Mul(constant, *factors)
 
 
 def _gather(polynomial: Any, values: Values) -> Any:
@@ -170,6 +175,14 @@ def _gather(polynomial: Any, values: Values) -> Any:
         x: [term for term in terms if term.as_powers_dict().get(x, 0) == 1]
         for x in sorted(polynomial.free_symbols, key=str)
     }
+    for x, common in shared.items():
+        # If x is a share, what it takes off some terms is better written as a factor 1 - x.
+        taken = [-term / x for term in common if -term / x in terms]
+        if 0 < 2 * len(taken) < len(terms):
+            part = sympy.Add(*taken)
+            return (1 - x) * _tidy(part, values) + _tidy(
+                sympy.expand(polynomial - (1 - x) * part), values
+            )
     common = max(shared.values(), key=len, default=[])
     if not 1 < len(common) < len(terms):
         return polynomial

@@ -37,7 +37,7 @@ def rational(value: float, precision: float = 4e-16) -> Any:
 
 
 def symbol(name: str) -> Any:
-    return sympy.Symbol(name, positive=True)
+    return sympy.Symbol(name)
 
 
 def to_sympy(roots: Sequence[Expr]) -> list[Any]:

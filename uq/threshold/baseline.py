@@ -34,7 +34,7 @@ def derive_r0(model: Model) -> Derivation:
     found = method(model.resolve({}), 1)
     if fault := int(found.fault[0]):
         cause, remedy = FAULTS[fault - 1]
-        raise refuse(model.place, f"there is no R0: {cause}", remedy)
+        raise refuse(model.place, f"there is no computed R0: {cause}", remedy)
     rates = method.infections.rates
     return Derivation(
         r0=float(found.r0[0]),

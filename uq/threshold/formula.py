@@ -40,7 +40,7 @@ def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
     known = model.resolve(nearby) | {TIME: np.float64(0)}
     rest = {s: float(value[0]) for s, value in method(model.resolve({}), 1).equilibrium.items()}
     scale = np.array([rest[state.label] or 1 for state in method.free])
-    weights, _ = conserved_totals(method.free, method.flows, known, scale)
+    weights = conserved_totals(method.free, method.flows, known, scale)
     moved = [state - start for state, start in zip(method.free, method.start, strict=True)]
     totals = [
         total(float(w) * change for w, change in zip(row, moved, strict=True)) for row in weights

@@ -41,7 +41,7 @@ FAULTS = (
     ),
     (
         "the model has no disease-free equilibrium: infected states fill even while they are empty",
-        "Look for imported cases or relapse. A model may declare its own R0 = ... instead.",
+        "Look for imported cases or relapse. A model may declare its own R0.",
     ),
     (
         "a state that is not listed as infected flows into an infected one without contact",

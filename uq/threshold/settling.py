@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from uq.algebra.calculus import is_linear_in_states, jacobian, magnitude
-from uq.algebra.graph import Expr
+from uq.algebra.graph import ZERO, Expr
 from uq.algebra.numeric import Values, compute_rows, subset
 from uq.algebra.operations import Array
 from uq.threshold import matrices
@@ -20,8 +20,8 @@ from uq.threshold.matrices import Mask
 _MAX_STEPS = 1000
 # The order and tolerance of the steps: enough to stay in the basin of an isolated equilibrium,
 # and enough to find the right one of a continuum.
-_LOOSE, _TIGHT = (2, 1e-2), (6, 1e-11)
-_ROUNDING = 2e-15
+# The last number is the imbalance, beside the size of the flows, that counts as rest.
+_LOOSE, _TIGHT = (2, 1e-2, 2e-15), (6, 1e-11, 1e-11)
 _EMPTY = 1e-13  # A state that has fallen to this share of its peak is on its way to zero.
 
 
@@ -32,6 +32,7 @@ class Settling:
         self.states, self.rates = states, rates
         self.slopes = jacobian(rates, states)
         self.sizes = list(map(magnitude, rates))
+        self.moving = np.flatnonzero([rate is not ZERO for rate in rates])
         self.linear = is_linear_in_states(rates)
 
     def __call__(self, known: Values, start: Array) -> Array:
@@ -60,28 +61,31 @@ class Settling:
         rows = self._at([*self.rates, *self.slopes], known, x)
         return rows[:n], rows[n:].reshape(n, n, draws)
 
-    def _at_rest(self, known: Values, x: Array, slopes: Array) -> Mask:
+    def _at_rest(self, known: Values, x: Array, slopes: Array, blur: float) -> Mask:
         """For each state, whether its rate is zero but for rounding, in its terms or in x."""
         rates, sizes = np.split(self._at([*self.rates, *self.sizes], known, x), 2)
-        noise = _ROUNDING * (sizes + matrices.product(np.abs(slopes), np.abs(x)))
+        noise = blur * (sizes + matrices.product(np.abs(slopes), np.abs(x)))
         return (np.abs(rates) <= noise) & np.isfinite(noise)
 
     def _search(self, known: Values, start: Array) -> Array:
         found = self._follow(known, start, *_LOOSE)
-        _, slopes = self.linearise(known, found)
+        slopes = self.linearise(known, found)[1][np.ix_(self.moving, self.moving)]
         moved = (found != start).any(axis=0) & ~np.isnan(found[0])
         doubtful = np.flatnonzero(moved & ~_drains(slopes, matrices.eliminate(-slopes)))
         roots = matrices.eigenvalues(slopes[:, :, doubtful])
-        small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True)
+        small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True, initial=0)
         if not self.linear:
             again = doubtful[(np.abs(roots) <= small).any(axis=1)]
-            found[:, again] = self._follow(subset(known, again), start[:, again], *_TIGHT)
+            close = self._follow(subset(known, again), start[:, again], *_TIGHT)
+            found[:, again] = self._follow(subset(known, again), close, *_LOOSE)
         # Implicit steps damp a slowly growing oscillation that the system itself would follow.
         circling = ((roots.real > -small) & (np.abs(roots.imag) > 1e3 * small)).any(axis=1)
         found[:, doubtful[circling]] = np.nan
         return found
 
-    def _follow(self, known: Values, start: Array, order: int, tolerance: float) -> Array:
+    def _follow(
+        self, known: Values, start: Array, order: int, tolerance: float, blur: float
+    ) -> Array:
         found = np.full_like(start, np.nan)
         draws = np.arange(start.shape[1])
         x, peak, step = np.ascontiguousarray(start), np.abs(start), np.zeros(len(draws))
@@ -91,7 +95,7 @@ class Settling:
             rates, slopes = self.linearise(known, x)
             empty = (np.abs(x) <= _EMPTY * peak) & (peak > 0)
             limit = np.where(empty, 0, x)
-            done = (self._at_rest(known, limit, slopes) | empty).all(axis=0)
+            done = (self._at_rest(known, limit, slopes, blur) | empty).all(axis=0)
             found[:, draws[done]] = limit[:, done]
 
             fastest = matrices.largest(slopes)

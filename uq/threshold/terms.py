@@ -28,6 +28,17 @@ class Term:
         size = size / math.prod(self.divisors, start=ONE)
         return size if self.scale > 0 else -size
 
+    @property
+    def states_only(self) -> "Term":
+        factors, divisors = (
+            [x for x in side if x.has_state] for side in (self.factors, self.divisors)
+        )
+        return Term(self.scale, tuple(factors), tuple(divisors))
+
+    def is_like(self, other: "Term") -> bool:
+        """Whether the two differ only by a number."""
+        return self.contains(other) and other.contains(self)
+
     def contains(self, other: "Term") -> bool:
         """Whether this is the other term times something more."""
         return Counter(other.factors) <= Counter(self.factors) and (

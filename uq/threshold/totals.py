@@ -14,8 +14,8 @@ SAMPLES = 12
 
 def conserved_totals(
     states: Sequence[Expr], rates: Sequence[Expr], known: Values, scale: Array
-) -> tuple[Array, list[int]]:
-    """Weights (totals, states) in echelon form, and the state that each total alone contains.
+) -> Array:
+    """Weights (totals, states) in echelon form.
 
     Weights are conserved if they cancel the rates and their slopes at random states of this
     `scale`. `known` may give an input SAMPLES values, and a total must then hold for all.
@@ -37,13 +37,10 @@ def conserved_totals(
     axes, spreads, _ = np.linalg.svd(columns, full_matrices=False)
     weights = axes[:, spreads < 1e-13].T
 
-    pivots: list[int] = []
     for row in range(len(weights)):
-        # The last state that has a fair share, since R is the one that papers eliminate.
         pivot = int(np.flatnonzero(np.abs(weights[row]) > 1e-3 * np.abs(weights[row]).max())[-1])
         weights[row] /= weights[row, pivot]
         others = np.arange(len(weights)) != row
         weights[others] -= np.outer(weights[others, pivot], weights[row])
-        pivots.append(pivot)
     whole = np.abs(weights - weights.round()) < 1e-8
-    return np.where(whole, weights.round(), weights) + 0.0, pivots
+    return np.where(whole, weights.round(), weights) + 0.0

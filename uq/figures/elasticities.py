@@ -1,0 +1,24 @@
+"""The bar chart of elasticities."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from uq.errors import refuse
+from uq.figures.labels import symbol
+from uq.figures.style import axes_or_new, journal_style
+from uq.figures.tornado import MAX_BARS, bars_size, draw_bars
+
+
+def plot_elasticities(elasticities: "pd.Series[float]", ax: Axes | None = None) -> Axes:
+    """Draw what `uq.elasticities` gives, the strongest on top."""
+    if not isinstance(elasticities, pd.Series) or not elasticities.count():
+        raise refuse(None, "there are no elasticities to draw", "Give a Series by parameter.")
+    shown = elasticities.dropna().sort_values(key=np.abs, ascending=False).head(MAX_BARS)
+    names, values = list(map(str, shown.index)), shown.to_numpy()
+    with journal_style():
+        ax = axes_or_new(ax, bars_size(names))
+        texts = [f"{value:+.3g}" if value else "0" for value in values]
+        draw_bars(ax, names, values, np.ones(len(names), dtype=bool), texts)
+        ax.set_xlabel("Elasticity" + f" of {symbol(str(shown.name))}" * bool(shown.name))
+    return ax

@@ -1,0 +1,82 @@
+"""A bifurcation diagram as tables."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from uq.algebra.graph import ZERO, make
+from uq.algebra.operations import Array
+from uq.errors import InputError
+from uq.model.model import Model
+from uq.pipeline.threshold import with_states
+from uq.sensitivity.nudging import Nudged
+from uq.stability.diagram import Diagram
+from uq.stability.field import VectorField
+from uq.study.study import BifurcationRange
+from uq.threshold.baseline import declared_r0
+
+
+@dataclass(frozen=True, eq=False)
+class Bifurcation:
+    """The equilibria of a model over a range of one parameter, from `uq.bifurcation`."""
+
+    parameter: str
+    points: pd.DataFrame
+    """kind (transcritical, fold or hopf), value, R0, the states, a, b and direction."""
+    branches: pd.DataFrame
+    """branch, the parameter, R0, the states and stable, in order along each branch."""
+    direction: str | None
+    """"forward" or "backward" where R0 crosses 1. None if it does not."""
+
+
+def _r0_along(model: Model, parameter: str, values: Array) -> Array:
+    """The computed R0, since that is the one with a threshold at 1; or else the declared one."""
+    for r0 in (make("ngm", ZERO), declared_r0(model)):
+        try:
+            if r0 and not r0.varies and len(values):
+                found = Nudged(model, r0)([parameter], values[None])[0]
+                if not np.isnan(found).all():
+                    return np.asarray(found)
+        except InputError:
+            continue  # The model names no infected states, or no new infections.
+    return np.full(len(values), np.nan)
+
+
+def trace_bifurcation(wanted: BifurcationRange) -> tuple[Bifurcation, list[str]]:
+    model, name = wanted.model, wanted.parameter
+    field = VectorField(model, name, wanted.span)
+    diagram, none = Diagram(field), np.empty((len(field.names), 0))
+    branches, points = diagram.branches, diagram.points
+
+    p = np.concatenate([[], *(branch.p for branch in branches)])
+    columns = {
+        "branch": np.repeat(np.arange(len(branches)) + 1, [len(b.p) for b in branches]),
+        name + "_" * (name in ("branch", "R0", "stable")): p,
+        "R0": _r0_along(model, name, p),
+        "stable": np.array([stable for b in branches for stable in b.stable], dtype=bool),
+    }
+    curves = with_states(
+        columns, field.all_states(np.hstack([none, *(b.x for b in branches)]), p), 3
+    )
+
+    p = np.array([point.p for point in points])
+    columns = {
+        "kind": np.array([point.kind for point in points], dtype=str),
+        "value": p,
+        "R0": _r0_along(model, name, p),
+        "a": np.array([point.invasion.a if point.invasion else np.nan for point in points]),
+        "b": np.array([point.invasion.b if point.invasion else np.nan for point in points]),
+        "direction": np.array([point.direction or "" for point in points], dtype=str),
+    }
+    states = field.all_states(np.column_stack([none, *(point.x for point in points)]), p)
+    directions = [point.direction for point in points if point.at_threshold]
+    warnings = diagram.warnings + ["No non-negative equilibrium was found."] * (not branches)
+    if None in directions:
+        warnings.append("Where R0 = 1 the coefficient a is 0, so it does not decide the direction.")
+    elif len(set(directions)) > 1:
+        warnings.append("R0 crosses 1 both forward and backward. The direction is of the first.")
+    result = Bifurcation(
+        name, with_states(columns, states, 3), curves, next(iter(directions), None)
+    )
+    return result, warnings

@@ -1,0 +1,76 @@
+"""Set each printed figure beside the computed one."""
+
+import math
+from collections.abc import Sequence
+from decimal import Decimal
+
+import numpy as np
+import pandas as pd
+
+from uq.algebra.graph import Expr, number, ordered, substitute
+from uq.errors import InputError
+from uq.model.model import Model
+from uq.results.folder import as_label
+from uq.sensitivity.critical import critical_values
+from uq.sensitivity.elasticities import find_elasticities
+from uq.sensitivity.nudging import Nudged
+from uq.stability.equilibria import settled_state
+from uq.stability.field import VectorField
+from uq.stability.verdict import judge
+from uq.study.published import CHARACTERISTIC, CRITICAL, ELASTICITY
+from uq.study.study import Claim
+
+COLUMNS = ["quantity", "printed", "computed", "agrees", "verdict", "note"]
+
+
+def verdict(printed: Decimal, computed: float) -> str:
+    """To the digits printed. A figure that was cut off rather than rounded is told apart."""
+    if math.isnan(computed):
+        return "undefined"
+    unit = 10.0 ** int(printed.as_tuple().exponent)
+    error = computed - float(printed)
+    if abs(error) <= 0.5 * unit * (1 + 1e-9):
+        return "agrees"
+    return "cut off" if abs(error) < unit and error * computed > 0 and printed else "differs"
+
+
+def compare(claims: Sequence[Claim], t_end: float | None) -> tuple[pd.DataFrame, list[str]]:
+    rows, warnings = [], []
+    for claim in claims:
+        try:
+            computed, doubts = _compute(claim, t_end)
+        except InputError as error:
+            computed, doubts = math.nan, [problem.cause for problem in error.problems]
+        found = verdict(claim.printed, computed)
+        doubts = doubts or ["it has no value"] * math.isnan(computed)
+        warnings += [f"[published] {claim.label}: {doubt}" for doubt in doubts]
+        rows.append(
+            (
+                as_label(claim.label),
+                str(claim.printed),
+                computed,
+                found == "agrees",
+                found,
+                as_label(claim.note),
+            )
+        )
+    return pd.DataFrame(rows, columns=COLUMNS), warnings
+
+
+def _compute(claim: Claim, t_end: float | None) -> tuple[float, list[str]]:
+    nodes = [n for n in ordered([claim.value]) if n.op in (ELASTICITY, CRITICAL, CHARACTERISTIC)]
+    known = {node: number(_local(claim.model, node, t_end)) for node in nodes}
+    return Nudged(claim.model, substitute(claim.value, known), t_end).baseline()
+
+
+def _local(model: Model, node: Expr, t_end: float | None) -> float:
+    name = node.args[-1].label
+    if node.op == ELASTICITY:
+        return find_elasticities(model, "the output", node.args[0], t_end, [name])[0][name]
+    if node.op == CRITICAL:
+        crossings = critical_values(model, node.args[0], [name])[name]
+        return crossings[0].value if crossings else math.nan
+    field = VectorField(model)
+    x = settled_state(field)
+    coefficients = [] if np.isnan(x).any() else judge(field.reduced_jacobian(x)).coefficients
+    return dict(enumerate(coefficients, start=1)).get(int(node.args[0].value), math.nan)
