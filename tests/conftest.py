@@ -2,10 +2,19 @@ import os
 import shutil
 import tempfile
 
+import pytest
 from hypothesis import settings
+
+from uq.symbolic import timed
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def unhurried_algebra():
+    """No test may depend on how fast the machine is."""
+    timed.SECONDS = 50.0
 
 
 def pytest_configure(config):

@@ -3,20 +3,9 @@ import ast
 import uq
 from tests.support import ROOT
 
-STAGES = [
-    *(
-        "version",
-        "errors",
-        "language",
-        "algebra",
-        "symbolic",
-        "model",
-        "threshold",
-        "kernel",
-        "evaluation",
-    ),
-    *("sensitivity", "stability", "study", "estimate", "results", "figures", "pipeline", "cli"),
-]
+STAGES = ["version", "errors", "processes", "language", "algebra", "symbolic", "model", "threshold"]
+STAGES += ["kernel", "evaluation", "sensitivity", "stability", "study", "estimate", "results"]
+STAGES += ["figures", "pipeline", "cli"]
 
 
 def nodes():

@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 DEMO = Path(__file__).resolve().parent.parent / "hpv_vaccination.toml"
+MALARIA = DEMO.parent.parent / "tests" / "cases" / "malaria.toml"
 MILLION = """
 model = "hpv_vaccination"
 seed = 1
@@ -40,6 +41,8 @@ def main():
             "demo with a warm cache": (["run", DEMO], "warm"),
             "demo with an empty cache": (["run", DEMO], "cold{}"),
             "a million draws of three outputs": (["run", "million.toml"], "warm"),
+            "threshold of HPV with an empty cache": (["threshold", "hpv_vaccination"], "hpv{}"),
+            "threshold of malaria with an empty cache": (["threshold", MALARIA], "malaria{}"),
         }
         # The first turn fills the warm cache, and is not counted.
         turns = [

@@ -1,4 +1,5 @@
 import io
+import json
 import os
 import re
 import sys
@@ -93,6 +94,27 @@ def test_models_and_check(uq):
     assert "R0 = 0.828402366864" in uq("check hpv_vaccination")[1]
     assert "uniform(0.5, 1.5)" in uq("check studies/sound.toml")[1]
     assert "at(R0, 0) = " in uq(f"check {CASES / 'seasonal_seir.toml'}")[1]
+
+
+def test_threshold_as_text_and_as_json(uq):
+    code, out, errors = uq("threshold hpv_vaccination --set theta=0.3")
+    assert (code, errors) == (0, "")
+    assert "Non-negative equilibria: 2 (exact algebra finds no others)" in out
+    assert "evidence of global stability, not proof" in out
+    facts = json.loads(uq("threshold hpv_vaccination --json")[1])
+    assert facts["R0"] == pytest.approx(0.828402366864)
+    critical = {entry["parameter"]: entry["value"] for entry in facts["critical_values"]}
+    assert (critical["theta"], critical["Pi"]) == (pytest.approx(0.676923077), None)
+
+
+def test_threshold_gives_a_reason_and_no_number_where_there_is_no_r0(uq):
+    code, out, errors = uq("threshold hpv_ghana --json")
+    assert (code, json.loads(out)["ngm_R0"]) == (0, None)
+    assert "no disease-free equilibrium" in errors
+    code, out, errors = uq("threshold hpv_vaccination --set mu=0")
+    assert code == 1
+    assert "R0 = " not in out
+    assert "settles at no equilibrium" in errors
 
 
 def imported_by(*arguments):

@@ -63,7 +63,13 @@ class SteadyState:
                 wavy = np.abs(np.diff(path, axis=0)).sum(axis=0) > 1.5 * swing
                 cycling = (wavy & ~still & (swing > 0.8 * earlier)).any(axis=0)
                 going: Mask = np.isnan(found[0, draws]) & (solution.status == 0)
-                going &= ~(cycling & (solution.attempts > _LONG_STAGE))
+                long = solution.attempts > _LONG_STAGE
+                going &= ~(long & cycling)
+                # A long drift is either slow or endless, which implicit steps can tell at once.
+                drifting = np.flatnonzero(going & long & ~wavy.any(axis=0))
+                going[drifting] = ~np.isnan(
+                    self.settling(subset(known, drifting), x[:, drifting])[0]
+                )
                 known, draws, length = subset(known, going), draws[going], _GROWTH * length[going]
                 x, start, peak, swing = (a[:, going] for a in (x, start, peak, swing))
         return found

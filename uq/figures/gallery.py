@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
+from matplotlib import style
 from matplotlib.figure import Figure
 
 from uq.figures.bifurcation import draw_diagram
@@ -25,9 +26,9 @@ Named = Iterator[tuple[str, Figure]]
 
 
 def save_figures(results: Results, folder: Path) -> None:
-    """Each figure as PNG and PDF."""
+    """Each figure as PNG and PDF, whatever the user's own Matplotlib settings."""
     taken: set[str] = set()
-    with journal_style(), warnings.catch_warnings():
+    with style.context("default"), journal_style(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         for draw in (
             _tornadoes,
@@ -143,10 +144,9 @@ def _elasticities(results: Results) -> Named:
 
 
 def _bifurcations(results: Results) -> Named:
-    for name, details in results.manifest["bifurcations"].items():
-        branches, points = (
-            results.tables[f"{s}_{name}"] for s in ("bifurcation", "special_points")
-        )
+    for name, branches in results.named("bifurcation_").items():
+        details = results.manifest["bifurcations"][name]
+        points = results.tables[f"special_points_{name}"]
         r0, parameter = branches["R0"], details["parameter"]
         for against in [None] * bool(len(branches)) + ["R0"] * bool(
             r0.max() > r0.min() * (1 + 1e-6)

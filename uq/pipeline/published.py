@@ -41,13 +41,13 @@ def compare(claims: Sequence[Claim], t_end: float | None) -> tuple[pd.DataFrame,
             computed, doubts = _compute(claim, t_end)
         except InputError as error:
             computed, doubts = math.nan, [problem.cause for problem in error.problems]
-        found = verdict(claim.printed, computed)
+        found = verdict(Decimal(claim.printed), computed)
         doubts = doubts or ["it has no value"] * math.isnan(computed)
         warnings += [f"[published] {claim.label}: {doubt}" for doubt in doubts]
         rows.append(
             (
                 as_label(claim.label),
-                str(claim.printed),
+                claim.printed,
                 computed,
                 found == "agrees",
                 found,

@@ -11,6 +11,7 @@ from tqdm import tqdm
 
 from uq.errors import Place, refuse, warn
 from uq.evaluation.chunks import count_jobs
+from uq.figures.sharing import drawing
 from uq.pipeline.analyses import analyse
 from uq.pipeline.manifest import build_manifest, study_fingerprint
 from uq.results.folder import drafting, publish, read_manifest, write_tables
@@ -56,11 +57,10 @@ def run_study(
         )
 
     # The draft is made first, so that a folder which cannot be written fails before the work.
-    with drafting(folder) as draft:
+    panels = len(study.sweeps) + len(study.trajectories) + len(study.one_at_a_time)
+    with drafting(folder) as draft, drawing(share=threads > 1 and panels > 2) as save_figures:
         results = _compute(study, seed, threads, quiet)
         write_tables(results, draft)
-        from uq.figures.gallery import save_figures
-
         save_figures(results, draft / "figures")
         publish(results.manifest, draft, earlier)
     return replace(results, folder=folder)

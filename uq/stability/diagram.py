@@ -65,8 +65,8 @@ class Diagram:
         """Equilibria at odd values across the range, since round ones are often special."""
         low, high = self.field.span
         shares = [*(np.arange(_STATIONS) + 0.4871) / _STATIONS, 1.1e-3, 1.1e-2, 1 - 1.1e-3]
-        for p in low + (high - low) * np.array(shares):
-            found = search(self.field, p, _STARTS)
+        values = [low + (high - low) * share for share in shares]
+        for p, found in zip(values, search(self.field, values, _STARTS), strict=True):
             if any(on_continuum(self.field, found, p)):
                 raise refuse(
                     self.field.model.place,

@@ -56,7 +56,7 @@ def seeking_equilibria(field: VectorField) -> Iterator[Callable[[], Equilibria]]
     """Start the exact algebra. The function searches numerically, and then waits for it."""
 
     def finish() -> Equilibria:
-        points, doubt = search(field), ""
+        points, doubt = search(field)[0], ""
         if any(flags := on_continuum(field, points)):
             points = np.hstack([points[:, np.logical_not(flags)], _landmarks(field)])
             doubt = (
@@ -66,7 +66,9 @@ def seeking_equilibria(field: VectorField) -> Iterator[Callable[[], Equilibria]]
         else:
             try:
                 exact = np.reshape(pending.answer(), (-1, len(field.names))).T
-                points = np.hstack([converge(field, exact, 0), exact, points])
+                points = np.hstack(
+                    [converge(field, exact, np.zeros(exact.shape[1]))[0], exact, points]
+                )
                 if distinct(field, points).shape[1] > exact.shape[1]:
                     raise NoAnswer("rounding makes the exact and the numerical roots differ")
             except NoAnswer as error:

@@ -85,10 +85,10 @@ class VectorField:
         return total(float(w) * state_symbol(s) for w, s in zip(weights, names, strict=True)) - held
 
     @staticmethod
-    def _arguments(x: Array, p: float) -> Array:
+    def _arguments(x: Array, p: Array | float) -> Array:
         return np.concatenate([x, np.full((1, *x.shape[1:]), p)])
 
-    def linearise(self, x: Array, p: float = 0) -> tuple[Array, Array]:
+    def linearise(self, x: Array, p: Array | float = 0) -> tuple[Array, Array]:
         """The equations, and their slopes in the states and, as a last column, the parameter."""
         m, rows = len(self.equations), self._linear(self._arguments(x, p))
         return rows[:m], rows[m:].reshape(m, len(x) + 1, *x.shape[1:])
@@ -103,7 +103,7 @@ class VectorField:
                 rows[states] = len(filled) + totals
         return self._rows[key]
 
-    def sizes(self, x: Array, p: float = 0) -> Array:
+    def sizes(self, x: Array, p: Array | float = 0) -> Array:
         """The size of each equation's terms, against which its rounding is judged."""
         return self._sizes(self._arguments(x, p))
 

@@ -5,6 +5,8 @@ self-sustaining group, to hold it at zero or to divide its equations by its size
 the roots at which it is zero.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from uq.algebra.operations import Array
@@ -16,51 +18,55 @@ _ZERO = 1e-13  # As a share of the state's scale.
 _SAME = 1e-6
 
 
-def search(field: VectorField, p: float = 0, starts: int = 1500) -> Array:
-    """The distinct equilibria that were found, (states, equilibria)."""
-    rng, n = np.random.default_rng(0), len(field.names)
+def search(field: VectorField, values: Sequence[float] = (0,), each: int = 1500) -> list[Array]:
+    """For each value of the parameter, the distinct equilibria found: (states, equilibria)."""
+    rng, n, starts = np.random.default_rng(0), len(field.names), each * len(values)
     own = field.scale[:, None] * 10 ** rng.uniform(-3, 1, (n, starts))
-    shared = field.scale.max() * 10 ** (
-        rng.uniform(-2, 3, starts) + rng.uniform(-5, 0, (n, starts))
+    level = np.where(
+        rng.random(starts) < 0.7, rng.uniform(-2, 3, starts), rng.uniform(-6, 12, starts)
     )
+    shared = field.scale.max() * 10 ** (level + rng.uniform(-5, 0, (n, starts)))
     x = np.where(rng.random(starts) < 0.5, own, shared)
     members = np.array([[i in group for i in range(n)] for group in field.groups], dtype=bool)
     members = members.reshape(len(field.groups), n)
     present = rng.random((len(members), starts)) < rng.uniform(0.3, 1, starts)
     absent = members.T @ ~present
-    return distinct(field, converge(field, np.where(absent, 0, x), p, members))
+    x, p = converge(field, np.where(absent, 0, x), np.repeat(values, each), members)
+    return [distinct(field, x[:, p == value]) for value in values]
 
 
-def converge(field: VectorField, x: Array, p: float, members: matrices.Mask | None = None) -> Array:
-    """The roots that these starts lead to. A state that starts at zero stays there."""
-    found = []
-    scale = field.scale[:, None]
-    rows = np.array([field.rows(start != 0) for start in x.T], dtype=np.intp).reshape(-1, len(x)).T
+def converge(
+    field: VectorField, x: Array, p: Array, members: matrices.Mask | None = None
+) -> tuple[Array, Array]:
+    """The roots that these starts lead to, and the p of each. A state at zero stays there."""
+    scale, ends, active = field.scale[:, None], x.copy(), np.arange(len(p))
+    rows = np.array([field.rows(start) for start in x.T != 0], dtype=np.intp).reshape(-1, len(x)).T
     with np.errstate(all="ignore"):
         for _ in range(_ITERATIONS):
-            values, slopes = field.linearise(x, p)
-            values = np.take_along_axis(values, rows, axis=0)
-            slopes = np.take_along_axis(slopes[:, :-1], rows[:, None], axis=0)
+            if not len(active):
+                break
+            x, own = ends[:, active], rows[:, active]
+            values, slopes = field.linearise(x, p[active])
+            values = np.take_along_axis(values, own, axis=0)
+            slopes = np.take_along_axis(slopes[:, :-1], own[:, None], axis=0)
             for group in [] if members is None else members:
                 size = x[group].sum(axis=0)
                 slopes[np.ix_(group, group)] -= np.where(size > 0, values[group] / size, 0)[:, None]
-            step = _newton_step(values, slopes, x)
-            new = np.clip(x + step, x / 30, 30 * x + scale)
+            new = np.clip(x + _newton_step(values, slopes, x), x / 30, 30 * x + scale)
             rest = (np.abs(new - x) <= 1e-10 * x) | (np.maximum(new, x) < _ZERO * scale)
-            done = rest.all(axis=0)
-            found.append(new[:, done])
-            going = ~done & (new < 1e15 * scale.max()).all(axis=0)
-            x, rows = new[:, going], rows[:, going]
-            if not x.shape[1]:
-                break
+            lost = ~(new < 1e15 * scale.max()).all(axis=0)
+            ends[:, active] = np.where(lost, np.nan, new)
+            active = active[~rest.all(axis=0) & ~lost]
         # At a double root, or on a line of roots, rounding keeps the steps from ever vanishing.
-        x = np.hstack([*found, x[:, (x < 1e6 * scale.max()).all(axis=0)]])
-        snapped = np.where(x < _ZERO * scale, 0, x)
-        x = np.where(is_root(field, snapped, p), snapped, x)
-        return x[:, is_root(field, x, p)]
+        # So those still moving are tested too, unless they are running away.
+        ends[:, active[(ends[:, active] > 1e6 * scale.max()).any(axis=0)]] = np.nan
+        snapped = np.where(ends < _ZERO * scale, 0, ends)
+        ends = np.where(is_root(field, snapped, p), snapped, ends)
+        found = is_root(field, ends, p)
+    return ends[:, found], p[found]
 
 
-def is_root(field: VectorField, x: Array, p: float) -> matrices.Mask:
+def is_root(field: VectorField, x: Array, p: Array | float) -> matrices.Mask:
     values, slopes = field.linearise(x, p)
     rounding = field.sizes(x, p) + matrices.product(np.abs(np.nan_to_num(slopes[:, :-1])), x)
     return np.asarray((np.abs(values) <= 1e-13 * rounding).all(axis=0))

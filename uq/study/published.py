@@ -1,7 +1,6 @@
 """Read [published]: figures as a paper prints them, each with the quantity that it claims to be."""
 
 import re
-from decimal import Decimal
 
 from uq.algebra.graph import NAN, Expr, input_symbol, make
 from uq.errors import Problems
@@ -72,5 +71,5 @@ def read_claims(
             quantity = keys.get("of") or given(label, str(entry.key_place))
             value = _ClaimScope(own, t_end, outputs, section.problems).output(quantity)
             note = keys["note"].string() if "note" in keys else ""
-            claims.append(Claim(label, own, value, Decimal(digits), note))
+            claims.append(Claim(label, own, value, digits, note))
     return claims

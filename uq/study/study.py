@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -85,7 +84,7 @@ class Claim:
     label: str
     model: Model
     value: Expr
-    printed: Decimal
+    printed: str
     note: str
 
 

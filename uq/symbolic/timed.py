@@ -1,18 +1,16 @@
 """Start a task of algebra, go on with other work, and collect the answer or give up on it."""
 
 import json
-import os
 import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any
 
 from uq.algebra.graph import Expr, make, ordered
+from uq.processes import helper_process
 
 SECONDS = 5.0
 
@@ -61,20 +59,8 @@ class Pending:
 @contextmanager
 def started(task: str, groups: Mapping[str, Sequence[Expr]], **data: Any) -> Iterator[Pending]:
     """Run one of the tasks in `__main__` on groups of expressions and on JSON data."""
-    paths = [str(Path(__file__).parents[2]), *filter(None, sys.path)]
-    # The order of sets steers SymPy, so a fixed hash seed gives the same formula every time.
-    environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONHASHSEED": "0"}
     with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as replies:
         request.write(json.dumps({"task": task, "data": data, **encode(groups)}).encode())
         request.seek(0)
-        with subprocess.Popen(
-            [sys.executable, "-P", "-m", "uq.symbolic"],
-            stdin=request,
-            stdout=replies,
-            stderr=subprocess.DEVNULL,
-            env=environment,
-        ) as process:
-            try:
-                yield Pending(process, replies, time.monotonic() + SECONDS)
-            finally:
-                process.kill()
+        with helper_process("uq.symbolic", request, replies) as process:
+            yield Pending(process, replies, time.monotonic() + SECONDS)

@@ -1,0 +1,58 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import uq
+from tests.kernel.test_accuracy import BIRTHS
+from tests.support import EXPECTED, case, closed_sir, complaint, model, value
+from tests.threshold.test_r0 import around, opoku
+
+
+def steady(of, x, **draws):
+    found = uq.evaluate(of, pd.DataFrame(draws), {"x": f"steady({x})"})
+    assert set(found["status"]) == {"ok"}
+    return found["x"].to_numpy()
+
+
+def test_the_start_decides_which_equilibrium_is_reached():
+    of = model("y' = y*(y - 1)*(3 - y)", y=1)
+    assert steady(of, "y", **{"y(0)": [0.999, 1.001, 9, 0]}).tolist() == pytest.approx(
+        [0, 3, 3, 0], abs=1e-13
+    )
+
+
+def test_slow_and_deep_approaches_are_seen_through():
+    assert value(case("malaria"), "steady(Ih)") == pytest.approx(
+        EXPECTED["malaria"]["endemic"]["Ih"], rel=1e-10
+    )
+    assert value(BIRTHS, "steady(S)") == pytest.approx(0.2 + 2 / 25550, rel=1e-10)
+
+
+def test_a_closed_epidemic_ends_at_its_final_size_unless_it_never_starts():
+    found = steady(closed_sir(), "S", **{"I(0)": [10, 0]})
+    np.testing.assert_allclose(found, [58.797365, 990], rtol=1e-6)
+
+
+def test_infection_persists_just_where_r0_is_above_one():
+    hpv = uq.load_model("hpv_vaccination")
+    draws = around(hpv, 300).assign(epsilon=lambda d: d.epsilon / 1.5)
+    found = steady(hpv, "I", **draws)
+    assert not np.isnan(found).any()
+    assert ((found > 0) == (opoku(draws) > 1)).all()
+    assert steady(hpv, "I", **draws[7:8])[0] == found[7]
+
+
+def test_a_run_that_cycles_grows_or_blows_up_has_no_steady_value():
+    assert np.isnan(steady(case("sirws"), "I", nu=[1, 5, 40])).tolist() == [False, True, False]
+    found = steady(model("y' = a*y^2 + b - c*y", a=0, b=1, c=1, y=2), "y", a=[0, 0, 1], c=[2, 0, 0])
+    np.testing.assert_allclose(found, [0.5, np.nan, np.nan])
+
+
+def test_a_counter_spoils_only_the_output_that_uses_it():
+    of = model("y' = 1 - y; n' = y", y=0, n=0)
+    assert value(of, "steady(y)") == pytest.approx(1)
+    assert np.isnan(value(of, "steady(n)"))
+
+
+def test_seasons_are_refused():
+    assert "do not depend on t" in complaint(value, case("seasonal_seir"), "steady(I)")
