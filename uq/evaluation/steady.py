@@ -60,13 +60,14 @@ class SteadyState:
                 found[:, draws[quiet]] = self._beside(
                     subset(known, quiet), *(a[:, quiet] for a in (x, start, peak))
                 )
-                wavy = np.abs(np.diff(path, axis=0)).sum(axis=0) > 1.5 * swing
-                cycling = (wavy & ~still & (swing > 0.8 * earlier)).any(axis=0)
+                wavy = ~still & (np.abs(np.diff(path, axis=0)).sum(axis=0) > 1.5 * swing)
+                cycling = (wavy & (swing > 0.8 * earlier)).any(axis=0)
                 going: Mask = np.isnan(found[0, draws]) & (solution.status == 0)
                 long = solution.attempts > _LONG_STAGE
                 going &= ~(long & cycling)
-                # A long drift is either slow or endless, which implicit steps can tell at once.
-                drifting = np.flatnonzero(going & long & ~wavy.any(axis=0))
+                # Long growth is either slow or endless, which implicit steps can tell at once.
+                growing = ~wavy & (np.abs(x) > 1.5 * np.abs(path[0]))
+                drifting = np.flatnonzero(going & long & growing.any(axis=0))
                 going[drifting] = ~np.isnan(
                     self.settling(subset(known, drifting), x[:, drifting])[0]
                 )

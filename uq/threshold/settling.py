@@ -89,6 +89,7 @@ class Settling:
         found = np.full_like(start, np.nan)
         draws = np.arange(start.shape[1])
         x, peak, step = np.ascontiguousarray(start), np.abs(start), np.zeros(len(draws))
+        elapsed = np.zeros(len(draws))
         for _ in range(_MAX_STEPS):
             if not len(draws):
                 break
@@ -100,17 +101,19 @@ class Settling:
 
             fastest = matrices.largest(slopes)
             step = np.where(step > 0, step, np.where(fastest > 0, 0.1 / fastest, 1e-3))
-            # Past this length of step, steady growth would pass for balance.
-            going = ~done & np.isfinite(rates).all(axis=0) & (step * fastest < 1e12)
+            # After this long, steady growth would pass for balance.
+            going = ~done & np.isfinite(rates).all(axis=0) & (elapsed * fastest < 1e13)
             if not going.all():
                 known, draws, step = subset(known, going), draws[going], step[going]
                 x, peak, rates, slopes = (a[..., going] for a in (x, peak, rates, slopes))
+                elapsed = elapsed[going]
 
             new, change, sound = self._step(known, x, rates, slopes, step, order)
             scale = np.maximum(np.abs(x), np.abs(new)) + 1e-3 * peak
             scale = np.where(peak > 0, scale, np.inf)
             error = (np.abs(change) / scale).max(axis=0) / tolerance
             error = np.where(sound & np.isfinite(new).all(axis=0), error, np.inf)
+            elapsed += step * (error <= 1)
             step *= np.clip(0.8 * error ** (-1 / order), 0.2, 4)
             x = np.where(error <= 1, new, x)
             peak = np.maximum(peak, np.abs(x))
