@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import lambertw
 
 import uq
 from tests.kernel.test_accuracy import BIRTHS
@@ -26,6 +27,27 @@ def test_slow_and_deep_approaches_are_seen_through():
         EXPECTED["malaria"]["endemic"]["Ih"], rel=1e-10
     )
     assert value(BIRTHS, "steady(S)") == pytest.approx(0.2 + 2 / 25550, rel=1e-10)
+
+
+def test_a_trough_below_the_least_number_is_seen_through():
+    of = model("S' = mu - b*S*I - mu*S; I' = b*S*I - (0.4 + mu)*I", b=1, mu=3e-5, S=0.999, I=0.001)
+    b = np.linspace(0.8, 6, 20)
+    np.testing.assert_allclose(steady(of, "I", b=b), 3e-5 * (1 / 0.40003 - 1 / b), rtol=1e-9)
+
+
+def test_a_tight_tolerance_is_spent_only_where_the_path_matters():
+    equations = "S' = mu - b*S*I - mu*S; E' = b*S*I - 45*E; I' = 45*E - 73*I"
+    measles = model(equations, "EI", b=1200, mu=0.002, S=0.06, E=0.001, I=0.001)
+    assert uq.elasticities(measles, "steady(S)").to_dict() == pytest.approx(
+        {"b": -1, "mu": 0}, abs=1e-8
+    )
+    left = -1000 / 3 * lambertw(-2.97 * np.exp(-3)).real
+    assert value(closed_sir(), "steady(S)", rtol=1e-12) == pytest.approx(left, rel=1e-10)
+
+
+def test_a_population_may_die_out():
+    equations = "S' = I - 4*S*I/(S + I); I' = 4*S*I/(S + I) - 2*I; D' = I"
+    assert value(model(equations, S=9, I=1, D=0), "steady(D)") == pytest.approx(10)
 
 
 def test_a_closed_epidemic_ends_at_its_final_size_unless_it_never_starts():

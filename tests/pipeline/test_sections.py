@@ -68,6 +68,7 @@ def test_each_parameter_moves_alone_and_then_all_at_once():
         ({"bifurcation": {"b": {"parameter": "k"}}}, "a parameter and a range"),
         ({"bifurcation": {"b": {"parameter": "k", "range": [0, 1], "show": "k"}}}, "name states"),
         ({"one_at_a_time": {"o": {"by": 30}}}, "needs a percentage"),
+        ({"one_at_a_time": {"o": {"by": "±150%"}}}, "turn the signs"),
         ({"one_at_a_time": {"o": {"by": "±9%", "parameters": ["z"]}}}, "derived, zero"),
     ],
 )

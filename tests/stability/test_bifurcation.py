@@ -88,6 +88,33 @@ def test_one_strain_replaces_the_other():
     assert uq.bifurcation(TWO_STRAINS, "b1", (0, 6), {"b2": 0.5}).direction == "forward"
 
 
+@pytest.mark.parametrize("span", [(0.1, 5), (0.5, 3), (0.9, 1.1)])
+def test_strains_that_tie_each_leave_forward(span):
+    strain = "E#' = b*S*I# - 2*E#; I#' = 2*E# - I# - I#^2"
+    equations = (
+        f"S' = 1 - S - b*S*(I1 + I2); {strain.replace('#', '1')}; {strain.replace('#', '2')}"
+    )
+    tied = model(equations, ["E1", "I1", "E2", "I2"], b=2, S=1, E1=1, I1=1, E2=1, I2=1)
+    found = uq.bifurcation(tied, "b", span)
+    assert (special(found), found.direction) == ([("transcritical", 1)] * 2, "forward")
+
+
+@pytest.mark.parametrize("span", [(0, 10), (0.1, 2), (0.2, 6)])
+def test_the_point_where_mosquitoes_persist_is_found_over_any_range(span):
+    equations = "A' = f*(1 - A)*(M + Y) - 0.33*A; M' = 0.08*A - M*X - 0.1*M; Y' = M*X - 0.1*Y"
+    vectors = model(f"{equations}; X' = Y*(1 - X) - 99*X", f=1, A=1, M=1, Y=0, X=0.1)
+    assert special(uq.bifurcation(vectors, "f", span)) == [("transcritical", 0.4125)]
+
+
+def test_reinfection_through_a_class_of_its_own_can_turn_it_backward():
+    equations = "L = b*(I + Y); S' = 1 - S - L*S; I' = L*S - 10*I; R' = 9*(I + Y) - R - k*L*R"
+    twice = model(f"{equations}; Y' = k*L*R - 10*Y", "IY", b=1, k=1, S=1, I=1, R=0, Y=0)
+    # By hand, the direction changes at k = 10/9.
+    found = [uq.bifurcation(twice, "b", (5, 20), {"k": k}) for k in (1.1, 1.12)]
+    assert [diagram.direction for diagram in found] == ["forward", "backward"]
+    assert [diagram.branches["branch"].nunique() for diagram in found] == [2, 2]
+
+
 def test_malaria_crosses_one_where_r0_does():
     found = uq.bifurcation(case("malaria"), "sigmav", (0.01, 1))
     assert found.points["R0"].tolist() == [pytest.approx(1, rel=1e-9)]

@@ -123,6 +123,26 @@ def test_a_continuum_is_named_and_not_listed():
     assert table["verdict"].tolist() == ["unstable", "neutral"]
 
 
+def test_a_constant_removal_leaves_a_disease_free_state_that_has_no_slope():
+    of = model("S' = 4 - S*I - S; I' = S*I - I - (0.5 if I > 0 else 0)", "I", S=1, I=1)
+    with pytest.warns(uq.UqWarning, match="cannot promise"):
+        table = uq.equilibria(of)
+    np.testing.assert_allclose(table["I"], [0, *sorted(np.roots([1, -2.5, 0.5]))])
+    assert table["verdict"].tolist() == ["undefined", "unstable", "stable"]
+
+
+def test_a_total_with_an_equation_of_its_own_is_not_counted_twice():
+    equations = "S' = 9 - 5*S*I/N - S; I' = 5*S*I/N - 2*I; N' = 9 - N - I"
+    of = model(equations, "I", S=7, I=1, N=8)
+    checks = [(check.subject, check.verdict, check.value) for check in check_invariance(of)]
+    assert checks == [
+        ("S", "proved", None),
+        ("I", "proved", None),
+        ("N", "proved", pytest.approx(9)),
+    ]
+    assert basin_shares(found_in(of)) == ([0, 1], 0, 0)
+
+
 def test_a_centre_is_neither_stable_nor_unstable():
     table = uq.equilibria(model("x' = x - x*y; y' = x*y - y", x=2, y=1))
     assert table["verdict"].tolist() == ["neutral", "unstable"]
@@ -165,6 +185,7 @@ def test_starts_on_a_limit_cycle_do_not_settle():
         ("x' = -x*y; y' = x*y - y", ["proved", "proved"], "proved", 2),
         ("x' = 1 - x - y; y' = y - y*y", ["fails", "proved"], "evidence", None),
         ("x' = (2 + cos(t))*y - x; y' = x", ["evidence", "proved"], "unknown", None),
+        ("x' = 9 - x + 2*max(x + y - 4, 0); y' = -y", ["proved", "proved"], "unknown", None),
         ("x' = x*(5 - x - y); y' = y*(5 - x - y)", ["proved", "proved"], "evidence", 5),
     ],
 )

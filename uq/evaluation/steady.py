@@ -23,8 +23,10 @@ from uq.threshold.settling import Settling
 _LENGTH = make("stage_length")
 _MARKS = [number(1 - 0.5 * (i / 11) ** 1.3) for i in reversed(range(12))]
 _STAGES, _FIRST_STAGE, _GROWTH = 14, 100.0, 4.0
+_TRICKLE, _PATH_RTOL = 1e-200, 1e-7
 _QUIET, _NEAR, _EMPTY = 1e-4, 1e-3, 1e-9
-# A swing that has not shrunk over a stage of this many steps, some thousand cycles, never will.
+# A draw that still swings or grows after a stage of this many steps, some thousand cycles, goes on
+# only if implicit steps, which skip the wait, find an equilibrium for it.
 _LONG_STAGE = 40_000
 
 
@@ -35,11 +37,27 @@ class SteadyState:
         self.initial = [input_symbol(initial_name(state)) for state in states]
         rates = [model.rates[state] for state in states]
         self.settling = Settling(self.states, rates)
-        self.solver = compile_system(model, System(self.states, tuple(_LENGTH * r for r in rates)))
+        # Between epidemics the infected can sink below the least number there is, and never return.
+        # A trickle into each state that was there at the start keeps them just above it.
+        pairs = zip(rates, self.initial, strict=True)
+        staged = [_LENGTH * rate + _TRICKLE * _LENGTH * start for rate, start in pairs]
+        infected = tuple(state for state in self.states if state.label in model.infected)
+        self.solver = compile_system(model, System(self.states, tuple(staged), infected=infected))
 
     def __call__(self, known: Values, count: int, tolerances: Tolerances) -> Array:
         """(states, draws), with NaN for a draw that does not settle."""
-        tolerances = Tolerances(min(tolerances.rtol, 1e-7), tolerances.atol)
+        found = self._run(known, count, Tolerances(_PATH_RTOL, tolerances.atol))
+        if tolerances.rtol < _PATH_RTOL:
+            # An isolated equilibrium is exact already. On a continuum the path decides the point.
+            sizes = np.abs(matrices.eigenvalues(self.settling.linearise(known, found)[1]))
+            again = np.flatnonzero(
+                ~(sizes.min(axis=1) > 1e-9 * sizes.max(axis=1)) & ~np.isnan(found[0])
+            )
+            better = self._run(subset(known, again), len(again), tolerances)
+            found[:, again] = np.where(np.isnan(better), found[:, again], better)
+        return found
+
+    def _run(self, known: Values, count: int, tolerances: Tolerances) -> Array:
         x = start = compute_rows(self.initial, known, count)
         found, draws = np.full_like(start, np.nan), np.arange(count)
         with np.errstate(all="ignore"):
@@ -61,16 +79,13 @@ class SteadyState:
                     subset(known, quiet), *(a[:, quiet] for a in (x, start, peak))
                 )
                 wavy = ~still & (np.abs(np.diff(path, axis=0)).sum(axis=0) > 1.5 * swing)
-                cycling = (wavy & (swing > 0.8 * earlier)).any(axis=0)
-                going: Mask = np.isnan(found[0, draws]) & (solution.status == 0)
-                long = solution.attempts > _LONG_STAGE
-                going &= ~(long & cycling)
-                # Long growth is either slow or endless, which implicit steps can tell at once.
+                cycling = wavy & (swing > 0.8 * earlier)
                 growing = ~wavy & (np.abs(x) > 1.5 * np.abs(path[0]))
-                drifting = np.flatnonzero(going & long & growing.any(axis=0))
-                going[drifting] = ~np.isnan(
-                    self.settling(subset(known, drifting), x[:, drifting])[0]
-                )
+                going: Mask = np.isnan(found[0, draws]) & (solution.status == 0)
+                restless = (cycling | growing).any(axis=0) & (solution.attempts > _LONG_STAGE)
+                asked = np.flatnonzero(going & restless)
+                centre = sum(path[1:, :, asked], path[0][:, asked]) / len(path)
+                going[asked] = ~np.isnan(self.settling(subset(known, asked), centre)[0])
                 known, draws, length = subset(known, going), draws[going], _GROWTH * length[going]
                 x, start, peak, swing = (a[:, going] for a in (x, start, peak, swing))
         return found
@@ -81,7 +96,9 @@ class SteadyState:
         near = (np.abs(rest - x) <= _NEAR * np.abs(rest) + 10 * _EMPTY * peak).all(axis=0)
         # An infection that was never there cannot invade, however unstable its absence.
         present = (start != 0) | (x != 0)
-        slopes = self.settling.linearise(known, np.where(rest == 0, 1e-100 * peak, rest))[1]
+        # Where all die out the rates are 0/0, and have a slope only along the way that was taken.
+        beside = np.where(rest != 0, rest, np.where(x != 0, x, _TRICKLE * peak))
+        slopes = self.settling.linearise(known, beside)[1]
         roots = matrices.eigenvalues(np.where(present & present[:, None], slopes, 0))
         attracts = roots.real.max(axis=1, initial=0) <= 1e-9 * np.abs(roots).max(axis=1, initial=0)
         return np.where(near & attracts, rest, np.nan)

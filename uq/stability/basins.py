@@ -6,6 +6,7 @@ from uq.algebra.operations import Array
 from uq.kernel.system import Tolerances
 from uq.language.names import initial_name
 from uq.stability.equilibria import Equilibria, settle
+from uq.stability.invariance import running_total
 from uq.stability.search import same
 
 STARTS = 500
@@ -20,6 +21,9 @@ def random_starts(found: Equilibria, count: int) -> Array:
     x = scale[:, None] * 10 ** rng.uniform(-3.5, 0.5, (len(scale), count))
     # A model in shares of a population means nothing beyond a total of 1.
     x *= np.minimum(1, (landmarks.sum(axis=0).max() or np.inf) / x.sum(axis=0))
+    name, members = running_total(field.model) or ("", [])
+    if {name, *members} <= set(field.names):
+        x[field.names.index(name)] = x[list(map(field.names.index, members))].sum(axis=0)
     weights, totals = field.weights, field.weights @ initial
     for _ in range(200 * bool(len(weights))):
         # Newton's method on factors exp(weights.T @ tilt), which keep every state positive.

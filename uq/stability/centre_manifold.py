@@ -1,14 +1,18 @@
 """The coefficients a and b of Castillo-Chavez and Song (2004), where empty states are invaded."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import shortest_path
 
 from uq.algebra.calculus import jacobian
 from uq.algebra.graph import total
 from uq.algebra.numeric import Function
 from uq.algebra.operations import Array
 from uq.stability.field import VectorField
+from uq.stability.verdict import sorted_roots
+from uq.threshold.matrices import Mask
 
 
 @dataclass(frozen=True)
@@ -19,22 +23,44 @@ class Invasion:
     b: float
 
 
-def invasion(field: VectorField, x: Array, p: float) -> Invasion | None:
-    """At a point where the empty states have a zero eigenvalue.
+def invasions(
+    field: VectorField, x: Array, p: float, around: Sequence[tuple[Array, float]]
+) -> Iterator[Invasion]:
+    """One for each set of empty states that begins to grow at this point.
 
-    None if the branch that crosses there has states of both signs, and so means nothing. The left
-    null vector v has v·w = 1. a is 0 where rounding hides its sign.
+    `around` is a point of the branch on either side. There are several sets where strains tie.
     """
+    empty = np.flatnonzero(x == 0)
+    blocks = [field.jacobian(*at)[np.ix_(empty, empty)] for at in [(x, p), *around]]
+    block = blocks[0]
+    feeds = np.abs(block) > 1e-60 * np.abs(block).max()
+    reach = np.isfinite(shortest_path(feeds, unweighted=True))  # [i, j]: j feeds i, in the end.
+    for own in np.unique(reach & reach.T, axis=0):
+        here, before, after = (sorted_roots(b[np.ix_(own, own)])[0].real for b in blocks)
+        if (before > 0) == (after > 0) or abs(here) > 1e-6 * max(abs(before), abs(after)):
+            continue
+        w, v = np.zeros(len(x)), np.zeros(len(x))
+        try:
+            w[empty] = _null_vector(block, own, reach[:, own].any(axis=1) & ~own)
+            v[empty] = _null_vector(block.T, own, reach[own].any(axis=0) & ~own)
+            if (w >= 0).all():
+                yield _coefficients(field, x, p, w, v)
+        except np.linalg.LinAlgError:
+            continue  # A second zero eigenvalue lies downstream, so no simple branch leaves here.
+
+
+def _null_vector(block: Array, own: Mask, fed: Mask) -> Array:
+    """Positive on the states that grow, carried on to those that they feed, and else exactly 0."""
+    roots, vectors = np.linalg.eig(block[np.ix_(own, own)])
+    vector = np.zeros(len(block))
+    vector[own] = np.abs(vectors[:, roots.real.argmax()])
+    vector[fed] = -np.linalg.solve(block[np.ix_(fed, fed)], block[fed] @ vector)
+    return vector
+
+
+def _coefficients(field: VectorField, x: Array, p: float, w: Array, v: Array) -> Invasion:
+    """With v·w = 1. a is 0 where rounding hides its sign."""
     empty, filled = x == 0, x != 0
-    block = field.jacobian(x, p)[np.ix_(empty, empty)]
-    roots, right = np.linalg.eig(block)
-    others, left = np.linalg.eig(block.T)
-    w, v = np.zeros(len(x)), np.zeros(len(x))
-    w[empty] = right[:, np.abs(roots).argmin()].real
-    v[empty] = left[:, np.abs(others).argmin()].real
-    w = np.where(np.abs(w) < 1e-13, 0, w) * np.sign(w.sum())
-    if (w < 0).any():
-        return None
     infected = [name in field.model.infected for name in field.names]
     w /= w[infected].sum() or w.sum()
     v /= v @ w
@@ -54,5 +80,5 @@ def invasion(field: VectorField, x: Array, p: float) -> Invasion | None:
     values = Function(gradient, arguments)(np.append(inside, p))
     a, b = values[:-1] @ w, values[:-1] @ moves[:, 1] + values[-1]
     # The branch leaves with dp/ds = -a/(2b). If p does not move, it has no direction.
-    upright = abs(a) * field.scale.max() < 1e-10 * abs(b) * np.ptp(field.span)
+    upright = not abs(a) * field.scale.max() > 1e-10 * abs(b) * np.ptp(field.span)
     return Invasion(w, 0.0 if upright else float(a), float(b))

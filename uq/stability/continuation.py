@@ -29,6 +29,7 @@ class Face:
         totals = field.weights[:, filled]
         self.basis = null_space(totals) if totals.size else np.eye(len(self.scale))
         self.stalled = False
+        self.blur = 0.0  # Real parts up to this size count as zero.
 
     def point(self, x: Array, p: float) -> Array:
         return np.append(np.log(x[self.filled]), p)
@@ -129,7 +130,9 @@ class Face:
     def _at_edge(self, point: Array, direction: Array, top: Array) -> bool:
         """Whether the branch is ending: states vanish or run away, and p has all but stopped."""
         logs, rates = point[:-1], direction[:-1]
-        vanishing = (logs < top + np.log(_EDGE)) & (rates < 0)
+        # Some states vanish as the square of others, and the slower ones must be waited for.
+        shrinking = rates < 0.1 * rates.min(initial=0)
+        vanishing = shrinking.any() and (logs < top + np.log(_EDGE))[shrinking].all()
         running_away = (logs > np.log(100 * self.scale)) & (rates > 0)
         stopped = abs(direction[-1]) * self.metric(point)[-1] < 1e-3
-        return bool((vanishing.any() and stopped) or running_away.any())
+        return bool((vanishing and stopped) or running_away.any())

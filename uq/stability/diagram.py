@@ -1,5 +1,6 @@
 """All the branches of equilibria over a range, and the points where their stability changes."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -8,12 +9,12 @@ import numpy as np
 
 from uq.algebra.operations import Array
 from uq.errors import refuse
-from uq.stability.centre_manifold import Invasion, invasion
+from uq.stability.centre_manifold import Invasion, invasions
 from uq.stability.continuation import Face
 from uq.stability.equilibria import on_continuum
 from uq.stability.field import VectorField
 from uq.stability.search import search
-from uq.stability.verdict import sorted_roots, verdict_of
+from uq.stability.verdict import NEUTRAL, sorted_roots, verdict_of
 
 _STATIONS, _STARTS = 12, 300
 _MAX_BRANCHES = 64
@@ -93,21 +94,32 @@ class Diagram:
         """Trace the branch through a point. Gives seeds on the branches that leave it."""
         face = Face(self.field, x != 0, self.scale)
         traced = face.trace(face.point(x, p))
+        if np.isnan(self.field.jacobian(x, p)).any():
+            self.warnings.append(
+                "A branch is drawn as unstable, but the rates are not smooth enough there to tell."
+            )
         if face.stalled:
             self.warnings.append(
                 "A branch could not be followed to its end. The equations may have a kink there."
             )
+        # Where an eigenvalue is zero all along the branch, its rounding must not count as a change.
+        roots = [
+            np.concatenate(self._spectra(face, point)) for point in traced[:: len(traced) // 5 + 1]
+        ]
+        if np.median([np.abs(r.real).min() / np.abs(r).max() for r in roots]) < 1e-12:
+            face.blur = NEUTRAL * max(np.abs(r).max() for r in roots)
         marked = [(point, self._counts(face, point)) for point in traced]
         points, stable, seeds = [], [], []
         for (a, before), (b, after) in pairwise([*marked, marked[-1]]):
             points.append(a)
             stable.append(self._is_stable(face, a))
             for point, left, right in self._changes(face, a, before, b, after):
-                if special := self._classify(face, point, left, right, a, b):
-                    self.points.append(special)
+                if specials := self._classify(face, point, left, right, a, b):
                     # Twice, so that the solid and the dashed line both reach the point.
                     points += [point, point]
                     stable += [not any(left), not any(right)]
+                for special in specials:
+                    self._record(special)
                     seeds += self._switch(special)
         states = np.array([face.states(point) for point in points]).T
         self.branches.append(Branch(states, np.array([point[-1] for point in points]), stable))
@@ -115,7 +127,7 @@ class Diagram:
 
     def _is_stable(self, face: Face, point: Array) -> bool:
         roots = sorted_roots(self.field.reduced_jacobian(face.states(point), point[-1]))
-        return verdict_of(roots) != "undefined" and bool((roots.real < 0).all())
+        return verdict_of(roots) != "undefined" and bool((roots.real < -face.blur).all())
 
     def _spectra(self, face: Face, point: Array) -> tuple[np.ndarray, np.ndarray]:
         """The eigenvalues within the face, and those by which its empty states can be invaded."""
@@ -124,7 +136,7 @@ class Diagram:
         return sorted_roots(within), sorted_roots(matrix[np.ix_(~filled, ~filled)])
 
     def _counts(self, face: Face, point: Array) -> tuple[int, ...]:
-        return tuple(int((roots.real > 0).sum()) for roots in self._spectra(face, point))
+        return tuple(int((roots.real > face.blur).sum()) for roots in self._spectra(face, point))
 
     def _changes(
         self, face: Face, a: Array, before: tuple[int, ...], b: Array, after: tuple[int, ...]
@@ -148,25 +160,44 @@ class Diagram:
         right: tuple[int, ...],
         a: Array,
         b: Array,
-    ) -> Special | None:
+    ) -> list[Special]:
         x, p = face.states(point), float(point[-1])
         low, high = self.field.span
         if min(p - low, high - p) < 1e-9 * (high - low):
-            return None  # A rate that is zero at the end of the range is no bifurcation.
-        side = int(left[0] == right[0])
-        roots = self._spectra(face, point)[side]
-        root = roots[np.abs(roots.real).argmin()]
-        if abs(left[side] - right[side]) % 2 == 0 and abs(root.imag) > 1e3 * abs(root.real):
-            return None if side else Special("hopf", x, p)
-        if side == 0:
+            return []  # A rate that is zero at the end of the range is no bifurcation.
+        if left[0] != right[0]:
+            roots = self._spectra(face, point)[0]
+            root = roots[np.abs(roots.real).argmin()]
+            if (left[0] - right[0]) % 2 == 0 and abs(root.imag) > 1e3 * abs(root.real):
+                return [Special("hopf", x, p)]
             turns = (p - a[-1]) * (b[-1] - p) <= 0
-            return Special("fold" if turns else "transcritical", x, p)
-        if not (found := invasion(self.field, x, p)):
-            return None
+            return [Special("fold" if turns else "transcritical", x, p)]
         infected = np.array([name in self.field.model.infected for name in self.field.names])
-        by_infection = not x[infected].any() and found.vector[infected].any()
-        decisive = not (any(left) and any(right)) and (by_infection or not infected.any())
-        return Special("transcritical", x, p, found, bool(decisive))
+        stable_beside = not (any(left) and any(right)) and not x[infected].any()
+        return [
+            Special(
+                "transcritical",
+                x,
+                p,
+                found,
+                stable_beside and bool(found.vector[infected].any() or not infected.any()),
+            )
+            for found in invasions(self.field, x, p, [(face.states(at), at[-1]) for at in (a, b)])
+        ]
+
+    def _record(self, new: Special) -> None:
+        """A point is met twice where strains tie, or where two traces of one branch overlap."""
+        for i, old in enumerate(self.points):
+            vectors = [point.invasion.vector if point.invasion else point.x for point in (old, new)]
+            alike = old.kind == new.kind and np.array_equal(vectors[0] != 0, vectors[1] != 0)
+            if (
+                alike
+                and math.isclose(old.p, new.p, rel_tol=1e-8)
+                and np.allclose(old.x, new.x, 1e-4, 0)
+            ):
+                self.points[i] = old if old.at_threshold else new
+                return
+        self.points.append(new)
 
     def _switch(self, special: Special) -> list[tuple[Array, float]]:
         """A point on the branch that leaves the boundary here, however short that branch is."""
@@ -174,8 +205,12 @@ class Diagram:
             return []
         w = special.invasion.vector
         x = special.x + w * 1e-4 / np.abs(w / np.where(special.x > 0, special.x, self.scale)).max()
+        for _ in range(len(x)):  # States such as the twice infected fill only at second order.
+            rates, slopes = self.field.linearise(x, special.p)
+            filling = (x == 0) & (rates[: len(x)] > 0)
+            x = np.where(filling, rates[: len(x)] / np.abs(np.diag(slopes)[: len(x)]), x)
         face = Face(self.field, x != 0, self.scale)
-        normal = np.append(special.x[face.filled] == 0, 0).astype(float)
+        normal = np.append(((special.x == 0) & (w > 0))[face.filled], 0).astype(float)
         point = face.correct(face.point(x, special.p), normal)
         low, high = self.field.span
         return (

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.linalg import null_space, qr
 
 from uq.algebra.calculus import jacobian, magnitude
-from uq.algebra.graph import Expr, input_symbol, labels, make, state_symbol, total
+from uq.algebra.graph import ZERO, Expr, input_symbol, labels, make, rewrite, state_symbol, total
 from uq.algebra.numeric import Function, compute_rows
 from uq.algebra.operations import Array
 from uq.errors import InputError, refuse
@@ -49,12 +49,20 @@ class VectorField:
             self_sustaining_groups(self.states, keep_small_values(self.rates))
         )
 
+        # A removal such as `r if I > 0 else 0` hides from the form that the infected are a group.
+        infected = tuple(i for i, name in enumerate(self.names) if name in model.infected)
+        healthy = rewrite(
+            (self.rates[i] for i in infected), {self.states[i]: ZERO for i in infected}
+        )
+        if set(healthy) == {ZERO} and not any(set(group) <= set(infected) for group in self.groups):
+            self.groups.append(infected)
+
         self.equations = [*self.rates, *(self._drift(row, self.names) for row in self.weights)]
         self._rows: dict[bytes, NDArray[np.intp]] = {}
         arguments = [*self.states, self.p]
         self._linear = Function([*self.equations, *jacobian(self.equations, arguments)], arguments)
         self._sizes = Function(list(map(magnitude, self.equations)), arguments)
-        self._slopes = Function(jacobian(self.rates, self.states), arguments)
+        self._slopes = Function([*self.rates, *jacobian(self.rates, self.states)], arguments)
 
     def _scale(self, names: Sequence[str]) -> Array:
         """A typical size for each state: its initial or disease-free value, or else the largest."""
@@ -108,9 +116,11 @@ class VectorField:
         return self._sizes(self._arguments(x, p))
 
     def jacobian(self, x: Array, p: float = 0) -> Array:
-        """Of the rates at one point. An empty state is taken as nearly empty, for tests on it."""
+        """Of the rates at one point. NaN if one jumps as an empty state begins to fill."""
         inside = np.where(x == 0, 1e-100 * self.scale, x)
-        return self._slopes(self._arguments(inside, p)).reshape(len(x), len(x))
+        rates, *slopes = self._slopes(self._arguments(inside, p)).reshape(len(x) + 1, len(x))
+        jumps = (np.abs(rates) > 1e-40 * self.scale)[x == 0].any()
+        return np.where(jumps, np.nan, slopes)
 
     def reduced_jacobian(self, x: Array, p: float = 0) -> Array:
         """In the directions that keep the conserved totals, so that these add no zero root."""

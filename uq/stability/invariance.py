@@ -1,6 +1,7 @@
 """What papers prove before all else: states stay non-negative, and the population is bounded."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,7 +53,7 @@ def _signs(root: Expr) -> set[int]:
 
 
 class _Region:
-    """Random non-negative states, some on the edges, with a total up to the initial one."""
+    """Random states, some on the edges, with a total up to the initial one, or `far` past."""
 
     def __init__(self, model: Model) -> None:
         self.model, rng = model, np.random.default_rng(0)
@@ -63,13 +64,35 @@ class _Region:
         shares = 10 ** rng.uniform(-6, 0, shape) * (rng.random(shape) < 0.8) + 1e-30
         size = sum(map(abs, self.initial.values())) or 1
         self.points = shares / shares.sum(axis=0) * size * rng.uniform(0, 1, _POINTS)
+        self.far = self.points * 10 ** rng.uniform(-1, 7, _POINTS)
         self.times = 10 ** rng.uniform(-2, 4, (1, _POINTS))
 
     def at(self, expressions: list[Expr], points: Array) -> Array:
         return Function(expressions, [*self.states, TIME])(np.vstack([points, self.times]))
 
 
+def running_total(model: Model) -> tuple[str, list[str]] | None:
+    """A state such as N whose equation only adds up those of the others, and those others."""
+    region = _Region(model)
+    used = labels(model.rates.values(), "state")
+    for name, start in region.initial.items():
+        for pool in (model.states, used):
+            members = [state for state in pool if state != name]
+            if len(members) > 1 and math.isclose(start, sum(region.initial[s] for s in members)):
+                gap = region.rates[name] - total(region.rates[state] for state in members)
+                gap = substitute(gap, {state_symbol(name): total(map(state_symbol, members))})
+                value, size = region.at([gap, magnitude(gap)], region.points)
+                if (np.abs(value) <= 1e-12 * size).all():
+                    return name, members
+    return None
+
+
 def check_invariance(model: Model) -> list[Check]:
+    if found := running_total(model):
+        name, whole = found[0], total(map(state_symbol, found[1]))
+        rates = {s: substitute(r, {state_symbol(name): whole}) for s, r in model.rates.items()}
+        del rates[name]
+        model = replace(model, rates=rates, definitions={name: whole})
     region = _Region(model)
     checks = [_positivity(region, state) for state in model.rates]
     return checks + [_bound(region, name, members) for name, members in _populations(model).items()]
@@ -127,16 +150,16 @@ def _bound(region: _Region, name: str, members: list[str]) -> Check:
     start = sum(region.initial[state] for state in members)
     inside = np.array([state in members for state in region.model.rates])
     slopes = jacobian([growth], region.states)
-    rate, size = region.at([growth, magnitude(growth)], region.points)
+    rate, size = region.at([growth, magnitude(growth)], region.far)
     if (np.abs(rate) <= 1e-12 * size).all():
         return result("proved", f"it is conserved, at {start:.6g}", start)
 
     # If the rate is births less a loss from each state, it is at most births - least loss * total.
-    values, sizes = np.split(region.at([*slopes, *map(magnitude, slopes)], region.points), 2)
+    values, sizes = np.split(region.at([*slopes, *map(magnitude, slopes)], region.far), 2)
     best = np.nan_to_num(sizes, nan=np.inf).argmin(axis=1)[:, None]
     losses, blur = (np.take_along_axis(a, best, axis=1)[:, 0] for a in (-values, 1e-13 * sizes))
     losses = np.where(np.abs(losses) <= blur, 0, losses)
-    rest = rate + losses @ region.points
+    rest = rate + losses @ region.far
     births, least = rest[size.argmin()], losses[inside].min()
     if (np.abs(rest - births) <= 1e-11 * size).all() and (losses >= 0).all():
         if births <= 1e-11 * size.min():

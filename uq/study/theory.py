@@ -58,6 +58,8 @@ def read_one_at_a_time(model: Model, section: Field, t_end: float | None) -> One
     if "by" not in keys or not (share := read_percentage(keys["by"])):
         place = keys["by"].place if "by" in keys else section.key_place
         raise refuse(place, "one_at_a_time needs a percentage", 'Write by = "±30%".')
+    if share > 1:
+        raise keys["by"].error("a change of over 100% would turn the signs", "Give at most ±100%.")
     names = [n for n in model.independent if model.baseline[n] and not model.inputs[n].fixed]
     if "parameters" in keys:
         names = []
