@@ -3,9 +3,9 @@ import ast
 import uq
 from tests.support import ROOT
 
-STAGES = ["version", "errors", "processes", "language", "algebra", "symbolic", "model", "threshold"]
-STAGES += ["kernel", "evaluation", "sensitivity", "stability", "study", "estimate", "results"]
-STAGES += ["figures", "pipeline", "cli"]
+STAGES = ["version", "errors", "processes", "language", "tables", "algebra", "symbolic", "sbml"]
+STAGES += ["model", "threshold", "kernel", "evaluation", "sensitivity", "stability", "sampling"]
+STAGES += ["study", "estimate", "results", "execution", "figures", "report", "pipeline", "cli"]
 
 
 def nodes():

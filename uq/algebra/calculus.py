@@ -15,6 +15,11 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "sin": lambda x, y: apply("cos", x),
     "cos": lambda x, y: -apply("sin", x),
     "tan": lambda x, y: 1 + y * y,
+    "asin": lambda x, y: 1 / apply("sqrt", 1 - x * x),
+    "acos": lambda x, y: -1 / apply("sqrt", 1 - x * x),
+    "atan": lambda x, y: 1 / (1 + x * x),
+    "sinh": lambda x, y: apply("cosh", x),
+    "cosh": lambda x, y: apply("sinh", x),
     "tanh": lambda x, y: 1 - y * y,
 }
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from uq.algebra.graph import Expr, ordered
+from uq.algebra.lookup import numbers_of
 from uq.algebra.operations import OPERATIONS, Array
 
 # A value that all draws share stays a scalar, so that it costs nothing for each draw.
@@ -22,6 +23,8 @@ def compute(roots: Iterable[Expr], known: Values) -> list[Value]:
                 values[node] = known[node]
             elif node.op == "number":
                 values[node] = np.float64(node.value)
+            elif node.op == "table":
+                values[node] = numbers_of(node)
             else:
                 values[node] = OPERATIONS[node.op](*(values[arg] for arg in node.args))
     return [values[root] for root in roots]

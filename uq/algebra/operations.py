@@ -21,8 +21,19 @@ def _conditional(test: Array, a: Array, b: Array) -> Array:
     return np.where(np.isnan(test), np.nan, np.where(test != 0, a, b))
 
 
-FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "tanh", "abs", "floor")
-JUMPS = frozenset({"lt", "le", "eq", "ne", "floor"})
+def _piece(knots: Array, x: Array) -> Array:
+    return np.where(np.isnan(x), np.nan, np.searchsorted(knots, x, side="right"))
+
+
+def _entry(table: Array, index: Array) -> Array:
+    return np.where(np.isnan(index), np.nan, table[np.nan_to_num(index).astype(np.intp)])
+
+
+FUNCTIONS = (
+    *("exp", "log", "log10", "sqrt", "abs", "floor"),
+    *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
+)
+JUMPS = frozenset({"lt", "le", "eq", "ne", "floor", "piece"})
 KINKS = frozenset({"abs", "min", "max"})
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
@@ -39,5 +50,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "eq": _comparison(np.equal),
     "ne": _comparison(np.not_equal),
     "if": _conditional,
+    "piece": _piece,
+    "entry": _entry,
     **{name: getattr(np, name) for name in FUNCTIONS},
 }

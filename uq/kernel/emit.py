@@ -108,7 +108,7 @@ class _Emitter:
                 return self.load(int(node.label))
             case "neg":
                 return builder.fneg(args[0])
-            case "tan" | "tanh" | "expm1" | "log1p":
+            case "tan" | "tanh" | "expm1" | "log1p" | "asin" | "acos" | "atan" | "sinh" | "cosh":
                 return self.lane_by_lane(op, args[0])
             case "less" | "at_most":
                 return builder.fcmp_ordered(_COMPARISONS[op], *args)

@@ -47,4 +47,8 @@ def load_model(model: str | os.PathLike[str]) -> Model:
     if not isinstance(model, str | os.PathLike):
         cause = f"a {type(model).__name__} is not a model"
         raise refuse(None, cause, "Give the path of a model file, or a bundled model's name.")
-    return read_model(read_document(find_model(os.fspath(model), Path(), None)))
+    return open_model(find_model(os.fspath(model), Path(), None))
+
+
+def open_model(path: Path) -> Model:
+    return read_model(read_document(path))

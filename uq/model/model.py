@@ -35,6 +35,23 @@ class Input:
         return f"[{self.bounds[0]:g}, {self.bounds[1]:g}]"
 
 
+@dataclass(frozen=True)
+class Event:
+    """Changes that are made at given times, or each time that a test turns true."""
+
+    changes: tuple[tuple[Expr, Expr], ...]
+    """A state's or a parameter's symbol, and its new value in terms of those before the event."""
+    place: Place
+    at: tuple[Expr, ...] = ()
+    every: Expr | None = None
+    """The period with which each of the times repeats."""
+    when: Expr | None = None
+    at_start: bool = True
+    """Whether a test that already holds at t = 0 fires then."""
+    together: bool = False
+    """Whether the new values use those from before all the events of that instant."""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A model, from `uq.load_model`.
@@ -54,6 +71,9 @@ class Model:
     infected: tuple[str, ...] = ()
     new_infections: Mapping[str, Expr] = field(default_factory=dict)
     disease_free: Mapping[str, Expr] = field(default_factory=dict)
+    events: tuple[Event, ...] = ()
+    arrays: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """The elements of each array, such as I[old] of I and I[old](0) of I(0)."""
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
@@ -95,6 +115,26 @@ class Model:
         """The inputs that each input is derived from. Each comes after those that it uses."""
         uses = {name: labels([entry.formula], "input") for name, entry in self.inputs.items()}
         return {name: uses[name] for name in TopologicalSorter(uses).static_order()}
+
+    @cached_property
+    def held(self) -> list[str]:
+        """The parameters that events set. In a run each is a state of that name, with no rate."""
+        targets = {target for event in self.events for target, _ in event.changes}
+        return [name for name in self.inputs if input_symbol(name) in targets]
+
+    @cached_property
+    def moving(self) -> dict[Expr, Expr]:
+        """What stands in a run for each held parameter, and for each that is derived from one."""
+        found = {input_symbol(name): state_symbol(name) for name in self.held}
+        for name, used in self.uses.items():
+            follows = not name.endswith("(0)") and any(input_symbol(u) in found for u in used)
+            if follows and name not in self.held:
+                found[input_symbol(name)] = substitute(self.inputs[name].formula, found)
+        return found
+
+    def in_run(self, expressions: Iterable[Expr]) -> list[Expr]:
+        """The expressions as they are in the course of a run, where events change parameters."""
+        return rewrite(expressions, self.moving)
 
     def reach(self, expressions: Iterable[Expr]) -> set[str]:
         """The inputs that some expressions depend on, through equations and derived inputs."""
