@@ -83,7 +83,9 @@ def test_an_undefined_value_never_turns_into_a_number(expression):
         ("exp(a, b)", "takes 1 argument, not 2"),
         ("min(a)", "takes 2 arguments or more"),
         ("1e999", "too large"),
-        ("__import__('os')", "stands where a value belongs"),
+        ("__import__('os')", "unknown function"),
+        ("exp(x=a)", "has no name here"),
+        ("[a + b]*2", "round brackets"),
         ("a.real", "unexpected character '.'"),
     ],
 )

@@ -1,21 +1,40 @@
-"""Parse expressions and equations by precedence climbing. Nothing is ever run as Python."""
+"""Parse expressions by precedence climbing. Nothing is ever run as Python."""
 
 import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
 
-from uq.errors import InputError, Problems, refuse
+from uq.errors import InputError, refuse
+from uq.language.names import initial_name
 from uq.language.source import Text
-from uq.language.syntax import Call, Chain, Conditional, Name, Node, Number, Prefix, Statement
-from uq.language.tokens import Token, split_statements, tokenize
+from uq.language.syntax import (
+    Call,
+    Chain,
+    Conditional,
+    Element,
+    Keyword,
+    Label,
+    ListOf,
+    Name,
+    Node,
+    Number,
+    Over,
+    Prefix,
+    Whole,
+)
+from uq.language.tokens import Token, tokenize
 
 MAX_NESTING = 100
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
 _LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
-_LEVELS |= {"^": _POWER} | dict.fromkeys(COMPARISONS, _COMPARE)
+_LEVELS |= {"^": _POWER} | dict.fromkeys((*COMPARISONS, "in"), _COMPARE)
 
 _STRAY_REMEDIES = {
-    "[]{}": "Group terms with round brackets. Arrays are not supported in this version.",
+    "{}": "Group terms with round brackets.",
+    '"“”‘': 'Put a quote on each side of a label: I["old"].',
     "%": "Write a percentage as a fraction, and a remainder as mod(a, b).",
     "&|!": "Write 'and', 'or' and 'not' as words.",
     ";": "Put each equation on a line of its own.",
@@ -26,52 +45,12 @@ _STRAY_REMEDIES = {
 
 def parse_expression(text: Text) -> Node:
     """One expression, which may run over several lines."""
-    return _Parser(text, [token for line in tokenize(text.value) for token in line], 0).whole()
+    return Parser(text, [token for line in tokenize(text.value) for token in line], 0).whole()
 
 
-def parse_equations(text: Text, problems: Problems) -> list[Statement]:
-    """Every statement of a block. A faulty one is reported, and the rest are still read."""
-    statements = []
-    for tokens in split_statements(tokenize(text.value)):
-        with problems.gather():
-            target, is_rate, used = _target(text, tokens)
-            value = None
-            with problems.gather():
-                value = _Parser(text, tokens[used:], tokens[used - 1].start).whole()
-            statements.append(Statement(target, is_rate, value))
-    return statements
+class Parser:
+    """`fallback` is where an error points if there are no tokens."""
 
-
-def _target(text: Text, tokens: list[Token]) -> tuple[Name, bool, int]:
-    """The name that a statement defines, whether by its rate, and the tokens up to its value."""
-    first = tokens[0]
-    equals = next((i for i, token in enumerate(tokens) if token.is_mark("=")), None)
-    if equals is None:
-        raise refuse(
-            text.place(first.start, tokens[-1].end),
-            "this line is not an equation",
-            "Write 'dX/dt = ...' or 'name = ...'. To continue the line above, begin with an "
-            "operator.",
-        )
-    head = [token.value for token in tokens[:equals]]
-    if head[1:4] == ["(", "t", ")"] or head[1:] == ["'", "(", "t", ")"]:
-        head = [value for value in head if value not in ("(", "t", ")")]
-    if first.kind == "name":
-        name = Name(text, first.start, first.end, first.value)
-        if head[1:] in ([], ["'"]):
-            return name, len(head) == 2, equals + 1
-        if head[1:] == ["/", "dt"] and first.value[0] == "d" and first.value[1:]:
-            return Name(text, first.start + 1, first.end, first.value[1:]), True, equals + 1
-    remedy = "Write 'dX/dt = ...' or \"X' = ...\" for a state, and 'name = ...' for a definition."
-    if head[1:] == ["(", "0", ")"]:
-        remedy = "Initial values go under [initial]."
-    elif "[" in head:
-        remedy = "Arrays are not supported in this version."
-    place = text.place(first.start, tokens[max(equals - 1, 0)].end)
-    raise refuse(place, "cannot read the left-hand side", remedy)
-
-
-class _Parser:
     def __init__(self, text: Text, tokens: list[Token], fallback: int) -> None:
         last = tokens[-1].start if tokens else fallback
         self.text, self.at, self.depth = text, 0, 0
@@ -121,7 +100,7 @@ class _Parser:
         if level == _IF and self.take("if"):
             keyword, test = self.last, self.expression(_OR)
             if not self.take("else"):
-                if self.next.kind != "end" and not self.next.is_mark(")", ","):
+                if self.next.kind != "end" and not self.next.is_mark(")", "]", ","):
                     raise self.unexpected()
                 raise self.error(keyword, "this 'if' has no 'else'", "Write 'a if test else b'.")
             parts = (node, test, self.expression(_IF))
@@ -130,7 +109,12 @@ class _Parser:
         return node
 
     def operator_level(self) -> int:
-        return _LEVELS.get(self.next.value, -1) if self.next.kind == "mark" else -1
+        is_operator = self.next.kind == "mark" or self.is_word("in")
+        return _LEVELS.get(self.next.value, -1) if is_operator else -1
+
+    def is_word(self, word: str) -> bool:
+        """`for` and `in` are keywords only after a value, so a model may use them as names."""
+        return self.next.kind == "name" and self.next.value == word
 
     def operand(self, level: int) -> Node:
         token = self.next
@@ -141,15 +125,19 @@ class _Parser:
             inner = self.expression(_IF)
             self.close(token)
             return inner
+        if self.take("["):
+            members = self.members(token, lambda: self.expression(_IF))
+            return ListOf(self.text, token.start, self.last.end, members)
+        if token.kind == "label":
+            self.at += 1
+            return Label(self.text, token.start, token.end, token.value)
         if token.kind == "number":
             self.at += 1
             if math.isinf(value := float(token.value)):
                 raise self.error(token, "the number is too large", "The largest is about 1e308.")
             return Number(self.text, token.start, token.end, value)
         if token.kind == "name":
-            self.at += 1
-            name = Name(self.text, token.start, token.end, token.value)
-            return self.call(name) if self.take("(") else name
+            return self.named(self.name())
         if token.kind == "unknown":
             raise self.unexpected()
         if token.kind == "end":
@@ -160,19 +148,84 @@ class _Parser:
             token, f"'{token.value}' stands where a value belongs", "Add the value, or remove it."
         )
 
-    def call(self, function: Name) -> Node:
-        opening, arguments = self.last, []
-        if not self.next.is_mark(")"):
-            arguments.append(self.expression(_IF))
-            while self.take(","):
-                arguments.append(self.expression(_IF))
+    def name(self) -> Name:
+        token = self.next
+        if token.kind != "name":
+            raise self.error(token, "a name belongs here", "Write sum(I[a] for a in age).")
+        self.at += 1
+        return Name(self.text, token.start, token.end, token.value)
+
+    def ahead(self, *values: str) -> bool:
+        tokens = self.tokens[self.at : self.at + len(values)]
+        return tuple(token.value for token in tokens if token.kind != "label") == values
+
+    def named(self, name: Name) -> Node:
+        """A name, a call or an element of an array."""
+        initial = self.ahead("(", "0", ")", "[")
+        self.at += 3 * initial
+        if self.take("("):
+            arguments = self.members(self.last, self.argument)
+            return Call(self.text, name.start, self.last.end, arguments, name)
+        if not self.take("["):
+            return name
+        subscripts = self.members(self.last, self.subscript)
+        if not initial and (initial := self.ahead("(", "0", ")")):
+            self.at += 3
+        array = replace(name, name=initial_name(name.name)) if initial else name
+        return Element(self.text, name.start, self.last.end, subscripts, array)
+
+    def members(self, opening: Token, member: Callable[[], Node]) -> tuple[Node, ...]:
+        found = [] if self.next.is_mark(")", "]") else [member()]
+        while self.take(","):
+            found.append(member())
         self.close(opening)
-        return Call(self.text, function.start, self.last.end, tuple(arguments), function)
+        return tuple(found)
+
+    def argument(self) -> Node:
+        start = self.next.start
+        if self.next.kind == "name" and self.tokens[self.at + 1].is_mark("="):
+            name = self.name()
+            self.take("=")
+            value = self.expression(_IF)
+            return Keyword(self.text, start, self.last.end, (value,), name)
+        operands, loops = [self.expression(_IF)], []
+        while self.is_word("for"):
+            self.at += 1
+            index = self.name()
+            if not self.is_word("in"):
+                raise self.error(self.last, "this 'for' has no 'in'", "Write 'for a in age'.")
+            self.at += 1
+            loops.append((index, self.name()))
+            if self.take("if"):
+                operands.append(self.expression(_OR))
+        if not loops:
+            return operands[0]
+        return Over(self.text, start, self.last.end, tuple(operands), tuple(loops))
+
+    def subscript(self) -> Node:
+        first, at, depth = self.next, self.at, self.depth
+        if self.take(":"):
+            return Whole(self.text, first.start, first.end)
+        end = at
+        while self.tokens[end].kind != "end" and not self.tokens[end].is_mark(*"()[],:"):
+            end += 1
+        if end == at or not self.tokens[end].is_mark(",", "]"):
+            return self.expression(_IF)
+        with suppress(InputError):
+            node = self.expression(_IF)
+            if self.at == end:
+                return node
+        # Column names have labels without quotes, and 65+ is no expression.
+        self.at, self.depth = end, depth
+        written = self.text.value[first.start : self.last.end]
+        return Label(self.text, first.start, self.last.end, written)
 
     def close(self, opening: Token) -> None:
+        closing = ")" if opening.value == "(" else "]"
         if self.next.kind == "end":
-            raise self.error(opening, "this bracket is never closed", "Add the ')' it needs.")
-        if not self.take(")"):
+            remedy = f"Add the '{closing}' it needs."
+            raise self.error(opening, "this bracket is never closed", remedy)
+        if not self.take(closing):
             raise self.unexpected()
 
     def unexpected(self) -> InputError:
@@ -193,6 +246,9 @@ class _Parser:
             return refuse(place, f"no operator between '{left}' and '{right}'", remedy)
         remedy = {
             ")": "Remove it, or add the '(' it closes.",
+            "]": "Remove it, or add the '[' it closes.",
+            "[": "Only the name of an array takes an index. Group terms with round brackets.",
+            ":": "For part of an axis, write sum(I[a] for a in age if 2 <= a <= 5).",
             "=": "Compare with '==', and put each equation on a line of its own.",
             ",": "Use a point for decimals, and no comma between thousands.",
             "'": "A derivative may stand only on the left of '='.",

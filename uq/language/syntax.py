@@ -74,9 +74,49 @@ class Conditional(Branch):
 
 
 @dataclass(frozen=True)
+class Keyword(Branch):
+    """`name=value` among the arguments of a call. The value is the one operand."""
+
+    name: Name
+
+
+@dataclass(frozen=True)
+class ListOf(Branch):
+    """`[a, b]`."""
+
+
+@dataclass(frozen=True)
+class Label(Node):
+    """`"old"`: one label of an axis."""
+
+    label: str
+
+
+@dataclass(frozen=True)
+class Whole(Node):
+    """`:`, the subscript that takes all of an axis."""
+
+
+@dataclass(frozen=True)
+class Element(Branch):
+    """`I[a, b]`, with the subscripts as operands. In `I[a](0)` the array is named I(0)."""
+
+    array: Name
+
+
+@dataclass(frozen=True)
+class Over(Branch):
+    """`x for a in age for r in risk if test`. The operands are x and any tests."""
+
+    loops: tuple[tuple[Name, Name], ...]
+    """Each index, and its axis."""
+
+
+@dataclass(frozen=True)
 class Statement:
     """`name = value` or `dname/dt = value`. The value is None if it could not be parsed."""
 
     target: Name
     is_rate: bool
     value: Node | None
+    subscripts: tuple[Node, ...] = ()

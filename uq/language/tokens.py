@@ -7,12 +7,13 @@ from typing import Literal
 
 from uq.language.names import KEYWORDS, spell
 
-Kind = Literal["number", "name", "mark", "unknown", "end"]
+Kind = Literal["number", "name", "label", "mark", "unknown", "end"]
 
 _NUMBER = re.compile(r"(?:[0-9]+(?:_[0-9]+)*\.?[0-9]*|\.[0-9]+)(?:[eE][-+−–]?[0-9]+)?")
 _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SKIPPED = re.compile(r"(?:[^\S\n]|[\u200b\u2060\u2061\ufeff])+|#[^\n]*")
-_MARK = re.compile(r"\*\*|[<>=!]=|[-+*/^(),<>=']")
+_MARK = re.compile(r"\*\*|[<>=!]=|[-+*/^(),<>='\[\]:]")
+_LABEL = re.compile(r"""["“”][^"“”\n]*["“”]|['‘’][^'‘’\n]*['‘’]""")
 _PRINTED = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="} | {
     printed: mark
     for mark, group in {"-": "−–‐‑", "*": "×·⋅∙∗", "/": "÷∕⁄", "'": "′’"}.items()
@@ -42,10 +43,18 @@ def tokenize(text: str) -> list[list[Token]]:
             at += 1
         elif skipped := _SKIPPED.match(text, at):
             at = skipped.end()
+        elif (quoted := _LABEL.match(text, at)) and not _is_prime(text[at], lines[-1]):
+            lines[-1].append(Token("label", quoted[0][1:-1].strip(), *quoted.span()))
+            at = quoted.end()
         else:
             lines[-1] += _tokens_at(text, at)
             at = lines[-1][-1].end
     return [line for line in lines if line]
+
+
+def _is_prime(quote: str, before: list[Token]) -> bool:
+    follows_value = before and (before[-1].kind == "name" or before[-1].is_mark("]", ")"))
+    return quote in "'’" and bool(follows_value)
 
 
 def _tokens_at(text: str, at: int) -> list[Token]:
@@ -82,5 +91,5 @@ def split_statements(lines: list[list[Token]]) -> list[list[Token]]:
             statements.append([])
             open_brackets = 0
         statements[-1] += line
-        open_brackets += sum(token.is_mark("(") - token.is_mark(")") for token in line)
+        open_brackets += sum(token.is_mark("(", "[") - token.is_mark(")", "]") for token in line)
     return statements

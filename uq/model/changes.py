@@ -7,6 +7,7 @@ from uq.errors import InputError, Place, listing, refuse, suggest
 from uq.language.document import Field
 from uq.language.names import initial_name, input_name
 from uq.model.checks import check_baseline, check_derivation
+from uq.model.events import check_events
 from uq.model.model import Model
 from uq.model.reader import as_input
 from uq.model.scope import Scope
@@ -45,6 +46,7 @@ def changed(model: Model, changes: Field) -> Model:
         return model
     result = replace(model, inputs=inputs)
     check_baseline(result, problems)
+    check_events(result, problems)
     return result
 
 

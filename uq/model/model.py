@@ -137,13 +137,19 @@ class Model:
         return rewrite(expressions, self.moving)
 
     def reach(self, expressions: Iterable[Expr]) -> set[str]:
-        """The inputs that some expressions depend on, through equations and derived inputs."""
+        """The inputs that some expressions depend on, through equations, events and formulas."""
+        causes: dict[Expr, list[Expr]] = {}
+        for event in self.events:
+            timing = [*event.at, *filter(None, (event.every, event.when))]
+            for target, value in event.changes:
+                causes.setdefault(target, []).extend([value, *timing])
         reached: set[Expr] = set()
         pending = list(expressions)
         while pending:
             nodes = [node for node in ordered(pending, reached) if node not in reached]
             reached.update(nodes)
             pending = [self.inputs[node.label].formula for node in nodes if node.op == "input"]
+            pending += [cause for node in nodes for cause in causes.get(node, ())]
             for state in (node.label for node in nodes if node.op == "state"):
                 pending += [self.rates[state], input_symbol(initial_name(state))]
         return {node.label for node in reached if node.op == "input"}

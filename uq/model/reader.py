@@ -6,19 +6,20 @@ from pathlib import Path
 from uq.algebra.graph import NAN, TIME, ZERO, Expr, input_symbol, labels, state_symbol, substitute
 from uq.errors import Place, listing, suggest
 from uq.language.document import Field
+from uq.language.equations import parse_equations
 from uq.language.names import MAX_NAME_LENGTH, ascii_name, initial_name, input_name, is_name
-from uq.language.parser import parse_equations
 from uq.language.syntax import Name, Statement
 from uq.model.checks import check_baseline, check_derivation, dependency_order
-from uq.model.model import Input, Model
+from uq.model.events import check_events, read_events
+from uq.model.model import Event, Input, Model
 from uq.model.scope import Scope
 
-MAX_STATES = 500
+MAX_STATES = 1000
 
 _LABELS = ("name", "source", "time_unit")
 _SECTIONS = ("parameters", "initial", "new_infections", "disease_free")
-KEYS = (*_LABELS, "infected", "equations", *_SECTIONS)
-_PLANNED = ("axes", "series", "events")
+KEYS = (*_LABELS, "infected", "equations", *_SECTIONS, "events")
+_PLANNED = ("axes", "series")
 _INPUT_KEYS = ("value", "about", "unit", "bounds", "fixed")
 _RESERVED = {"t": "time", "ngm_R0": "the computed R0"}
 
@@ -57,7 +58,7 @@ class _Reader:
         self.states = [name for name, statement in equations.items() if statement.is_rate]
         if len(self.states) > MAX_STATES:
             place = equations[self.states[MAX_STATES]].target.place
-            self.problems.add(place, f"the model is over the limit of {MAX_STATES} states")
+            self.problems.add(place, f"the model is over the limit of {MAX_STATES:,} states")
             self.problems.check()
 
         definitions = self.definitions({n: s for n, s in equations.items() if not s.is_rate})
@@ -84,11 +85,20 @@ class _Reader:
             infected=infected,
             new_infections=self.new_infections(infected),
             disease_free=self.disease_free(infected),
+            events=self.events([*self.states, *parameters]),
         )
         self.problems.check()
         check_baseline(model, self.problems)
+        check_events(model, self.problems)
         self.problems.check()
         return model
+
+    def events(self, targets: list[str]) -> tuple[Event, ...]:
+        with self.problems.gather():
+            if "events" in self.fields:
+                symbols = {name: self.symbols[name] for name in targets}
+                return read_events(self.fields["events"], self.scope, symbols)
+        return ()
 
     def label(self, key: str) -> str:
         with self.problems.gather():

@@ -11,7 +11,7 @@ from uq.errors import Problems, listing, suggest
 from uq.language.document import Field
 from uq.language.names import initial_name
 from uq.language.parser import COMPARISONS, parse_expression
-from uq.language.syntax import Call, Chain, Conditional, Name, Node, Number, Prefix
+from uq.language.syntax import Call, Chain, Conditional, Keyword, ListOf, Name, Node, Number, Prefix
 
 _BUILT_IN = {"t": TIME, "pi": number(math.pi)}
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
@@ -42,16 +42,16 @@ _FUNCTIONS: dict[str, Signature] = {name: (1, 1, _unary(name)) for name in FUNCT
 }
 
 
-def _truth(value: Expr) -> Expr:
+def truth(value: Expr) -> Expr:
     return value if value.op in _COMPARE.values() else apply("ne", value, ZERO)
 
 
 def _both(a: Expr, b: Expr) -> Expr:
-    return apply("if", _truth(a), _truth(b), ZERO)
+    return apply("if", truth(a), truth(b), ZERO)
 
 
 def _either(a: Expr, b: Expr) -> Expr:
-    return apply("if", _truth(a), ONE, _truth(b))
+    return apply("if", truth(a), ONE, truth(b))
 
 
 class Scope:
@@ -75,9 +75,19 @@ class Scope:
             return self.name(node)
         if isinstance(node, Call):
             return self.call(node)
+        if isinstance(node, Keyword):
+            remedy = "Give the value alone, or compare with '=='."
+            return self.fault(node, "an argument has no name here", remedy)
+        if isinstance(node, ListOf):
+            remedy = "Group terms with round brackets."
+            return self.fault(node, "a list stands where one value belongs", remedy)
+        if not isinstance(node, Conditional | Prefix | Chain) or "in" in getattr(
+            node, "operators", ()
+        ):
+            return self.fault(node, "the model has no axes", "Declare them under [axes].")
         args = list(map(self.lower, node.children))
         if isinstance(node, Conditional):
-            return apply("if", _truth(args[1]), args[0], args[2])
+            return apply("if", truth(args[1]), args[0], args[2])
         if isinstance(node, Prefix):
             if node.operator == "not":
                 return apply("eq", args[0], ZERO)
