@@ -31,24 +31,39 @@ def as_conditional(node: Expr) -> Expr:
     return apply("if", apply("le", a, b) if node.op == "min" else apply("le", b, a), a, b)
 
 
-def derivatives(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
-    """The derivative of each root. At a jump or a kink it is that of the branch in force."""
-    slopes: dict[Expr, Expr] = {}
-    for node in ordered(roots):
+def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int, Expr]]:
+    """For each root, its derivatives that are not zero, by the index of the variable.
+
+    At a jump or a kink a derivative is that of the branch in force.
+    """
+    seeds: dict[Expr, dict[int, Expr]] = {}
+    for index, variable in enumerate(variables):
+        seeds.setdefault(variable, {})[index] = ONE
+    slopes: dict[Expr, dict[int, Expr]] = {}
+    for node in ordered(roots, seeds):
+        if node in seeds or node.op in JUMPS or node.op == "entry":
+            slopes[node] = seeds.get(node, {})
+            continue
         inner = [slopes[arg] for arg in node.args]
-        if node is variable:
-            slopes[node] = ONE
-        elif node.op in JUMPS or all(slope is ZERO for slope in inner):
-            slopes[node] = ZERO
-        else:
-            slopes[node] = _chain_rule(node, inner)
+        # A long sum passes on most of its slopes as they are.
+        summed = node.op in ("add", "sub")
+        found = slopes[node] = dict(inner[0]) if summed else {}
+        for index in inner[1] if summed else sorted(set().union(*inner)):
+            found[index] = _chain_rule(node, [own.get(index, ZERO) for own in inner])
+            if found[index] is ZERO:
+                del found[index]
     return [slopes[root] for root in roots]
+
+
+def derivatives(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
+    """The derivative of each root."""
+    return jacobian(roots, [variable])
 
 
 def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
     """The matrix of d root / d variable, row after row."""
-    columns = [derivatives(roots, variable) for variable in variables]
-    return [entry for row in zip(*columns, strict=True) for entry in row]
+    columns = range(len(variables))
+    return [row.get(column, ZERO) for row in gradients(roots, variables) for column in columns]
 
 
 def _chain_rule(node: Expr, inner: list[Expr]) -> Expr:
@@ -111,5 +126,5 @@ def magnitude(root: Expr) -> Expr:
         elif node.varies and node.op == "abs":
             sizes[node] = inner[0]
         else:
-            sizes[node] = abs(node)
+            sizes[node] = node if node.op == "table" else abs(node)
     return sizes[root]

@@ -16,13 +16,18 @@ from uq.algebra.operations import OPERATIONS
 class Expr:
     """An operation on other expressions, or a leaf with a label. Equality is identity."""
 
-    __slots__ = ("__weakref__", "args", "has_state", "has_time", "label", "op")
+    __slots__ = ("__weakref__", "args", "closed", "has_state", "has_time", "label", "op")
 
     def __init__(self, op: str, args: tuple["Expr", ...], label: str, closed: bool) -> None:
-        self.op, self.args, self.label = op, args, label
-        inner = () if closed else args
-        self.has_state: bool = op == "state" or any(arg.has_state for arg in inner)
-        self.has_time: bool = op == "time" or any(arg.has_time for arg in inner)
+        self.op, self.args, self.label, self.closed = op, args, label, closed
+        self.has_state: bool = op == "state"
+        self.has_time: bool = op == "time"
+        for arg in () if closed else args:
+            self.has_state |= arg.has_state
+            self.has_time |= arg.has_time
+
+    def __reduce__(self) -> tuple[Callable[["Encoded"], "Expr"], tuple["Encoded"]]:
+        return _decode_one, (encode([self]),)
 
     @property
     def varies(self) -> bool:
@@ -66,6 +71,8 @@ class Expr:
 
 
 Operand = Expr | float
+Encoded = tuple[list[tuple[str, str, bool, list[int]]], list[int]]
+"""Each node's operation, label, closedness and arguments; and the roots. JSON can hold it."""
 
 _INTERNED: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
 _LOCK = threading.RLock()
@@ -102,7 +109,7 @@ ZERO, ONE, NAN = number(0), number(1), number(np.nan)
 def apply(op: str, *operands: Operand) -> Expr:
     """An operation, with constants folded and zeros and ones removed."""
     args = [arg if isinstance(arg, Expr) else number(arg) for arg in operands]
-    if op in OPERATIONS and all(arg.op == "number" for arg in args):
+    if args[-1].op == "number" and op in OPERATIONS and all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
             return number(OPERATIONS[op](*(np.float64(arg.value) for arg in args)))
     return _identity(op, args) or make(op, *args)
@@ -181,9 +188,25 @@ def substitute(root: Expr, replaced: Mapping[Expr, Expr]) -> Expr:
     return rewrite([root], replaced)[0]
 
 
-def fingerprint(roots: Iterable[Expr]) -> str:
-    """A hash of the expressions that is the same in every process."""
+def encode(roots: Iterable[Expr]) -> Encoded:
+    """The expressions as flat lists, for another process."""
     roots = list(roots)
     index = {node: i for i, node in enumerate(ordered(roots))}
-    nodes = [(node.op, node.label, [index[arg] for arg in node.args]) for node in index]
-    return hashlib.sha256(repr((nodes, [index[root] for root in roots])).encode()).hexdigest()
+    nodes = [(n.op, n.label, n.closed, [index[arg] for arg in n.args]) for n in index]
+    return nodes, [index[root] for root in roots]
+
+
+def decode(encoded: Encoded) -> list[Expr]:
+    nodes: list[Expr] = []
+    for op, label, closed, args in encoded[0]:
+        nodes.append(make(op, *(nodes[i] for i in args), label=label, closed=closed))
+    return [nodes[i] for i in encoded[1]]
+
+
+def _decode_one(encoded: Encoded) -> Expr:
+    return decode(encoded)[0]
+
+
+def fingerprint(roots: Iterable[Expr]) -> str:
+    """A hash of the expressions that is the same in every process."""
+    return hashlib.sha256(repr(encode(roots)).encode()).hexdigest()

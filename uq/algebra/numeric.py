@@ -11,6 +11,11 @@ from uq.algebra.operations import OPERATIONS, Array
 # A value that all draws share stays a scalar, so that it costs nothing for each draw.
 Value = Array | np.float64
 Values = Mapping[Expr, Value]
+_LITERALS = ("number", "table")
+
+
+def _literal(node: Expr) -> Value:
+    return numbers_of(node) if node.op == "table" else np.float64(node.value)
 
 
 def compute(roots: Iterable[Expr], known: Values) -> list[Value]:
@@ -21,10 +26,8 @@ def compute(roots: Iterable[Expr], known: Values) -> list[Value]:
         for node in ordered(roots, known):
             if node in known:
                 values[node] = known[node]
-            elif node.op == "number":
-                values[node] = np.float64(node.value)
-            elif node.op == "table":
-                values[node] = numbers_of(node)
+            elif node.op in _LITERALS:
+                values[node] = _literal(node)
             else:
                 values[node] = OPERATIONS[node.op](*(values[arg] for arg in node.args))
     return [values[root] for root in roots]
@@ -44,10 +47,10 @@ class Function:
 
     def __init__(self, roots: Sequence[Expr], arguments: Sequence[Expr]) -> None:
         nodes = ordered(roots, set(arguments))
-        numbers = [node for node in nodes if node.op == "number"]
+        numbers = [node for node in nodes if node.op in _LITERALS]
         steps = [node for node in nodes if node.args and node not in arguments]
         index = {node: i for i, node in enumerate([*arguments, *numbers, *steps])}
-        self.numbers = [np.float64(node.value) for node in numbers]
+        self.numbers = list(map(_literal, numbers))
         self.steps = [(OPERATIONS[node.op], [index[arg] for arg in node.args]) for node in steps]
         self.roots = [index[root] for root in roots]
 

@@ -39,6 +39,8 @@ def show(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
             text, level = names[node], _ATOM
         elif node.op == "number":
             text, level = format_number(node.value), _SIGN if node.value < 0 else _ATOM
+        elif node.op == "table":
+            text, level = f"[{node.label.count(' ') + 1} numbers]", _ATOM
         elif not node.args:
             text, level = "t" if node.op == "time" else node.label, _ATOM
         elif node.op in _INFIX:

@@ -28,6 +28,8 @@ class Runs:
     values: Array
     status: NDArray[np.int8]
     doubts: Counter[str]
+    stiff: int = 0
+    """How many draws were solved by the implicit method."""
 
     def status_words(self) -> "pd.Index[str]":
         return pd.Index(STATUSES).take(self.status)

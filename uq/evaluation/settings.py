@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 
-from uq.kernel.system import Tolerances
+from uq.errors import listing
+from uq.kernel.system import SOLVERS, Tolerances
 from uq.language.document import Field
 
 MIN_RTOL = 1e-14
@@ -17,7 +18,7 @@ def read_t_end(field: Field) -> float:
 
 
 def read_tolerances(fields: Mapping[str, Field]) -> Tolerances:
-    """From the keys rtol and atol, either of which may be missing or None."""
+    """From the keys rtol, atol and solver, any of which may be missing or None."""
     rtol, atol = Tolerances().rtol, None
     if (field := fields.get("rtol")) and field.value is not None:
         with field.problems.gather():
@@ -28,4 +29,10 @@ def read_tolerances(fields: Mapping[str, Field]) -> Tolerances:
         with field.problems.gather():
             if (atol := field.number()) < 0:
                 raise field.error("atol cannot be negative", "Leave it out, and uq chooses one.")
-    return Tolerances(rtol, atol)
+    solver = Tolerances().solver
+    if (field := fields.get("solver")) and field.value is not None:
+        with field.problems.gather():
+            if (solver := field.string()) not in SOLVERS:
+                cause = f"there is no solver '{solver}'"
+                raise field.error(cause, f"There are {listing(SOLVERS)}.")
+    return Tolerances(rtol, atol, solver)

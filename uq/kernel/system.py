@@ -1,8 +1,11 @@
 """What the kernel is asked to solve. It knows nothing else of a model."""
 
+import math
 from dataclasses import dataclass
 
 from uq.algebra.graph import Expr
+
+SOLVERS = ("auto", "rk45", "dop853", "rosenbrock")
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,17 @@ class Window:
     value: Expr
     start: Expr
     end: Expr
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The integrals of a value over each whole interval from k*width to (k + 1)*width."""
+
+    value: Expr
+    width: float
+
+    def count(self, t_end: float) -> int:
+        return math.floor(t_end / self.width * (1 + 1e-12))
 
 
 @dataclass(frozen=True)
@@ -32,3 +46,4 @@ class Tolerances:
 
     rtol: float = 1e-6
     atol: float | None = None
+    solver: str = "auto"
