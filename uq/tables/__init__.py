@@ -1,0 +1,1 @@
+"""Tables made by other programs: parameter ranges, arrays, data series and runs."""

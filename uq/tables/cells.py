@@ -1,0 +1,73 @@
+"""The cells of a table, in rows that remember where they stand."""
+
+import re
+from dataclasses import dataclass
+
+from uq.errors import Place, refuse
+
+MAX_BYTES = 20_000_000
+MAX_CELLS = 2_000_000
+MAX_COLUMNS = 2_000
+
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_COMMENT = re.compile(r"#(?!N/A|NUM!|DIV/0!|VALUE!|REF!|NAME\?|NV\b)|//|%(?:%|\s)")
+
+
+class Stored(str):
+    """A number that a workbook stores as a number, so that it reads in one way only."""
+
+    __slots__ = ()
+
+
+def tidy(text: str) -> str:
+    """One line, with single plain spaces."""
+    return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())
+
+
+def check_size(source: str, line: int, width: int, cells: int) -> None:
+    for count, limit, what in ((width, MAX_COLUMNS, "columns"), (cells, MAX_CELLS, "cells")):
+        if count > limit:
+            cause = f"the table is over the limit of {limit:,} {what}"
+            raise refuse(Place(source, line), cause, "Keep only the part that is needed.")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    source: str
+    line: int
+    cells: tuple[str, ...]
+
+    def __getitem__(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+    @property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if cell]
+
+    @property
+    def is_comment(self) -> bool:
+        # A lone # heads a column of row numbers.
+        heads = self.cells[0] == "#" and len(self.cells) > 1
+        return not heads and bool(_COMMENT.match(self.cells[0]))
+
+    def place(self, column: int | None = None) -> Place:
+        """The place of one cell, or of the whole row."""
+        text = " | ".join(self.cells)
+        if column is None:
+            return Place(self.source, self.line, text, 0, len(text))
+        start = sum(len(cell) + 3 for cell in self.cells[:column])
+        return Place(self.source, self.line, text, start, start + len(self[column]))
+
+    def having(self, cells: list[str]) -> "Row":
+        return Row(self.source, self.line, tuple(cells))
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The rows of a file or a sheet that are not blank. A workbook has no delimiter."""
+
+    source: str
+    rows: tuple[Row, ...]
+    comments: tuple[Row, ...] = ()
+    """Rows that began with a comment sign, without it. One of them may be the header."""
+    delimiter: str = ""

@@ -1,0 +1,88 @@
+"""Cut text into cells, at whichever delimiter it uses."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from uq.errors import Place, refuse
+from uq.tables.cells import Grid, Row, check_size, tidy
+
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+_ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]')
+_WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,200}\)|\[[^\[\]]{0,200}\]|[^ \t])+)')
+_RULE = re.compile(r"[-=:+_ ]*[-=_]{3}[-=:+_ ]*")
+_SAMPLED_LINES = 200
+
+
+def read_delimited(text: str, source: str) -> Grid:
+    delimiter = find_delimiter(text)
+    rows, comments, count = [], [], 0
+    for row in split_rows(text, source, delimiter):
+        count += len(row.cells)
+        check_size(source, row.line, len(row.cells), count)
+        if row.is_comment or (row[0] == "#" and delimiter == " "):
+            first = row[0].lstrip("#%/ ")
+            comments.append(row.having([first] * bool(first) + list(row.cells[1:])))
+        else:
+            rows.append(row)
+    return Grid(source, tuple(rows), tuple(comments), delimiter)
+
+
+def find_delimiter(text: str) -> str:
+    """The delimiter that cuts the most lines into equally many cells. A space means any blanks."""
+    if declared := _DECLARED.match(text):
+        return declared[1] if declared[1] not in '"\n' else ","
+    sample = re.sub(r'"[^"]*"', "q", text[:200_000]).split("\n")
+    lines = [line for line in sample if line.strip() and not line.startswith("#")]
+    lines = [_ENCLOSED.sub("q", line[:20_000]) for line in lines[:_SAMPLED_LINES]]
+
+    def score(delimiter: str) -> int:
+        if delimiter == " ":
+            plain = [line for line in lines if not re.search(r"[;|]|\D,|,\D", line)]
+            widths = [len(line.split()) for line in plain if re.search(r"\s[-+.]?\d", line)]
+        else:
+            # In 0,8;0,4 the commas are decimal marks.
+            rivals = r"[;\t|] ?[-−]?\d" if delimiter == "," else "\n"
+            widths = [line.count(delimiter) + 1 for line in lines if not re.search(rivals, line)]
+        return max(Counter(width for width in widths if width > 1).values(), default=0)
+
+    best = max("\t;,| ", key=score)
+    return best if score(best) else "\t"
+
+
+def split_rows(text: str, source: str, delimiter: str) -> Iterator[Row]:
+    """The rows that are not blank, and are no ruled line."""
+    if declared := _DECLARED.match(text):
+        text = text[declared.end() - 1 :]
+    for line, cells in _records(text, source, delimiter):
+        tidied = tuple(map(tidy, cells))
+        if any(tidied) and not all(_RULE.fullmatch(cell[:200]) for cell in tidied if cell):
+            yield Row(source, line, tidied)
+
+
+def _records(text: str, source: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    lines = io.StringIO(text)
+    if delimiter == " ":
+        for line, content in enumerate(lines, 1):
+            yield line, [quoted or word for quoted, word in _WORD.findall(content)]
+        return
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    remedy = 'Close it, or write a quote inside a cell as "".'
+    try:
+        for cells in reader:
+            # A stray quote would swallow the rows below it into one cell.
+            if reader.line_num > line and any(_holds_rows(c, delimiter) for c in cells):
+                raise refuse(Place(source, line), "a quote opens here and is not closed", remedy)
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error:
+        cause = f"a cell is over the limit of {csv.field_size_limit():,} characters"
+        raise refuse(Place(source, line), cause, f"Look for an open quote. {remedy}") from None
+
+
+def _holds_rows(cell: str, delimiter: str) -> bool:
+    below = cell.partition("\n")[2]
+    return bool(re.search(re.escape(delimiter) + r"[-.]?\d", below)) and delimiter in below

@@ -1,0 +1,145 @@
+"""Find a table of numbers among the titles, notes and empty columns around it."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from uq.errors import Place, refuse
+from uq.tables.cells import Grid, Row
+from uq.tables.numbers import Numbers, is_date, is_missing, looks_numeric
+
+SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of equally many cells, and the header above them if there is one."""
+
+    header: Row | None
+    body: tuple[Row, ...]
+    numbers: Numbers
+
+    @property
+    def width(self) -> int:
+        return len(self.body[0].cells)
+
+    def column(self, index: int) -> list[str]:
+        return [row[index] for row in self.body]
+
+
+def counts_up(cells: Sequence[str]) -> bool:
+    """Whether these are the row numbers that R or pandas writes."""
+    return any(all(c == str(i) for i, c in enumerate(cells, first)) for first in (0, 1))
+
+
+def is_remark(row: Row) -> bool:
+    """A title, a heading between rows, or a note."""
+    first, *others = row.filled
+    if looks_numeric(first) or is_date(first) or first.startswith("="):
+        return False
+    return not others or (first.endswith(":") and len(others) < 3)
+
+
+def _has_values(row: Row) -> bool:
+    return any(looks_numeric(cell) or cell.startswith("=") for cell in row.cells)
+
+
+def _is_prose(row: Row, delimiter: str) -> bool:
+    """A title or a note, which its own spaces or commas may have cut into cells."""
+    first, *others = row.filled
+    if delimiter == " ":
+        return sum(not looks_numeric(c) and not is_missing(c) for c in row.filled) > max(
+            1, len(row.filled) / 2
+        )
+    wordy = " " in first and first[0].isalpha() and sum(map(looks_numeric, others)) < 2
+    return wordy and bool(re.match(r"(?i)(?:table|notes?|sources?)\b|.*: ", first))
+
+
+def find_table(grid: Grid) -> Table:
+    def is_data(row: Row) -> bool:
+        return _has_values(row) and not is_remark(row) and not _is_prose(row, grid.delimiter)
+
+    rows = grid.rows
+    start = next((i for i, row in enumerate(rows) if is_data(row)), None)
+    if start is None:
+        remedy = "Part the columns with commas, semicolons or tabs."
+        raise refuse(rows[-1].place(), "the table has no row of numbers", remedy)
+    sizes = Counter(len(row.filled) for row in rows[start : start + 200] if is_data(row))
+    width = max(sizes, key=lambda size: (sizes[size], size))
+    # Rows such as "Seed, 42" may stand above the header.
+    for i, row in enumerate(rows[start : start + 20], start):
+        if not _has_values(row) and len(row.filled) >= max(width, 2) and i + 1 < len(rows):
+            named = not any(map(is_missing, row.filled))
+            start = i + 1 if named and is_data(rows[i + 1]) else start
+        if i >= start and (looks_numeric(row.filled[0]) or len(row.filled) >= max(width, 3)):
+            break
+    header = _header(grid, start, width)
+    end = len(rows)
+    while end > start + 1 and (
+        is_remark(rows[end - 1])
+        or _is_prose(rows[end - 1], grid.delimiter)
+        or rows[end - 1].filled[0].lower().rstrip(":") in SUMMARIES
+    ):
+        end -= 1
+    body = [
+        row
+        for row in rows[start:end]
+        if not (width > 1 and is_remark(row)) and not (header and row.cells == header.cells)
+    ] or [rows[start]]
+    if header and grid.delimiter:
+        header = align(header, body)
+        for row in body:
+            check_width(row, len(header.cells))
+    header, body = _squared(header, body)
+    cells = (cell for row in body[:5000] for cell in row.cells if looks_numeric(cell))
+    return Table(header, tuple(body), Numbers.shown_by(cells, grid.delimiter))
+
+
+def _header(grid: Grid, start: int, width: int) -> Row | None:
+    """The fullest of the rows right above the numbers. Another may give units, or groups."""
+    above: list[Row] = []
+    for row in reversed(grid.rows[max(0, start - 3) : start]):
+        if above and row.line + 1 < above[0].line:
+            break
+        titles = row.filled[0].endswith(":") or (len(row.filled) == 1 and " " in row.filled[0])
+        if len(row.filled) >= width - 1 and not titles:
+            above.insert(0, row)
+    if grid.delimiter == " ":
+        above = [row for row in above if len(row.cells) <= width]
+    above = [row for row in above if row is above[-1] or not _is_prose(row, grid.delimiter)]
+    # A lone word is a title, unless it stands over the only column or the second of two.
+    if above and (len(above[-1].filled) > 1 or width == 1 or not above[-1][0]):
+        return max(above, key=lambda row: len(row.filled))
+    comments = [row for row in grid.comments if row.line < grid.rows[start].line]
+    fits = comments and len(comments[-1].filled) == width and not _has_values(comments[-1])
+    return comments[-1] if fits else None
+
+
+def align(header: Row, body: Sequence[Row]) -> Row:
+    """The header over its columns. R's write.table puts nothing above the row names."""
+    if body and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in body):
+        first = [row[0] for row in body]
+        named = not any(map(looks_numeric, first)) and len(set(first)) == len(first)
+        if counts_up(first) or named or first == list(header.cells):
+            return header.having(["", *header.cells])
+    return header
+
+
+def check_width(row: Row, width: int) -> None:
+    if extra := [i for i, cell in enumerate(row.cells) if cell and i >= width]:
+        raise refuse(
+            row.place(extra[0]),
+            f"this row has {extra[-1] + 1} cells, where the table has {width} columns",
+            "Put quotes around a cell that holds a comma, and give every column a heading.",
+        )
+
+
+def _squared(header: Row | None, body: list[Row]) -> tuple[Row | None, list[Row]]:
+    """Without the columns that are empty from top to bottom."""
+    rows = [header, *body] if header else body
+    used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
+    if len(used) * len(rows) > 10 * sum(len(row.cells) for row in rows):
+        raise refuse(Place(body[0].source), "the rows differ in length", "Give each every cell.")
+    rows = [row.having([row[i] for i in used]) for row in rows]
+    return (rows[0], rows[1:]) if header else (None, rows)

@@ -1,0 +1,54 @@
+"""Read a table with no header as SALib does: name, two numbers, group and distribution."""
+
+from uq.errors import refuse
+from uq.tables.cells import Row
+from uq.tables.headings import Heading
+from uq.tables.numbers import Numbers, looks_numeric
+
+ORDER = ("name", "low", "high", "group", "distribution")
+# What SALib takes the two numbers to be.
+_MEANINGS: dict[str, tuple[str, ...]] = {
+    "unif": ("low", "high"),
+    "logunif": ("low", "high"),
+    "norm": ("first", "second"),  # The mean and the sd.
+    "lognorm": ("meanlog", "sdlog"),
+    "triang": (),
+}
+_HEADER = "Add a first row that names the columns, such as: name, baseline, min, max."
+
+
+def check_columns(rows: list[Row], numbers: Numbers) -> None:
+    """Refuse rows that would read otherwise under a header."""
+    for row in rows:
+        if any(row.cells[len(ORDER) :]):
+            raise refuse(row.place(), "the table has no header that uq knows", _HEADER)
+    fourth = [row for row in rows if looks_numeric(row[3])]
+    grouped = all(row[3].isdecimal() for row in fourth) and any(
+        numbers.at(row, 3) < numbers.at(row, 1) < numbers.at(row, 2) for row in fourth
+    )
+    repeated = len({row[3] for row in fourth}) < len(fourth) and all(row[4] for row in fourth)
+    if fourth and not grouped and not repeated:
+        raise refuse(
+            fourth[0].place(3),
+            "with no header the row reads two ways: as a baseline and a range, or as SALib's "
+            "range and group",
+            f"{_HEADER} Or give the groups names.",
+        )
+
+
+def interpret(row: Row, numbers: Numbers) -> tuple[Row, dict[str, Heading]]:
+    """The row, and the roles that its cells have in it."""
+    if not row[2] or not looks_numeric(row[2]):
+        if any(row.cells[2:]):
+            raise refuse(row.place(), "the table has no header that uq knows", _HEADER)
+        return row, {"baseline": Heading(1, "", "baseline")}
+    kind = row[4] or "unif"
+    if kind not in _MEANINGS:
+        cause = f"SALib's distribution '{kind[:40]}' is unknown or not supported"
+        raise refuse(row.place(4), cause, f"Use one of {', '.join(_MEANINGS)}.")
+    roles = {role: i for i, role in enumerate(_MEANINGS[kind], 1)} | {"group": 3, "distribution": 4}
+    if kind == "triang":  # From 0 to the first number. The second places the peak, from 0 to 1.
+        high, peak = numbers.at(row, 1), numbers.at(row, 2)
+        call = f"triang(0; {high * peak!r}; {high!r})"
+        row = row.having([*row.cells[:4], call])
+    return row, {role: Heading(i, "", role) for role, i in roles.items()}
