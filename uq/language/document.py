@@ -1,6 +1,7 @@
 """A TOML file or a dict, read field by field, so that every complaint points at its line."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Callable, Collection, Mapping
@@ -73,6 +74,8 @@ class Field:
         return isinstance(self.value, str)
 
     def number(self, infinite: bool = False) -> float:
+        if infinite and self.is_text and self.value in ("inf", "-inf"):
+            return float(self.string())  # JSON has no other way to write these.
         if isinstance(self.value, bool) or not isinstance(self.value, Real):
             remedy = "Write a plain number, such as 0.5, without quotes."
             raise self.error(f"{self.label} must be a number", remedy)
@@ -104,6 +107,12 @@ class Field:
         if not isinstance(self.value, str):
             raise self.error(f"{self.label} must be text", "Write it in quotes.")
         return self.value
+
+    def file(self) -> Path:
+        """A path, which starts from the folder of the document."""
+        source = self.document.source
+        folder = Path(source.name).parent if source.numbered else Path()
+        return folder / os.path.expanduser(self.string())  # noqa: PTH111
 
     def text(self) -> Text:
         """The string, with the position in the file of each character."""
@@ -187,7 +196,7 @@ def parse_document(source: Source) -> Field:
 
 _HINTS = (
     (r"[“”‘’]", 'Use straight quotes: "like this".'),
-    (r"^\s*d\w+/dt|^\s*\w+'\s*=", 'Equations go inside equations = """ ... """.'),
+    (r"^\s*d\w+(\[.*\])?/dt|^\s*\w+'\s*=", 'Equations go inside equations = """ ... """.'),
     (r"=\s*[-+]?\d+,\d", "Use a point for decimals, and no comma between thousands."),
     (r"[=\[,]\s*[-+]?\.\d", "Write a digit before the point: 0.5, not .5."),
     (r"[=\[,]\s*[-+]?\d+\.(?!\d)", "Write a digit after the point: 5.0, not 5."),

@@ -30,6 +30,17 @@ def parse_equations(text: Text, problems: Problems) -> list[Statement]:
     return statements
 
 
+def parse_sides(text: Text) -> tuple[Node, Node]:
+    """The two sides of one equation, each of which may be any expression."""
+    tokens = [token for line in tokenize(text.value) for token in line]
+    signs = [i for i, token in enumerate(tokens) if token.is_mark("=")]
+    signs = signs or [i for i, token in enumerate(tokens) if token.is_mark("==")]
+    if len(signs) != 1:
+        raise refuse(text.place(), "this is not one equation", 'Write one, as in "ngm_R0 = 2.5".')
+    at, start = signs[0], tokens[signs[0]].start
+    return Parser(text, tokens[:at], start).whole(), Parser(text, tokens[at + 1 :], start).whole()
+
+
 def _left_side(text: Text, tokens: list[Token]) -> Statement:
     first, place = tokens[0], text.place(tokens[0].start, tokens[-1].end)
     subscripts: tuple[Node, ...] = ()

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 _LOWER = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
@@ -17,6 +18,7 @@ KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 MAX_NAME_LENGTH = 100
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")
+_ELEMENT = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]([\s(0)]*)")
 _LETTERS = "|".join(sorted(GREEK, key=len, reverse=True))
 _SYMBOL = re.compile(
     rf"(?:({_LETTERS})(\d+|[A-Za-z0-9]{{0,2}}|_[A-Za-z0-9]{{1,8}})"
@@ -50,8 +52,27 @@ def initial_name(state: str) -> str:
     return f"{state}(0)"
 
 
+def element_name(name: str, labels: Sequence[str]) -> str:
+    """What one element of an array is called: C[child,old], or I[old](0) of I(0)."""
+    if not labels:
+        return name
+    base = name.removesuffix("(0)")
+    return f"{base}[{','.join(labels)}]{name[len(base) :]}"
+
+
+def split_element(name: str) -> tuple[str, list[str]]:
+    """The array and the labels in an element's name. Any other name has no labels."""
+    if not (match := _ELEMENT.fullmatch(name)):
+        return name, []
+    labels = [label.strip().strip("\"'“”‘’").strip() for label in match[2].split(",")]
+    return match[1].strip() + match[3].strip(), labels
+
+
 def input_name(text: str) -> str:
     """The spelling of a key or column that names a parameter or an initial value."""
+    array, labels = split_element(text)
+    if labels:
+        return element_name(input_name(array), labels)
     name = ascii_name(text)
     match = _INITIAL.fullmatch(name[: 2 * MAX_NAME_LENGTH])
     return initial_name(match[1]) if match else name

@@ -2,9 +2,10 @@
 
 The scan decides no value and checks no syntax: it stops where it is lost, and tomllib then
 reports the fault. It also notes the mends that let tomllib read on: quotes round keys with Greek
-letters, plain spaces for typographic ones, and fresh names for keys given twice.
+letters or indices, plain spaces for typographic ones, and fresh names for keys given twice.
 """
 
+import json
 import re
 import tomllib
 from collections.abc import Sequence
@@ -22,7 +23,7 @@ Span = tuple[int, int]
 
 _SPACE = re.compile(r"(?:[^\S\n]|[\u200b\ufeff])*")
 _COMMENT = re.compile(r"(?:#[^\n]*)?\n?")
-_BARE_KEY = re.compile(r"(?:[\w\-]|∆)+(?:\(0\))?|\*")
+_BARE_KEY = re.compile(r"(?:[\w\-]|∆)+(?:\(0\))?(?:\[[^\[\]\n=]*\](?:\(0\))?)?|\*")
 _STRING = re.compile(
     r'"""(?:[^\\"]|\\.|"(?!""))*+"{3,5}'
     r"|'''.*?'{3,5}"
@@ -129,7 +130,8 @@ class _Scanner:
             quoted = self.text.startswith(('"', "'"), self.at)
             start, end = self.match(_STRING if quoted else _BARE_KEY)
             name = self.text[start:end]
-            spelling = name if quoted or re.fullmatch(r"[\w\-]+", name, re.ASCII) else f'"{name}"'
+            plain = quoted or re.fullmatch(r"[\w\-]+", name, re.ASCII)
+            spelling = name if plain else json.dumps(name, ensure_ascii=False)
             if quoted:
                 try:
                     name = tomllib.loads(f"key = {name}")["key"]

@@ -2,45 +2,71 @@
 
 from dataclasses import replace
 
-from uq.algebra.graph import ZERO, input_symbol, ordered, rewrite, substitute
+from uq.algebra.graph import ZERO, Expr, input_symbol, labels, ordered, rewrite, substitute
 from uq.errors import InputError, Place, listing, refuse, suggest
 from uq.language.document import Field
-from uq.language.names import initial_name, input_name
+from uq.language.names import initial_name, input_name, split_element
+from uq.model.axes import select, selected
 from uq.model.checks import check_baseline, check_derivation
 from uq.model.events import check_events
+from uq.model.flattening import narrowest
 from uq.model.model import Model
-from uq.model.reader import as_input
 from uq.model.scope import Scope
+from uq.model.values import as_inputs, read_values
 
 
 def not_an_input(model: Model, name: str, place: Place) -> InputError:
     """The error for a name that was to be set or varied, and is no input of the model."""
-    if name in model.rates:
+    try:
+        array, slots = select(model.symbols, name, place)
+    except InputError as error:
+        return error
+    first = selected(array, slots)[0]
+    if first in model.rates:
         remedy = f'Its initial value is "{initial_name(name)}", in quotes.'
         return refuse(place, f"'{name}' is a state, not a parameter", remedy)
-    if name in model.definitions:
+    if first in model.definitions:
         remedy = "Change the parameters that it uses, or move it to [parameters]."
-        return refuse(place, f"'{name}' is defined in the equations, not a parameter", remedy)
-    remedy = suggest(name, model.inputs, f"It has {listing(model.parameters) or 'none'}.")
-    return refuse(place, f"the model has no parameter '{name}'", remedy)
+        where = "a data series" if name in model.series else "defined in the equations"
+        return refuse(place, f"'{name}' is {where}, not a parameter", remedy)
+    if first in model.inputs:
+        return refuse(place, f"'{name}' has many elements", f'Name one, such as "{first}".')
+    known = dict.fromkeys(split_element(other)[0] for other in model.inputs)
+    parameters = [other for other in known if not other.endswith("(0)")]
+    remedy = suggest(array, known, f"It has {listing(parameters) or 'none'}.")
+    return refuse(place, f"the model has no parameter '{array}'", remedy)
+
+
+def read_changes(model: Model, changes: Field, scope: Scope) -> dict[str, tuple[Expr, Place]]:
+    """The new formula of each input that a table names, alone or as part of an array.
+
+    An element that is named wins over its array. Problems go to the field's document.
+    """
+    problems, found = changes.problems, []
+    with problems.gather():
+        for key, field in changes.entries(input_name).items():
+            with problems.gather():
+                name, slots = select(model.symbols, key, field.key_place)
+                if selected(name, slots)[0] not in model.inputs:
+                    raise not_an_input(model, key, field.key_place)
+                found.append((field.key_place, read_values(name, slots, field, scope)))
+    return as_inputs(narrowest(found, problems), model.states, problems)
 
 
 def changed(model: Model, changes: Field) -> Model:
     """The model with some inputs given new values or formulas.
 
-    In a formula, an input's own name means its former value, as in theta = "1.5*theta".
-    Problems go to the field's document. The model comes back unchanged if there are any.
+    In a formula, an input's own name means its former value, as in theta = "1.5*theta", and so
+    do the other elements of its array. Problems go to the field's document. The model comes back
+    unchanged if there are any.
     """
-    problems = changes.problems
-    inputs, scope = dict(model.inputs), Scope(model.symbols, problems)
-    with problems.gather():
-        for name, field in changes.entries(input_name).items():
-            with problems.gather():
-                if name not in inputs:
-                    raise not_an_input(model, name, field.key_place)
-                formula = as_input(name, scope.read(field), model.states, field)
-                formula = substitute(formula, {input_symbol(name): inputs[name].formula})
-                inputs[name] = replace(inputs[name], formula=formula, place=field.place)
+    problems, inputs = changes.problems, dict(model.inputs)
+    new = read_changes(model, changes, Scope(model.symbols, problems))
+    for name, (formula, place) in new.items():
+        array = split_element(name)[0]
+        own = [n for n in labels([formula], "input") if n in new and split_element(n)[0] == array]
+        former = {input_symbol(n): model.inputs[n].formula for n in own}
+        inputs[name] = replace(inputs[name], formula=substitute(formula, former), place=place)
     check_derivation(inputs, problems)
     if problems:
         return model

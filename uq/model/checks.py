@@ -29,7 +29,9 @@ def dependency_order(
                 f"cycle: {' -> '.join([*shown, ring[0]])}",
                 "A value cannot depend on itself. Define one of these without the others.",
             )
-            graph |= {name: [] for name in ring}
+            # The elements of an array share a place, and one report serves them all.
+            lines = {places[name] for name in ring}
+            graph |= {name: [] for name in graph if places[name] in lines}
 
 
 def check_derivation(inputs: Mapping[str, Input], problems: Problems) -> None:
@@ -38,16 +40,21 @@ def check_derivation(inputs: Mapping[str, Input], problems: Problems) -> None:
 
 
 def check_baseline(model: Model, problems: Problems) -> None:
+    reported: set[Place] = set()
     for name, value in model.baseline.items():
         entry = model.inputs[name]
+        if entry.place in reported:
+            continue
         if not math.isfinite(value):
             if all(math.isfinite(model.baseline[other]) for other in model.uses[name]):
+                reported.add(entry.place)
                 problems.add(
                     entry.place,
                     f"'{name}' works out to {value}",
                     "Look for a division by zero, or the root or logarithm of a negative number.",
                 )
         elif not entry.bounds[0] <= value <= entry.bounds[1]:
+            reported.add(entry.place)
             problems.add(
                 entry.place,
                 f"'{name}' is {value:g}, outside its bounds {entry.bounds_text}",
@@ -59,3 +66,8 @@ def negative_starts(model: Model) -> list[str]:
     """Warn of compartments that start below zero. In other models a state may well do so."""
     names = [name for name in map(initial_name, model.rates) if model.baseline[name] < 0]
     return [f"{listing(names)}: a compartment starts below zero."] * bool(names and model.infected)
+
+
+def model_warnings(model: Model) -> list[str]:
+    """What is allowed in a model, but is likely to be a mistake."""
+    return negative_starts(model) + [s.warning for s in model.series.values() if s.warning]

@@ -3,14 +3,21 @@
 import math
 from collections.abc import Mapping
 
+import numpy as np
+
 from uq.algebra.graph import NAN, Expr, labels, ordered
 from uq.algebra.numeric import compute
 from uq.algebra.operations import JUMPS
-from uq.errors import Problems, listing, suggest
+from uq.errors import Problems, listing, refuse, suggest
 from uq.language.document import Field
 from uq.language.equations import parse_equations
+from uq.language.names import split_element
+from uq.language.syntax import Statement
+from uq.model.axes import elements
+from uq.model.flattening import flatten
+from uq.model.functions import truth
 from uq.model.model import Event, Model
-from uq.model.scope import Scope, truth
+from uq.model.scope import Scope
 
 MAX_EVENTS = 1000
 MAX_TIMES = 10_000
@@ -106,31 +113,38 @@ def _changes(
     if not statements and not problems:
         problems.add(field.place, "this event does nothing", 'Write do = "S = 0.9*S".')
     for statement in statements:
-        name, place = statement.target.name, statement.target.place
-        value = scope.lower(statement.value) if statement.value else NAN
-        if statement.is_rate:
-            remedy = "Set a parameter here, and use it in the equation."
-            problems.add(place, "an event sets values, not rates", remedy)
-        elif name in targets and targets[name] in changes:
-            remedy = "Combine the two. Each right-hand side uses the values before the event."
-            problems.add(place, f"this event sets '{name}' twice", remedy)
-        elif name in targets:
-            changes[targets[name]] = value
-        elif name in scope.symbols:
-            remedy = "Set a state or a parameter that it uses, or move it to [parameters]."
-            problems.add(place, f"'{name}' is not a state or a parameter", remedy)
-        else:
-            remedy = suggest(name, targets, "Give it a first value under [parameters].")
-            problems.add(place, f"unknown name '{name}'", remedy)
+        with problems.gather():
+            for name, value in _assigned(statement, scope, targets).items():
+                if targets[name] in changes:
+                    remedy = (
+                        "Combine the two. Each right-hand side uses the values before the event."
+                    )
+                    raise refuse(statement.target.place, f"this event sets '{name}' twice", remedy)
+                changes[targets[name]] = value
     return tuple(changes.items())
+
+
+def _assigned(statement: Statement, scope: Scope, targets: Mapping[str, Expr]) -> dict[str, Expr]:
+    name, place = statement.target.name, statement.target.place
+    if statement.is_rate:
+        remedy = "Set a parameter here, and use it in the equation."
+        raise refuse(place, "an event sets values, not rates", remedy)
+    if name not in scope.symbols:
+        known = {split_element(target)[0] for target in targets}
+        remedy = suggest(name, sorted(known), "Give it a first value under [parameters].")
+        raise refuse(place, f"unknown name '{name}'", remedy)
+    if elements(name, scope.shape(name))[0] not in targets:
+        remedy = "Set a state or a parameter that it uses, or move it to [parameters]."
+        raise refuse(place, f"'{name}' is not a state or a parameter", remedy)
+    return flatten([statement], scope)
 
 
 def check_events(model: Model, problems: Problems) -> None:
     """Refuse times that move in the course of a run, or that make no sense at the baseline."""
-    known = {model.symbols[name]: value for name, value in model.baseline.items()}
+    known = {model.symbols[name]: np.float64(value) for name, value in model.baseline.items()}
     for event in model.events:
         times = [*event.at, *([] if event.every is None else [event.every])]
-        values = [float(value) for value in compute(times, known)]  # type: ignore[arg-type]
+        values = [float(value) for value in compute(times, known)]
         if moving := [node.label for node in ordered(times) if node in model.moving]:
             cause = f"the time of this event uses '{moving[0]}', which events change"
             problems.add(event.place, cause, f'Write when = "t >= {moving[0]}" instead.')

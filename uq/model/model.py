@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from graphlib import TopologicalSorter
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from uq.algebra.numeric import Value, compute
 from uq.algebra.operations import Array
 from uq.errors import Place
 from uq.language.names import initial_name
+from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,18 @@ class Event:
     """Whether the new values use those from before all the events of that instant."""
 
 
+@dataclass(frozen=True)
+class Series:
+    """Where a data series has values. Its formula is among the definitions."""
+
+    start: float
+    end: float
+    outside: str
+    """Either hold or repeat. Empty if a run may not pass its ends."""
+    place: Place
+    warning: str = ""
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """A model, from `uq.load_model`.
@@ -72,8 +86,11 @@ class Model:
     new_infections: Mapping[str, Expr] = field(default_factory=dict)
     disease_free: Mapping[str, Expr] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
-    arrays: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-    """The elements of each array, such as I[old] of I and I[old](0) of I(0)."""
+    axes: tuple[Axis, ...] = ()
+    shapes: Mapping[str, Shape] = field(default_factory=dict)
+    series: Mapping[str, Series] = field(default_factory=dict)
+    written: Mapping[str, Any] = field(default_factory=dict)
+    """The model file as plain data, with values in place of files. No later change shows in it."""
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
@@ -100,10 +117,18 @@ class Model:
         return {name: float(values[input_symbol(name)]) for name in self.inputs}
 
     @cached_property
+    def arrays(self) -> dict[str, tuple[str, ...]]:
+        """The elements of each array, such as I[old] of I and I[old](0) of I(0)."""
+        return {name: tuple(elements(name, shape)) for name, shape in self.shapes.items()}
+
+    @cached_property
     def symbols(self) -> dict[str, Expr]:
         """What each name of the model stands for."""
         inputs = {name: input_symbol(name) for name in self.inputs}
-        return {name: state_symbol(name) for name in self.rates} | inputs | dict(self.definitions)
+        states = {name: state_symbol(name) for name in self.rates}
+        axes = {axis.name: axis_symbol(axis) for axis in self.axes}
+        arrays = {name: array_symbol(name, shape) for name, shape in self.shapes.items()}
+        return states | inputs | dict(self.definitions) | axes | arrays
 
     @cached_property
     def names(self) -> dict[Expr, str]:
@@ -156,10 +181,13 @@ class Model:
 
     def feeding(self, states: Iterable[str]) -> list[str]:
         """These states, and all that their rates depend on, in the model's order."""
-        needed = list(states)
-        for state in needed:
-            needed += [s for s in labels([self.rates[state]], "state") if s not in needed]
-        return [state for state in self.rates if state in needed]
+        reached: set[Expr] = set()
+        pending = list(map(state_symbol, states))
+        while pending:
+            nodes = [node for node in ordered(pending, reached) if node not in reached]
+            reached.update(nodes)
+            pending = [self.rates[node.label] for node in nodes if node.op == "state"]
+        return [state for state in self.rates if state_symbol(state) in reached]
 
     def at_baseline(self, expressions: Iterable[Expr], free: str | None = None) -> list[Expr]:
         """The expressions with numbers in place of all inputs but `free`."""
@@ -176,6 +204,8 @@ class Model:
             formula = self.inputs[name].formula
             if name in draws:
                 value: Value = np.ascontiguousarray(draws[name])
+            elif formula.op == "number":
+                value = np.float64(formula.value)
             else:
                 value = compute([formula], values)[0]
             values[input_symbol(name)] = value

@@ -1,26 +1,42 @@
 """Read a model file. Each pass reports what it finds and goes on, so all errors come at once."""
 
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from uq.algebra.graph import NAN, TIME, ZERO, Expr, input_symbol, labels, state_symbol, substitute
-from uq.errors import Place, listing, suggest
+from uq.algebra.graph import NAN, Expr, input_symbol, state_symbol
+from uq.errors import Place, refuse
 from uq.language.document import Field
 from uq.language.equations import parse_equations
-from uq.language.names import MAX_NAME_LENGTH, ascii_name, initial_name, input_name, is_name
-from uq.language.syntax import Name, Statement
-from uq.model.checks import check_baseline, check_derivation, dependency_order
+from uq.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
+from uq.language.syntax import Statement
+from uq.model.axes import (
+    MAX_ELEMENTS,
+    Axis,
+    Shape,
+    Slot,
+    array_symbol,
+    axis_symbol,
+    elements,
+    read_axis,
+    signature,
+)
+from uq.model.checks import check_baseline, check_derivation
+from uq.model.compartments import Compartments
 from uq.model.events import check_events, read_events
-from uq.model.model import Event, Input, Model
+from uq.model.flattening import define, flatten_all, narrowest
+from uq.model.model import Event, Input, Model, Series
 from uq.model.scope import Scope
+from uq.model.series import read_one_series
+from uq.model.shapes import find_shapes
+from uq.model.values import InputReader, as_data, declared_slots
 
 MAX_STATES = 1000
 
 _LABELS = ("name", "source", "time_unit")
-_SECTIONS = ("parameters", "initial", "new_infections", "disease_free")
-KEYS = (*_LABELS, "infected", "equations", *_SECTIONS, "events")
-_PLANNED = ("axes", "series")
-_INPUT_KEYS = ("value", "about", "unit", "bounds", "fixed")
+_SECTIONS = ("axes", "parameters", "initial", "series", "events", "new_infections", "disease_free")
+KEYS = (*_LABELS, "infected", "equations", *_SECTIONS)
 _RESERVED = {"t": "time", "ngm_R0": "the computed R0"}
 
 
@@ -28,51 +44,45 @@ def read_model(root: Field) -> Model:
     return _Reader(root).read()
 
 
-def as_input(name: str, formula: Expr, states: list[str], field: Field) -> Expr:
-    """The formula of an input. In that of an initial value, states and time are those at t = 0."""
-    if not formula.varies:
-        return formula
-    if name.endswith("(0)"):
-        start = {state_symbol(state): input_symbol(initial_name(state)) for state in states}
-        return substitute(formula, start | {TIME: ZERO})
-    field.problems.add(
-        field.place,
-        f"the parameter '{name}' depends on {listing(labels([formula], 'state') or ['t'])}",
-        "A parameter is constant in time. Define this one in the equations instead.",
-    )
-    return NAN
-
-
 class _Reader:
     def __init__(self, root: Field) -> None:
         self.root, self.problems = root, root.problems
-        self.fields = root.table(KEYS, _PLANNED)
+        self.fields = root.table(KEYS)
         self.declared: dict[str, Place] = {}
         self.symbols: dict[str, Expr] = {}
+        self.shapes: dict[str, Shape] = {}
         self.scope = Scope(self.symbols, self.problems)
+        self.states: list[str] = []
+        self.values = InputReader(self.scope, self.states)
 
     def read(self) -> Model:
         statements = self.statements()
+        axes = self.axes()
         parameters = self.declare_parameters()
-        equations = {s.target.name: s for s in statements if self.declare_equation(s)}
-        self.states = [name for name, statement in equations.items() if statement.is_rate]
-        if len(self.states) > MAX_STATES:
-            place = equations[self.states[MAX_STATES]].target.place
-            self.problems.add(place, f"the model is over the limit of {MAX_STATES:,} states")
-            self.problems.check()
+        series = self.series()
+        groups, spare = self.declare_equations(statements, axes)
+        moving = {name: group for name, group in groups.items() if group[0].is_rate}
+        defined = {name: group for name, group in groups.items() if name not in moving}
 
-        definitions = self.definitions({n: s for n, s in equations.items() if not s.is_rate})
-        rates = {name: self.value(equations[name]) for name in self.states}
-        for statement in statements:
-            if equations.get(statement.target.name) is not statement:
-                self.value(statement)
-        entries = parameters | self.initial_values(equations)
-        inputs = {name: self.input(name, field) for name, field in entries.items()}
+        definitions = {name: self.symbols[name] for name in series}
+        definitions |= define(defined, self.scope, self.symbols)
+        rates = {
+            e: r for group in moving.values() for e, r in flatten_all(group, self.scope).items()
+        }
+        for statement in spare:
+            if statement.value and not statement.subscripts:
+                self.scope.lower(statement.value)
+        inputs: dict[str, Input] = {}
+        for name, (slots, field) in parameters.items():
+            inputs |= self.values.read(name, slots, field)
+        targets = [*self.states, *inputs]
+        compartments = Compartments(self.scope, self.states, KEYS)
+        inputs |= self.initial_values(compartments, moving)
         check_derivation(inputs, self.problems)
 
         source = self.root.document.source
         texts = {key: self.label(key) for key in _LABELS}
-        infected = self.infected()
+        infected = compartments.infected(self.fields.get("infected"))
         model = Model(
             name=texts["name"] or Path(source.name).stem,
             place=Place(source.name),
@@ -83,11 +93,17 @@ class _Reader:
             source=texts["source"],
             time_unit=texts["time_unit"],
             infected=infected,
-            new_infections=self.new_infections(infected),
-            disease_free=self.disease_free(infected),
-            events=self.events([*self.states, *parameters]),
+            new_infections=compartments.new_infections(self.section("new_infections"), infected),
+            disease_free=compartments.disease_free(self.section("disease_free"), infected),
+            events=self.events(targets),
+            axes=tuple(axes.values()),
+            shapes=self.shapes,
+            series=series,
         )
         self.problems.check()
+        model = replace(
+            model, written=as_data(self.root, self.values.loaded) | {"name": model.name}
+        )
         check_baseline(model, self.problems)
         check_events(model, self.problems)
         self.problems.check()
@@ -139,7 +155,8 @@ class _Reader:
             first, second = sorted([self.declared[name], place], key=lambda p: p.line or 0)
             self.problems.add(
                 second,
-                f"duplicate name '{name}': it is already defined on line {first.line}",
+                f"duplicate name '{name}': it is already defined"
+                + f" on line {first.line}" * bool(first.line),
                 "Keep one of the two, or rename one.",
             )
         else:
@@ -147,127 +164,117 @@ class _Reader:
             return True
         return False
 
-    def declare_parameters(self) -> dict[str, Field]:
-        parameters = {}
-        for name, field in self.section("parameters").items():
+    def axes(self) -> dict[str, Axis]:
+        axes, entries = {}, self.section("axes")
+        for name, field in entries.items():
+            with self.problems.gather():
+                if name in KEYS and name not in ("name", "source"):
+                    remedy = "Move it above the first [section]."
+                    raise refuse(field.key_place, f"'{name}' stands under [axes]", remedy)
+                axis = read_axis(name, field)
+                if self.declare(name, field.key_place, axis_symbol(axis)):
+                    axes[name] = axis
+        if len(axes) < len(entries):
+            self.problems.check()  # Every use of a missing axis would be one more error.
+        return axes
+
+    def spread(self, name: str, shape: Shape, symbol: Callable[[str], Expr], place: Place) -> None:
+        """Enter a name among the symbols, with its elements if it is an array."""
+        if shape:
+            if len(self.symbols) + math.prod(len(axis.labels) for axis in shape) > MAX_ELEMENTS:
+                cause = f"the model is over the limit of {MAX_ELEMENTS:,} elements in all"
+                self.problems.add(place, cause, "Use fewer strata, or arrays with fewer axes.")
+                self.problems.check()
+            self.shapes[name], self.symbols[name] = shape, array_symbol(name, shape)
+        self.symbols |= {each: symbol(each) for each in elements(name, shape)}
+
+    def declare_parameters(self) -> dict[str, tuple[list[Slot], Field]]:
+        parameters, entries = {}, self.section("parameters")
+        sound = True
+        for name, field in entries.items():
             if (name == "infected" and field.is_list) or (name == "time_unit" and field.is_text):
                 cause = f"'{name}' stands under [parameters]"
                 self.problems.add(field.key_place, cause, "Move it above the first [section].")
+            elif "[" in name:
+                remedy = 'Give the whole array: c = { axes = ["age"], value = [...] }.'
+                self.problems.add(field.key_place, "a parameter's name has no index", remedy)
             elif self.declare(name, field.key_place, input_symbol(name)):
-                parameters[name] = field
+                slots = None
+                with self.problems.gather():
+                    slots = declared_slots(field, self.symbols)
+                if slots is not None:
+                    self.spread(name, tuple(s.axis for s in slots), input_symbol, field.key_place)
+                    parameters[name] = (slots, field)
+                sound &= slots is not None
+        if not sound:
+            self.problems.check()
         return parameters
 
-    def declare_equation(self, statement: Statement) -> bool:
-        name = statement.target.name
-        symbol = state_symbol(name) if statement.is_rate else NAN
-        declared = self.declare(name, statement.target.place, symbol)
-        if declared and statement.is_rate:
-            self.symbols[initial_name(name)] = input_symbol(initial_name(name))
-        return declared
-
-    def value(self, statement: Statement) -> Expr:
-        return self.scope.lower(statement.value) if statement.value else NAN
-
-    def definitions(self, statements: dict[str, Statement]) -> dict[str, Expr]:
-        uses = {
-            name: [node.name for node in s.value.walk() if isinstance(node, Name)]
-            if s.value
-            else []
-            for name, s in statements.items()
-        }
-        for name in dependency_order(uses, self.declared, self.problems):
-            self.symbols[name] = self.value(statements[name])
-        return {name: self.symbols[name] for name in statements}
-
-    def state_entries(self, key: str) -> dict[str, Field]:
-        """A section whose keys are states."""
-        found: dict[str, Field] = {}
-        for name, field in self.section(key).items():
-            state = name.removesuffix("(0)") if key == "initial" else name
-            if state in found:
-                cause = f"duplicate initial value for '{state}'"
-                self.problems.add(field.key_place, cause, "Keep one of the two.")
-            elif self.is_state(state, field.key_place):
-                found[state] = field
+    def series(self) -> dict[str, Series]:
+        found = {}
+        for name, field in self.section("series").items():
+            if self.declare(name, field.key_place, NAN):
+                with self.problems.gather():
+                    self.symbols[name], found[name], points = read_one_series(name, field)
+                    self.values.loaded[field.path] = points
         return found
 
-    def is_state(self, name: str, place: Place) -> bool:
-        if name not in self.states:
-            remedy = f"A state needs an equation d{name}/dt = ..."
-            if name in KEYS:
-                remedy = "Move this key above the first [section]."
-            self.problems.add(place, f"'{name}' is not a state", suggest(name, self.states, remedy))
-        return name in self.states
+    def declare_equations(
+        self, statements: list[Statement], axes: Mapping[str, Axis]
+    ) -> tuple[dict[str, list[Statement]], list[Statement]]:
+        """The statements for each name, and those that could not be declared."""
+        groups: dict[str, list[Statement]] = {}
+        spare = []
+        for statement in statements:
+            name, place = statement.target.name, statement.target.place
+            first = groups[name][0] if name in groups else None
+            if (
+                first
+                and first.subscripts
+                and statement.subscripts
+                and first.is_rate == statement.is_rate
+            ):
+                groups[name].append(statement)
+            elif self.declare(name, place, NAN):
+                groups[name] = [statement]
+            else:
+                spare.append(statement)
+        shapes = find_shapes(groups, axes, self.shapes, self.problems)
+        for name, (first, *_) in groups.items():
+            shape, place = shapes[name], first.target.place
+            if not first.is_rate:
+                self.spread(name, shape, lambda _: NAN, place)
+                continue
+            if len(self.states) + math.prod(len(axis.labels) for axis in shape) > MAX_STATES:
+                cause = f"the model is over the limit of {MAX_STATES:,} states"
+                self.problems.add(place, cause, "Use fewer states or strata.")
+                self.problems.check()
+            self.spread(name, shape, state_symbol, place)
+            self.spread(initial_name(name), shape, input_symbol, place)
+            self.states += elements(name, shape)
+        return groups, spare
 
-    def initial_values(self, equations: dict[str, Statement]) -> dict[str, Field]:
-        found = self.state_entries("initial")
-        for state in self.states:
-            if state not in found:
-                self.problems.add(
-                    equations[state].target.place,
-                    f"missing initial value for '{state}'",
-                    f"Add a line such as {state} = 0 under [initial].",
-                )
-        return {initial_name(state): found[state] for state in self.states if state in found}
-
-    def input(self, name: str, field: Field) -> Input:
-        entry = Input(NAN, field.place)
-        keys = field.table(_INPUT_KEYS, ("solve", "axes", "file")) if field.is_table else {}
-        if value := keys.get("value") if field.is_table else field:
-            formula = as_input(name, self.scope.read(value), self.states, value)
-            entry = Input(formula, value.place)
-        elif len(keys) == len(field.entries()):
-            self.problems.add(field.place, f"'{name}' has no value", "Add value = ... to it.")
-        for key, detail in keys.items():
+    def initial_values(
+        self, compartments: Compartments, equations: Mapping[str, list[Statement]]
+    ) -> dict[str, Input]:
+        parts = []
+        for key, field in self.section("initial").items():
             with self.problems.gather():
-                if key == "bounds":
-                    entry = replace(entry, bounds=detail.interval(infinite=True))
-                elif key == "fixed":
-                    entry = replace(entry, fixed=detail.boolean())
-                elif key == "about":
-                    entry = replace(entry, about=detail.string())
-                elif key == "unit":
-                    entry = replace(entry, unit=detail.string())
-        return entry
-
-    def infected(self) -> tuple[str, ...]:
-        names: list[str] = []
-        with self.problems.gather():
-            for element in self.fields["infected"].elements() if "infected" in self.fields else []:
-                name = ascii_name(element.string())
-                if name in names:
-                    self.problems.add(element.place, f"duplicate state '{name}'", "List it once.")
-                elif self.is_state(name, element.place):
-                    names.append(name)
-        return tuple(names)
-
-    def new_infections(self, infected: tuple[str, ...]) -> dict[str, Expr]:
-        entries = self.state_entries("new_infections")
-        for state, field in entries.items():
-            if state not in infected:
-                cause = f"'{state}' is not an infected state"
-                self.problems.add(field.key_place, cause, "Add it to infected = [...].")
-        return {state: self.scope.read(field) for state, field in entries.items()}
-
-    def disease_free(self, infected: tuple[str, ...]) -> dict[str, Expr]:
-        """The given disease-free values, each in terms of the inputs alone."""
-        entries = self.state_entries("disease_free")
-        formulas = {state: self.scope.read(field) for state, field in entries.items()}
-        uses = {state: labels([formula], "state") for state, formula in formulas.items()}
-        places = {state: field.place for state, field in entries.items()}
-        known = {state_symbol(state): ZERO for state in infected}
-        for state in dependency_order(uses, places, self.problems):
-            value = substitute(formulas[state], known)
-            if state in infected and value not in (ZERO, NAN):
-                cause = f"the infected state '{state}' is 0 when there is no disease"
-                self.problems.add(places[state], cause, "Remove this line.")
-            elif value.has_state:
+                state, slots = compartments.part(key.removesuffix("(0)"), field.key_place)
+                listed = declared_slots(field, self.symbols)
+                if listed and [s.axis for s in listed] != [s.axis for s in slots if s.whole]:
+                    remedy = f"Leave them out. It is {signature(state, self.scope.shape(state))}."
+                    self.problems.add(field.place, f"these are not the axes of '{state}'", remedy)
+                elif len(listed) == len(slots):
+                    slots = listed
+                parts.append((field.key_place, self.values.read(initial_name(state), slots, field)))
+        found = narrowest(parts, self.problems)
+        for name, (first, *_) in equations.items():
+            own = elements(name, self.scope.shape(name))
+            if missing := [state for state in own if initial_name(state) not in found]:
                 self.problems.add(
-                    places[state],
-                    f"the disease-free '{state}' uses {listing(labels([value], 'state'))}",
-                    "Write it with parameters, initial values such as S(0), and the other "
-                    "entries of [disease_free].",
+                    first.target.place,
+                    f"missing initial value for '{name if missing == own else missing[0]}'",
+                    f"Add a line such as {name} = 0 under [initial].",
                 )
-                value = NAN
-            known[state_symbol(state)] = value
-        return {state: known[state_symbol(state)] for state in entries if state not in infected}
+        return {name: found[name] for name in map(initial_name, self.states) if name in found}

@@ -2,63 +2,56 @@
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 
-from uq.algebra.graph import NAN, ONE, TIME, ZERO, Expr, apply, number
-from uq.algebra.operations import FUNCTIONS
-from uq.errors import Problems, listing, suggest
+from uq.algebra.graph import NAN, ONE, TIME, ZERO, Expr, apply, make, number, total
+from uq.errors import InputError, Problems, listing, refuse, suggest
 from uq.language.document import Field
 from uq.language.names import initial_name
 from uq.language.parser import COMPARISONS, parse_expression
-from uq.language.syntax import Call, Chain, Conditional, Keyword, ListOf, Name, Node, Number, Prefix
+from uq.language.syntax import (
+    Call,
+    Chain,
+    Conditional,
+    Element,
+    Keyword,
+    Label,
+    ListOf,
+    Name,
+    Node,
+    Number,
+    Over,
+    Prefix,
+)
+from uq.model.axes import along, element, needed_axis
+from uq.model.functions import SIGNATURES, Signature, both, chain, compare, either, truth
+from uq.model.indexing import GATHERING, Indexing
 
 _BUILT_IN = {"t": TIME, "pi": number(math.pi)}
-_ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
-_COMPARE = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
+_LEFT_OUT = make("left out")
 _ELSEWHERE = {
     "ln": "The natural logarithm is log(x).",
     "pow": "Write a power as x^y.",
-    "sum": "Arrays are not supported in this version. Write the sum out.",
     "e": "For the exponential write exp(x).",
 }
-
-# Each function's least and greatest number of arguments, and what builds it.
-Signature = tuple[int, float, Callable[..., Expr]]
-
-
-def _fold(op: str) -> Callable[..., Expr]:
-    return lambda *args: reduce(lambda a, b: apply(op, a, b), args)
-
-
-def _unary(op: str) -> Callable[..., Expr]:
-    return lambda x: apply(op, x)
-
-
-_FUNCTIONS: dict[str, Signature] = {name: (1, 1, _unary(name)) for name in FUNCTIONS} | {
-    "min": (2, math.inf, _fold("min")),
-    "max": (2, math.inf, _fold("max")),
-    "mod": (2, 2, lambda a, b: a - b * apply("floor", a / b)),
+_MISPLACED: dict[type[Node], tuple[str, str]] = {
+    Keyword: ("an argument has no name here", "Give the value alone, or compare with '=='."),
+    ListOf: ("a list stands where one value belongs", "Group terms with round brackets."),
+    Label: (
+        "text in quotes stands where a value belongs",
+        'A label picks an element, as in I["old"], or tests an index, as in age == "old".',
+    ),
+    Over: ("'for' stands outside sum(), min() or max()", "Write sum(I[a] for a in age)."),
 }
 
 
-def truth(value: Expr) -> Expr:
-    return value if value.op in _COMPARE.values() else apply("ne", value, ZERO)
-
-
-def _both(a: Expr, b: Expr) -> Expr:
-    return apply("if", truth(a), truth(b), ZERO)
-
-
-def _either(a: Expr, b: Expr) -> Expr:
-    return apply("if", truth(a), ONE, truth(b))
-
-
-class Scope:
+class Scope(Indexing):
     """The names that an expression may use. A fault is reported, and stands as NaN meanwhile."""
 
     def __init__(self, symbols: Mapping[str, Expr], problems: Problems) -> None:
-        self.symbols, self.problems = symbols, problems
+        super().__init__(symbols)
+        self.problems = problems
 
     def read(self, field: Field) -> Expr:
         """A field that holds a number, or an expression in quotes."""
@@ -68,46 +61,126 @@ class Scope:
             return number(field.number())
         return NAN
 
+    def read_array(self, field: Field) -> dict[str, Expr]:
+        """The same, where whole arrays may stand. Each key is a suffix: "[old]", or ""."""
+        with self.problems.gather():
+            if not field.is_text:
+                return {"": number(field.number())}
+            node = parse_expression(field.text())
+            shape = self.free_axes(node, self.bound)
+            slots = [along(axis, whole=True) for axis in shape]
+            found = self.expand(slots, node.place, lambda: self.lower(node))
+            return {element("", shape, at): value for at, value in found.items()}
+        return {"": NAN}
+
     def lower(self, node: Node) -> Expr:
+        self.work += 1
+        try:
+            return self._lower(node)
+        except InputError as error:
+            self.faults += 1
+            with self.problems.gather():
+                raise error from None
+        return NAN
+
+    def _lower(self, node: Node) -> Expr:
+        if isinstance(node, Element):
+            name = node.array.name
+            return self.pick(node) if name in self.symbols else self.unknown(node.array)
+        if isinstance(node, Name):
+            return self.index_value(node) or self.name(node)
         if isinstance(node, Number):
             return number(node.value)
-        if isinstance(node, Name):
-            return self.name(node)
+        if isinstance(node, Chain):
+            is_test = node.operators[0] in (*COMPARISONS, "in")
+            return self.tests(node) if is_test else self.arithmetic(node)
         if isinstance(node, Call):
             return self.call(node)
-        if isinstance(node, Keyword):
-            remedy = "Give the value alone, or compare with '=='."
-            return self.fault(node, "an argument has no name here", remedy)
-        if isinstance(node, ListOf):
-            remedy = "Group terms with round brackets."
-            return self.fault(node, "a list stands where one value belongs", remedy)
-        if not isinstance(node, Conditional | Prefix | Chain) or "in" in getattr(
-            node, "operators", ()
-        ):
-            return self.fault(node, "the model has no axes", "Declare them under [axes].")
-        args = list(map(self.lower, node.children))
         if isinstance(node, Conditional):
-            return apply("if", truth(args[1]), args[0], args[2])
+            a, test, b = node.operands
+            holds = truth(self.lower(test))
+            if (self.bound or self.frames) and holds in (ZERO, ONE):
+                return self.lower(a if holds is ONE else b)
+            return apply("if", holds, self.lower(a), self.lower(b))
         if isinstance(node, Prefix):
+            value = self.lower(node.operands[0])
             if node.operator == "not":
-                return apply("eq", args[0], ZERO)
-            return -args[0] if node.operator == "-" else args[0]
-        assert isinstance(node, Chain)
-        return _chain(args, node.operators)
+                return apply("eq", value, ZERO)
+            return -value if node.operator == "-" else value
+        return self.fault(node, *_MISPLACED[type(node)])
 
     def fault(self, node: Node, cause: str, remedy: str) -> Expr:
+        self.faults += 1
         self.problems.add(node.place, cause, remedy)
         return NAN
 
+    def arithmetic(self, node: Chain) -> Expr:
+        before = self.past_ends
+        args = list(map(self.lower, node.operands))
+        if self.past_ends > before and node.operators[0] in "*/":
+            # The flow S[age - 1]/width[age - 1] into the first group is 0, not 0/0.
+            marks = ("*", *node.operators)
+            if any(arg is ZERO and mark == "*" for arg, mark in zip(args, marks, strict=True)):
+                return ZERO
+        return chain(args, node.operators)
+
+    def tests(self, node: Chain) -> Expr:
+        sides = node.operands
+        return reduce(both, map(self.test, sides, node.operators, sides[1:]))
+
+    def test(self, a: Node, mark: str, b: Node) -> Expr:
+        if mark == "in":
+            if isinstance(b, ListOf):
+                return reduce(either, (self.test(a, "==", each) for each in b.operands), ZERO)
+            if not (index := self.index(a)) or not isinstance(b, Name):
+                return self.fault(b, "'in' tests an index", 'Write age in ["adult", "old"].')
+            axis = needed_axis(self.symbols, b.name, b.place)
+            return number(index[0].labels[index[1]] in axis.positions)
+        left, right = self.index(a), self.index(b)
+        if left and isinstance(b, Label):
+            return compare(left[1], mark, left[0].position(b.label, b.place))
+        if right and isinstance(a, Label):
+            return compare(right[0].position(a.label, a.place), mark, right[1])
+        if left and right and (left[0].lies_on(right[0]) or right[0].lies_on(left[0])):
+            axis = right[0] if left[0].lies_on(right[0]) else left[0]
+            return compare(self.position(a, axis), mark, self.position(b, axis))
+        for index, other in ((left, b), (right, a)):
+            is_equality = mark in ("==", "!=") and isinstance(other, Number)
+            if index and is_equality and self.lower(other).value not in index[0].values:
+                raise index[0].lacks(other.written, other.place)
+        x = number(left[0].values[left[1]]) if left else self.lower(a)
+        return compare(x, mark, number(right[0].values[right[1]]) if right else self.lower(b))
+
+    def index_value(self, node: Name) -> Expr | None:
+        if not (index := self.index(node)):
+            return None
+        other = self.symbols.get(node.name)
+        if other is not None and other.op != "axis" and not self.in_subscript:
+            cause = f"'{node.name}' is both an index and a name in the model"
+            return self.fault(node, cause, "Give the index another name.")
+        return number(index[0].values[index[1]])
+
     def name(self, node: Name) -> Expr:
         name = node.name
-        if found := self.symbols.get(name) or _BUILT_IN.get(name):
-            return found
-        remedy = _ELSEWHERE.get(name) or suggest(name, self.symbols)
+        if not (found := self.symbols.get(name) or _BUILT_IN.get(name)):
+            return self.unknown(node)
+        if found.op == "axis":
+            remedy = (
+                f"Put it on the left, as in x[{name}] = ..., or sum over it: "
+                f"sum(... for a in {name}). Of two such axes, name one 'b in {name}'."
+            )
+            return self.fault(node, f"the axis '{name}' has no one value here", remedy)
+        return self.whole_array(name, node) if found.op == "array" else found
+
+    def unknown(self, node: Name) -> Expr:
+        name = node.name
+        remedy = _ELSEWHERE.get(name) or suggest(name, (n for n in self.symbols if "[" not in n))
         if factors := self._run_together(name):
             remedy = f"{remedy} Multiplication is explicit: {'*'.join(factors)}".strip()
-        if name in _FUNCTIONS:
+        if name in SIGNATURES or name == "sum":
             remedy = f"It is a function: write {name}(...)."
+        if any(name in axis.positions for axis, _ in self.bound.values()):
+            remedy = f'A label goes in quotes: "{name}".'
         remedy = remedy or "Give it a value under [parameters], or define it in the equations."
         return self.fault(node, f"unknown name '{name}'", remedy)
 
@@ -122,11 +195,22 @@ class Scope:
 
     def call(self, node: Call) -> Expr:
         name, operands = node.function.name, node.operands
-        if name in _FUNCTIONS:
-            return self.function(node, _FUNCTIONS[name])
+        if name in GATHERING and len(operands) == 1 and (found := self.gathered(node)):
+            return found
+        if name == "sum":
+            faults = self.faults
+            if len(operands) == 1 and self.lower(operands[0]) is NAN and self.faults > faults:
+                return NAN
+            remedy = "Write sum(I) for an array, sum(I[a] for a in age), or a + b for two values."
+            return self.fault(node, "sum() has no axis to run over here", remedy)
+        if name in SIGNATURES:
+            return self.function(node, SIGNATURES[name])
         at_zero = len(operands) == 1 and operands[0].written == "0"
-        if at_zero and initial_name(name) in self.symbols:
-            return self.symbols[initial_name(name)]
+        if at_zero and (initial := initial_name(name)) in self.symbols:
+            return self.whole_array(initial, node) if self.shape(initial) else self.symbols[initial]
+        if self.shape(name):
+            remedy = f"An index goes in square brackets, and a product needs '*': {name}[...]*..."
+            return self.fault(node, f"'{name}' is not a function", remedy)
         for operand in operands:
             self.lower(operand)
         if name not in self.symbols and name not in _BUILT_IN:
@@ -143,8 +227,50 @@ class Scope:
             remedy = f"Delays are not supported. {remedy}"
         return self.fault(node, f"'{name}' is not a function", remedy[:200])
 
+    def gathered(self, call: Call) -> Expr | None:
+        """A sum or an extreme over axes. None if the argument has one value."""
+        node = call.operands[0]
+        used = {n.name for n in node.walk() if isinstance(n, Name)}
+        # The same sum often stands in the equation of each element.
+        key = (id(call), *((n, a.name, i) for n, (a, i) in self.bound.items() if n in used))
+        if isinstance(node, Over):
+            key = (*key, self.frames)
+        if key in self.sums:
+            return self.sums[key]
+        if isinstance(node, Over):
+            terms = self.terms_over(node, call.function.name == "sum")
+        elif shape := self.free_axes(node, self.bound):
+            slots = [along(axis, whole=True) for axis in shape]
+            terms = list(self.expand(slots, call.place, lambda: self.lower(node)).values())
+        else:
+            return None
+        name = call.function.name
+        value = total(terms) if name == "sum" else SIGNATURES[name][2](*terms)
+        if self.bound or self.frames:
+            self.sums[key] = value
+        return value
+
+    def terms_over(self, node: Over, adds: bool) -> list[Expr]:
+        body, *tests = node.operands
+        slots = [along(needed_axis(self.symbols, a.name, a.place), i.name) for i, a in node.loops]
+        if len({slot.name for slot in slots}) < len(slots):
+            raise refuse(node.place, "two indices have one name", "Rename one.")
+        nothing = ZERO if adds else _LEFT_OUT
+
+        def term() -> Expr:
+            holds = reduce(both, map(self.lower, tests), ONE)
+            if holds.op != "number" and not adds:
+                remedy = "Test indices alone, or write max(x if test else 0 for a in age)."
+                return self.fault(tests[0], "this test does not follow from the indices", remedy)
+            return nothing if holds is ZERO else apply("if", holds, self.lower(body), ZERO)
+
+        terms = self.expand(slots, node.place, term).values()
+        if kept := [term for term in terms if term is not _LEFT_OUT]:
+            return kept
+        raise refuse(node.place, "no element passes this test", "Change the test.")
+
     def function_names(self) -> list[str]:
-        return list(_FUNCTIONS)
+        return ["sum", *SIGNATURES]
 
     def function(self, node: Call, signature: Signature) -> Expr:
         least, most, build = signature
@@ -159,18 +285,3 @@ class Scope:
             if most > least
             else "Check the commas and brackets.",
         )
-
-
-def _chain(args: list[Expr], operators: tuple[str, ...]) -> Expr:
-    if operators[0] in ("and", "or"):
-        return reduce(_both if operators[0] == "and" else _either, args)
-    if operators[0] in COMPARISONS:
-        tests = [
-            apply(_COMPARE[mark], *((b, a) if mark[0] == ">" else (a, b)))
-            for mark, a, b in zip(operators, args, args[1:], strict=False)
-        ]
-        return reduce(_both, tests)
-    value = args[0]
-    for mark, arg in zip(operators, args[1:], strict=True):
-        value = apply(_ARITHMETIC[mark], value, arg)
-    return value

@@ -1,0 +1,185 @@
+"""Read the values of parameters and initial values: numbers, formulas, nested lists and files."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from uq.algebra.graph import (
+    NAN,
+    TIME,
+    ZERO,
+    Expr,
+    input_symbol,
+    labels,
+    number,
+    rewrite,
+    state_symbol,
+)
+from uq.errors import Place, Problems, listing
+from uq.language.document import Field
+from uq.language.names import ascii_name, initial_name
+from uq.language.parser import parse_expression
+from uq.model.axes import MAX_AXES, Slot, along, element, needed_axis, selected, signature
+from uq.model.flattening import with_axis_names
+from uq.model.model import Input
+from uq.model.scope import Scope
+from uq.tables.matrix import read_matrix
+
+Formulas = dict[str, tuple[Expr, Place]]
+
+_KEYS = ("value", "about", "unit", "bounds", "fixed", "axes", "file")
+
+
+def read_values(name: str, slots: Sequence[Slot], field: Field, scope: Scope) -> Formulas:
+    """A formula for each element. A list runs along the first axis that is taken whole."""
+    return _values(name, with_axis_names(slots), field, scope)
+
+
+def _values(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formulas:
+    shape, place = tuple(slot.axis for slot in slots), field.place
+    with field.problems.gather():
+        if field.is_list:
+            return _listed(name, slots, field, scope)
+        if not field.is_text:
+            return dict.fromkeys(selected(name, slots), (number(field.number()), place))
+        node = parse_expression(field.text())
+        values = scope.expand(slots, place, lambda: scope.lower(node), framed=True)
+        return {element(name, shape, at): (value, place) for at, value in values.items()}
+    return dict.fromkeys(selected(name, slots), (NAN, place))
+
+
+def _listed(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formulas:
+    k = next((k for k, slot in enumerate(slots) if slot.whole), None)
+    whole = signature(name, tuple(slot.axis for slot in slots))
+    if k is None:
+        remedy = f"It is {whole}: take out the inner brackets."
+        if not slots:
+            remedy = 'For an array, write { axes = ["age"], value = [...] } under [parameters].'
+            if name.endswith("(0)"):
+                remedy = f"For an array, give its equation an index: d{name[:-3]}[age]/dt = ..."
+        raise field.error(f"{field.label} must be a number, not a list", remedy)
+    axis, entries = slots[k].axis, field.elements()
+    if len(entries) != len(axis.labels):
+        raise field.error(
+            f"this list has {len(entries)} entries, but '{axis.name}' has {len(axis.labels)}",
+            f"Give one for each of {listing(axis.labels, 12)}."
+            + f" The outer list runs along the first axis of {whole}." * (len(slots) > 1),
+        )
+    found: Formulas = {}
+    for i, entry in enumerate(entries):
+        one = replace(slots[k], positions=[i], whole=False)
+        found |= _values(name, [*slots[:k], one, *slots[k + 1 :]], entry, scope)
+    return found
+
+
+def as_inputs(formulas: Formulas, states: Sequence[str], problems: Problems) -> Formulas:
+    """In the formula of an initial value, states and time are those at t = 0."""
+    found, reported = dict(formulas), set()
+    moving = [name for name, (formula, _) in formulas.items() if formula.varies]
+    start = {state_symbol(s): input_symbol(initial_name(s)) for s in states if moving}
+    frozen = rewrite((formulas[name][0] for name in moving), start | {TIME: ZERO})
+    for name, value in zip(moving, frozen, strict=True):
+        formula, place = formulas[name]
+        found[name] = (value if name.endswith("(0)") else NAN, place)
+        if not name.endswith("(0)") and place not in reported:
+            reported.add(place)
+            used = listing(labels([formula], "state") or ["t"], 5)
+            problems.add(
+                place,
+                f"the parameter '{name}' depends on {used}",
+                "A parameter is constant in time. Define this one in the equations instead.",
+            )
+    return found
+
+
+def declared_slots(field: Field, symbols: Mapping[str, Expr]) -> list[Slot]:
+    """The `axes` of an entry. Of two that are the same, one may have a name: "b in age"."""
+    if not field.is_table or not (listed := field.entries().get("axes")):
+        return []
+    entries = [listed] if listed.is_text else listed.elements()
+    if len(entries) > MAX_AXES:
+        raise listed.error(f"an array is over the limit of {MAX_AXES} axes", "List fewer.")
+    slots = []
+    for entry in entries:
+        index, _, name = ascii_name(entry.string()).rpartition(" in ")
+        axis = needed_axis(symbols, name.strip(), entry.place)
+        slots.append(along(axis, index.strip(), whole=True))
+    return slots
+
+
+class InputReader:
+    """Reads the entries of [parameters] and [initial]."""
+
+    def __init__(self, scope: Scope, states: Sequence[str]) -> None:
+        self.scope, self.states = scope, states
+        self.loaded: dict[tuple[str | int, ...], dict[str, Any]] = {}
+        """For the path of each table that names a file, the keys that can stand in its place."""
+
+    def read(self, name: str, slots: Sequence[Slot], field: Field) -> dict[str, Input]:
+        problems = field.problems
+        keys = field.table(_KEYS) if field.is_table else {"value": field}
+        formulas: Formulas = dict.fromkeys(selected(name, slots), (NAN, field.place))
+        with problems.gather():
+            if "file" in keys and "value" in keys:
+                raise keys["file"].error(f"'{name}' has a value and a file", "Keep one of the two.")
+            if "file" in keys:
+                formulas = self.from_file(name, slots, field, keys["file"])
+            elif "value" in keys:
+                formulas = read_values(name, slots, keys["value"], self.scope)
+            elif len(keys) == len(field.entries()):
+                raise field.error(f"'{name}' has no value", "Add value = ... to it.")
+        details = _details(keys, problems)
+        formulas = as_inputs(formulas, self.states, problems)
+        return {
+            each: Input(formula, place, **details) for each, (formula, place) in formulas.items()
+        }
+
+    def from_file(self, name: str, slots: Sequence[Slot], table: Field, file: Field) -> Formulas:
+        if not (labels := [slot.axis.labels for slot in slots if slot.whole]):
+            raise file.error("a file gives the values of an array", 'Add axes = ["age", "age"].')
+        values = read_matrix(existing(file), labels)
+        self.loaded[table.path] = {"value": values.tolist()}
+        place = file.place
+        flat = zip(selected(name, slots), values.ravel(), strict=True)
+        return {each: (number(value), place) for each, value in flat}
+
+
+def existing(file: Field) -> Path:
+    path = file.file()
+    # Unlike Path's methods, this does not raise for a name that the system cannot hold.
+    if not os.path.isfile(path):  # noqa: PTH113
+        remedy = "Give its path from the folder of the model file."
+        raise file.error(f"there is no file '{str(path)[:200]}'", remedy)
+    return path
+
+
+def _details(keys: Mapping[str, Field], problems: Problems) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, detail in keys.items():
+        with problems.gather():
+            if key == "bounds":
+                found[key] = detail.interval(infinite=True)
+            elif key == "fixed":
+                found[key] = detail.boolean()
+            elif key in ("about", "unit"):
+                found[key] = detail.string()
+    return found
+
+
+def as_data(field: Field, loaded: Mapping[tuple[str | int, ...], dict[str, Any]]) -> Any:
+    """A sound document as JSON can hold it, with the values of its files in place."""
+    if field.is_table:
+        own = loaded.get(field.path, {})
+        entries = field.entries().items()
+        return {
+            k: as_data(e, loaded) for k, e in entries if not own or k not in ("file", "column")
+        } | own
+    if field.is_list:
+        return [as_data(entry, loaded) for entry in field.elements()]
+    value = field.value.item() if isinstance(field.value, np.generic) else field.value
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
