@@ -4,8 +4,9 @@ import uq
 from tests.support import ROOT
 
 STAGES = ["version", "errors", "processes", "language", "tables", "algebra", "symbolic", "sbml"]
-STAGES += ["model", "threshold", "kernel", "evaluation", "sensitivity", "stability", "sampling"]
-STAGES += ["study", "estimate", "results", "execution", "figures", "report", "pipeline", "cli"]
+STAGES += ["threshold", "model", "kernel", "evaluation", "sensitivity", "stability", "sampling"]
+STAGES += ["study", "estimate", "results", "execution", "analysis", "figures", "report"]
+STAGES += ["pipeline", "cli"]
 
 
 def nodes():

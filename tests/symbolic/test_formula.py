@@ -8,9 +8,9 @@ import uq
 from tests.stability.test_equilibria import TWO_STRAINS
 from tests.support import case, closed_sir, model
 from tests.threshold.test_r0 import KNOWN
+from uq.pipeline.formula import seeking_formula
 from uq.symbolic import timed
 from uq.symbolic.timed import NoAnswer
-from uq.threshold.formula import seeking_formula
 
 
 def formula(of):

@@ -112,8 +112,12 @@ def is_linear_in_states(roots: Iterable[Expr]) -> bool:
 
 def magnitude(root: Expr) -> Expr:
     """The size that the root would have if its terms did not cancel: the scale of its rounding."""
+    return magnitudes([root])[0]
+
+
+def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     sizes: dict[Expr, Expr] = {}
-    for node in ordered([root]):
+    for node in ordered(roots):
         inner = [sizes[arg] for arg in node.args]
         if node.varies and node.op in ("add", "sub", "neg"):
             sizes[node] = sum(inner[1:], inner[0])
@@ -127,4 +131,4 @@ def magnitude(root: Expr) -> Expr:
             sizes[node] = inner[0]
         else:
             sizes[node] = node if node.op == "table" else abs(node)
-    return sizes[root]
+    return [sizes[root] for root in roots]

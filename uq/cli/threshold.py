@@ -3,6 +3,7 @@
 from typing import Any
 
 from uq.cli.describe import aligned, matrix_lines, section
+from uq.language.names import resting_name
 from uq.sensitivity.critical import DECADES
 
 Facts = dict[str, Any]
@@ -40,7 +41,9 @@ def _derivation(facts: Facts) -> list[str]:
     rows = []
     for state, value in found["disease_free"].items():
         written, text = f"{value:.9g}", formula["disease_free"].get(state)
-        rows.append((f"{state}_dfe = {written}", f"= {text}" if text and text != written else ""))
+        rows.append(
+            (f"{resting_name(state)} = {written}", f"= {text}" if text and text != written else "")
+        )
     lines += ["  disease-free state:", *aligned(rows, 4)] * bool(rows)
     for name in "FV":
         lines += matrix_lines(name, found["infected"], found[name])

@@ -60,6 +60,12 @@ def element_name(name: str, labels: Sequence[str]) -> str:
     return f"{base}[{','.join(labels)}]{name[len(base) :]}"
 
 
+def resting_name(state: str) -> str:
+    """What a formula calls a state's disease-free value: S_dfe, or S_dfe[old]."""
+    array, labels = split_element(state)
+    return element_name(f"{array}_dfe", labels)
+
+
 def split_element(name: str) -> tuple[str, list[str]]:
     """The array and the labels in an element's name. Any other name has no labels."""
     if not (match := _ELEMENT.fullmatch(name)):

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from uq.algebra.graph import ZERO, Expr, input_symbol, labels, ordered, rewrite, substitute
+from uq.algebra.graph import ZERO, Expr, input_symbol, labels, number, ordered, rewrite, substitute
 from uq.errors import InputError, Place, listing, refuse, suggest
 from uq.language.document import Field
 from uq.language.names import initial_name, input_name, split_element
@@ -65,15 +65,22 @@ def changed(model: Model, changes: Field) -> Model:
     for name, (formula, place) in new.items():
         array = split_element(name)[0]
         own = [n for n in labels([formula], "input") if n in new and split_element(n)[0] == array]
-        former = {input_symbol(n): model.inputs[n].formula for n in own}
-        inputs[name] = replace(inputs[name], formula=substitute(formula, former), place=place)
+        former = {input_symbol(n): _former(model, n) for n in own}
+        inputs[name] = replace(
+            inputs[name], formula=substitute(formula, former), place=place, equation=None
+        )
     check_derivation(inputs, problems)
     if problems:
         return model
     result = replace(model, inputs=inputs)
     check_baseline(result, problems)
-    check_events(result, problems)
-    return result
+    if not problems:
+        check_events(result, problems)
+    return model if problems else result
+
+
+def _former(model: Model, name: str) -> Expr:
+    return number(model.baseline[name]) if name in model.solved else model.inputs[name].formula
 
 
 def without_idle_forcing(model: Model) -> Model:

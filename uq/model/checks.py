@@ -4,14 +4,19 @@ import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from uq.algebra.graph import labels
-from uq.errors import Place, Problems, listing
-from uq.language.names import initial_name
+from uq.algebra.graph import labels, ordered
+from uq.errors import InputError, Place, Problems, listing
+from uq.language.names import initial_name, split_element
 from uq.model.model import Input, Model
+from uq.model.solving import UNTIMED
+from uq.threshold.next_generation import FAULTS, next_generation
 
 
 def dependency_order(
-    uses: Mapping[str, Iterable[str]], places: Mapping[str, Place], problems: Problems
+    uses: Mapping[str, Iterable[str]],
+    places: Mapping[str, Place],
+    problems: Problems,
+    remedy: str = "A value cannot depend on itself. Define one of these without the others.",
 ) -> list[str]:
     """The names, each after those that it uses. Every cycle is reported, and then cut."""
     graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
@@ -24,11 +29,7 @@ def dependency_order(
             first = ring.index(min(ring, key=position.__getitem__))
             ring = ring[first:] + ring[:first]
             shown = ring if len(ring) <= 10 else [*ring[:9], "..."]
-            problems.add(
-                places[ring[0]],
-                f"cycle: {' -> '.join([*shown, ring[0]])}",
-                "A value cannot depend on itself. Define one of these without the others.",
-            )
+            problems.add(places[ring[0]], f"cycle: {' -> '.join([*shown, ring[0]])}", remedy)
             # The elements of an array share a place, and one report serves them all.
             lines = {places[name] for name in ring}
             graph |= {name: [] for name in graph if places[name] in lines}
@@ -39,7 +40,48 @@ def check_derivation(inputs: Mapping[str, Input], problems: Problems) -> None:
     dependency_order(uses, {name: entry.place for name, entry in inputs.items()}, problems)
 
 
+def check_equations(model: Model, problems: Problems) -> None:
+    """Refuse solved inputs that cannot be found one after another."""
+    for name in model.solved:
+        entry = model.inputs[name]
+        assert entry.equation is not None
+        try:
+            method = next_generation(model) if entry.equation.thresholds else None
+        except InputError as error:
+            problems.add(entry.place, error.problems[0].cause, error.problems[0].remedy)
+            return
+        if method and method.depends_on_time and UNTIMED in ordered(entry.equation.sides):
+            cause = "R0 is not one number here: F or V depends on time"
+            problems.add(entry.place, cause, "Write at(ngm_R0, 0), which freezes time at t = 0.")
+    for name, unknown in model.unknowns.items():
+        if not unknown.matters:
+            cause = f"this equation does not depend on '{split_element(name)[0]}'"
+            problems.add(model.inputs[name].place, cause, "Solve it for another parameter.")
+    if model.solved:
+        places = {name: entry.place for name, entry in model.inputs.items()}
+        remedy = "Each solved parameter is found alone. Give one of these a value or a formula."
+        dependency_order(model.direct_uses(), places, problems, remedy)
+
+
+def _no_root(model: Model, name: str) -> tuple[str, str]:
+    unknown = model.unknowns[name]
+    cause = f"no value of '{name}' was found that gives {unknown.equation.text}"
+    if unknown.thresholds:
+        fault = int(next_generation(model)(model.unsolved.resolve({}), 1).fault[0])
+        if fault:
+            return f"{cause}: {FAULTS[fault - 1][0]}", FAULTS[fault - 1][1]
+    return cause, (
+        f"Check that one exists within its bounds, {model.inputs[name].bounds_text}. A first "
+        "guess may help, as value = 0.1."
+        + " It keeps the sign of that guess."
+        * bool(unknown.thresholds)
+    )
+
+
 def check_baseline(model: Model, problems: Problems) -> None:
+    check_equations(model, problems)
+    if problems:
+        return
     reported: set[Place] = set()
     for name, value in model.baseline.items():
         entry = model.inputs[name]
@@ -48,10 +90,12 @@ def check_baseline(model: Model, problems: Problems) -> None:
         if not math.isfinite(value):
             if all(math.isfinite(model.baseline[other]) for other in model.uses[name]):
                 reported.add(entry.place)
+                cause = f"'{name}' works out to {value}"
+                remedy = (
+                    "Look for a division by zero, or the root or logarithm of a negative number."
+                )
                 problems.add(
-                    entry.place,
-                    f"'{name}' works out to {value}",
-                    "Look for a division by zero, or the root or logarithm of a negative number.",
+                    entry.place, *(_no_root(model, name) if entry.equation else (cause, remedy))
                 )
         elif not entry.bounds[0] <= value <= entry.bounds[1]:
             reported.add(entry.place)

@@ -1,20 +1,31 @@
 """A checked model, and the values that its inputs take for a set of draws."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any
 
 import numpy as np
 
-from uq.algebra.graph import Expr, input_symbol, labels, ordered, rewrite, state_symbol, substitute
-from uq.algebra.numeric import Value, compute
+from uq.algebra.graph import (
+    Expr,
+    input_symbol,
+    labels,
+    number,
+    ordered,
+    rewrite,
+    state_symbol,
+    substitute,
+)
+from uq.algebra.numeric import Value, Values, compute
 from uq.algebra.operations import Array
 from uq.errors import Place
 from uq.language.names import initial_name
 from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
+from uq.model.solving import Equation, Unknown
 
 
 @dataclass(frozen=True)
@@ -27,10 +38,12 @@ class Input:
     fixed: bool = False
     about: str = ""
     unit: str = ""
+    equation: Equation | None = None
+    """What a solved input is the root of. Its formula is then only the first guess."""
 
     @property
     def derived(self) -> bool:
-        return self.formula.op != "number"
+        return self.formula.op != "number" or self.equation is not None
 
     @property
     def bounds_text(self) -> str:
@@ -92,6 +105,10 @@ class Model:
     written: Mapping[str, Any] = field(default_factory=dict)
     """The model file as plain data, with values in place of files. No later change shows in it."""
 
+    def __getstate__(self) -> dict[str, Any]:
+        """The fields alone. What is cached is soon worked out again."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
 
@@ -136,9 +153,33 @@ class Model:
         return {value: name for name, value in self.definitions.items() if value.args}
 
     @cached_property
+    def solved(self) -> list[str]:
+        """The inputs that are roots of equations."""
+        return [name for name, entry in self.inputs.items() if entry.equation]
+
+    @cached_property
+    def unsolved(self) -> "Model":
+        """With the first guess in place of each solved input. Its algebra is the same."""
+        plain = {name: replace(self.inputs[name], equation=None) for name in self.solved}
+        return replace(self, inputs={**self.inputs, **plain}) if plain else self
+
+    @cached_property
+    def unknowns(self) -> dict[str, Unknown]:
+        if not self.solved:
+            return {}
+        order = (name for name in self.unsolved.uses if name not in self.solved)
+        formulas = {name: self.inputs[name].formula for name in order}
+        equations = ((name, entry.equation) for name, entry in self.inputs.items())
+        return {name: Unknown(name, eq, self.unsolved, formulas) for name, eq in equations if eq}
+
+    def direct_uses(self) -> dict[str, list[str]]:
+        uses = {name: labels([entry.formula], "input") for name, entry in self.inputs.items()}
+        return uses | {name: uses[name] + unknown.needs for name, unknown in self.unknowns.items()}
+
+    @cached_property
     def uses(self) -> dict[str, list[str]]:
         """The inputs that each input is derived from. Each comes after those that it uses."""
-        uses = {name: labels([entry.formula], "input") for name, entry in self.inputs.items()}
+        uses = self.direct_uses()
         return {name: uses[name] for name in TopologicalSorter(uses).static_order()}
 
     @cached_property
@@ -153,8 +194,17 @@ class Model:
         found = {input_symbol(name): state_symbol(name) for name in self.held}
         for name, used in self.uses.items():
             follows = not name.endswith("(0)") and any(input_symbol(u) in found for u in used)
-            if follows and name not in self.held:
+            if follows and name not in self.held and name not in self.solved:
                 found[input_symbol(name)] = substitute(self.inputs[name].formula, found)
+        return found
+
+    @cached_property
+    def pulsed(self) -> set[Expr]:
+        """The states and parameters that repeating events change, directly or through others."""
+        found = {target for event in self.events if event.every for target, _ in event.changes}
+        for name, used in self.uses.items():
+            if input_symbol(name) in self.moving and found.intersection(map(input_symbol, used)):
+                found.add(input_symbol(name))
         return found
 
     def in_run(self, expressions: Iterable[Expr]) -> list[Expr]:
@@ -173,7 +223,9 @@ class Model:
         while pending:
             nodes = [node for node in ordered(pending, reached) if node not in reached]
             reached.update(nodes)
-            pending = [self.inputs[node.label].formula for node in nodes if node.op == "input"]
+            pending = [
+                input_symbol(u) for n in nodes if n.op == "input" for u in self.uses[n.label]
+            ]
             pending += [cause for node in nodes for cause in causes.get(node, ())]
             for state in (node.label for node in nodes if node.op == "state"):
                 pending += [self.rates[state], input_symbol(initial_name(state))]
@@ -190,23 +242,50 @@ class Model:
         return [state for state in self.rates if state_symbol(state) in reached]
 
     def at_baseline(self, expressions: Iterable[Expr], free: str | None = None) -> list[Expr]:
-        """The expressions with numbers in place of all inputs but `free`."""
+        """The expressions with numbers in place of all inputs but `free`.
+
+        A solved input that moves with `free` has no formula, and stays a symbol too.
+        """
         known: dict[Expr, Expr] = {}
-        for name in self.uses:
-            if name != free:
-                known[input_symbol(name)] = substitute(self.inputs[name].formula, known)
+        for name, used in self.uses.items():
+            symbol = input_symbol(name)
+            if name in self.solved and name != free:
+                moves = free and any(labels([known[input_symbol(u)]], "input") for u in used)
+                known[symbol] = symbol if moves else number(self.baseline[name])
+            else:
+                known[symbol] = (
+                    symbol if name == free else substitute(self.inputs[name].formula, known)
+                )
         return rewrite(expressions, known)
 
     def resolve(self, draws: Mapping[str, Array]) -> dict[Expr, Value]:
-        """The value of every input: drawn where a draw is given, and else by its formula."""
-        values: dict[Expr, Value] = {}
-        for name in self.uses:
-            formula = self.inputs[name].formula
-            if name in draws:
-                value: Value = np.ascontiguousarray(draws[name])
-            elif formula.op == "number":
-                value = np.float64(formula.value)
+        """The value of every input: drawn where a draw is given, and else by its formula.
+
+        A solved input is NaN where its equation has no root.
+        """
+        values: dict[Expr, Value] = {
+            input_symbol(name): np.ascontiguousarray(draws[name])
+            for name in self.uses
+            if name in draws
+        }
+        for name in (name for name in self.uses if name not in draws):
+            entry = self.inputs[name]
+            if entry.formula.op == "number":
+                value: Value = np.float64(entry.formula.value)
             else:
-                value = compute([formula], values)[0]
+                value = compute([entry.formula], values)[0]
+            if entry.equation:
+                value = self.unknowns[name].solve(values, draws, value, entry.bounds)
             values[input_symbol(name)] = value
         return values
+
+    def rootless(self, values: Values, count: int) -> Counter[str]:
+        """Why solved inputs are missing among resolved values, and in how many draws."""
+        found: Counter[str] = Counter()
+        for name, unknown in self.unknowns.items():
+            doubt = (
+                f"no value of {name} within its bounds was found to give {unknown.equation.text}. "
+                "Narrow the ranges, or widen its bounds."
+            )
+            found[doubt] = int(np.broadcast_to(np.isnan(values[input_symbol(name)]), count).sum())
+        return +found

@@ -105,6 +105,7 @@ class _Reader:
             model, written=as_data(self.root, self.values.loaded) | {"name": model.name}
         )
         check_baseline(model, self.problems)
+        self.problems.check()
         check_events(model, self.problems)
         self.problems.check()
         return model

@@ -28,11 +28,14 @@ from uq.model.axes import MAX_AXES, Slot, along, element, needed_axis, selected,
 from uq.model.flattening import with_axis_names
 from uq.model.model import Input
 from uq.model.scope import Scope
+from uq.model.solving import Equation
+from uq.model.targets import read_equations
+from uq.tables.grid import locate
 from uq.tables.matrix import read_matrix
 
 Formulas = dict[str, tuple[Expr, Place]]
 
-_KEYS = ("value", "about", "unit", "bounds", "fixed", "axes", "file")
+_KEYS = ("value", "about", "unit", "bounds", "fixed", "axes", "file", "solve")
 
 
 def read_values(name: str, slots: Sequence[Slot], field: Field, scope: Scope) -> Formulas:
@@ -124,6 +127,11 @@ class InputReader:
         problems = field.problems
         keys = field.table(_KEYS) if field.is_table else {"value": field}
         formulas: Formulas = dict.fromkeys(selected(name, slots), (NAN, field.place))
+        details = _details(keys, problems)
+        equations: dict[str, Equation] = {}
+        with problems.gather():
+            if "solve" in keys:
+                equations = read_equations(name, slots, keys["solve"], self.scope.symbols)
         with problems.gather():
             if "file" in keys and "value" in keys:
                 raise keys["file"].error(f"'{name}' has a value and a file", "Keep one of the two.")
@@ -131,13 +139,17 @@ class InputReader:
                 formulas = self.from_file(name, slots, field, keys["file"])
             elif "value" in keys:
                 formulas = read_values(name, slots, keys["value"], self.scope)
+            elif "solve" in keys:
+                low, high = details.get("bounds", (-math.inf, math.inf))
+                guess = (low + high) / 2 if math.isfinite(high - low) else 1
+                formulas = dict.fromkeys(formulas, (number(guess), field.place))
             elif len(keys) == len(field.entries()):
                 raise field.error(f"'{name}' has no value", "Add value = ... to it.")
-        details = _details(keys, problems)
         formulas = as_inputs(formulas, self.states, problems)
-        return {
-            each: Input(formula, place, **details) for each, (formula, place) in formulas.items()
-        }
+        inputs = {each: Input(*formula, **details) for each, formula in formulas.items()}
+        for each, equation in equations.items():
+            inputs[each] = replace(inputs[each], place=keys["solve"].place, equation=equation)
+        return inputs
 
     def from_file(self, name: str, slots: Sequence[Slot], table: Field, file: Field) -> Formulas:
         if not (labels := [slot.axis.labels for slot in slots if slot.whole]):
@@ -152,7 +164,7 @@ class InputReader:
 def existing(file: Field) -> Path:
     path = file.file()
     # Unlike Path's methods, this does not raise for a name that the system cannot hold.
-    if not os.path.isfile(path):  # noqa: PTH113
+    if not os.path.isfile(locate(path)[0]):  # noqa: PTH113
         remedy = "Give its path from the folder of the model file."
         raise file.error(f"there is no file '{str(path)[:200]}'", remedy)
     return path

@@ -12,7 +12,7 @@ from uq.model.model import Model
 from uq.pipeline.threshold import with_states
 from uq.sensitivity.nudging import Nudged
 from uq.stability.diagram import Diagram
-from uq.stability.field import VectorField
+from uq.stability.field import VectorField, ignored_events
 from uq.study.study import BifurcationRange
 from uq.threshold.baseline import declared_r0
 
@@ -72,6 +72,7 @@ def trace_bifurcation(wanted: BifurcationRange) -> tuple[Bifurcation, list[str]]
     states = field.all_states(np.column_stack([none, *(point.x for point in points)]), p)
     directions = [point.direction for point in points if point.at_threshold]
     warnings = diagram.warnings + ["No non-negative equilibrium was found."] * (not branches)
+    warnings += ignored_events(model)
     if None in directions:
         warnings.append("Where R0 = 1 the coefficient a is 0, so it does not decide the direction.")
     elif len(set(directions)) > 1:

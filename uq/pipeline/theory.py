@@ -14,7 +14,7 @@ from uq.pipeline.calls import ModelLike, Overrides, with_overrides
 from uq.pipeline.threshold import equilibria_table
 from uq.sensitivity.elasticities import find_elasticities
 from uq.stability.equilibria import seeking_equilibria
-from uq.stability.field import VectorField
+from uq.stability.field import VectorField, ignored_events
 from uq.study.theory import read_bifurcation
 from uq.threshold.baseline import r0_warnings
 
@@ -41,7 +41,7 @@ def equilibria(model: ModelLike, overrides: Overrides = None) -> pd.DataFrame:
     """
     with seeking_equilibria(VectorField(with_overrides(model, overrides))) as finish:
         found = finish()
-    warn([found.doubt] * bool(found.doubt))
+    warn([found.doubt] * bool(found.doubt) + ignored_events(found.field.model))
     return equilibria_table(found)
 
 

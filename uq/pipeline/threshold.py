@@ -13,16 +13,16 @@ from uq.algebra.graph import Expr, make, number
 from uq.errors import InputError
 from uq.model.changes import without_idle_forcing
 from uq.model.model import Model
+from uq.pipeline.formula import Formula, seeking_formula
 from uq.sensitivity.critical import critical_values
 from uq.sensitivity.elasticities import find_elasticities
 from uq.sensitivity.nudging import Nudged
 from uq.stability.basins import STARTS, basin_shares
 from uq.stability.equilibria import Equilibria, seeking_equilibria
-from uq.stability.field import VectorField
+from uq.stability.field import VectorField, ignored_events
 from uq.stability.invariance import check_invariance
 from uq.symbolic.timed import NoAnswer
 from uq.threshold.baseline import TIME_REMEDY, declared_r0, derive_r0, r0_warnings
-from uq.threshold.formula import Formula, seeking_formula
 
 _COLUMNS = {
     "elasticities": ["output", "parameter", "elasticity"],
@@ -182,7 +182,7 @@ def _add_equilibria(found: Equilibria, report: ThresholdReport) -> None:
         "conserved_totals": len(found.field.weights),
         "random_starts": {"n": STARTS, "elsewhere": elsewhere, "unsettled": unsettled},
     }
-    report.warnings += [found.doubt] * bool(found.doubt)
+    report.warnings += [found.doubt] * bool(found.doubt) + ignored_events(found.field.model)
     table = equilibria_table(found)
     details = {
         "routh_hurwitz": [own.routh_hurwitz for own in found.stability],

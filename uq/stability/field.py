@@ -1,13 +1,13 @@
 """A model's rates as a function of its states and of one parameter, for the study of equilibria."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import null_space, qr
 
-from uq.algebra.calculus import jacobian, magnitude
+from uq.algebra.calculus import jacobian, magnitudes
 from uq.algebra.graph import ZERO, Expr, input_symbol, labels, make, rewrite, state_symbol, total
 from uq.algebra.numeric import Function, compute_rows
 from uq.algebra.operations import Array
@@ -16,6 +16,7 @@ from uq.kernel.groups import least_groups, self_sustaining_groups
 from uq.kernel.precision import keep_small_values
 from uq.language.names import initial_name
 from uq.model.model import Model
+from uq.stability.solved import solved_curves
 from uq.threshold.next_generation import next_generation
 from uq.threshold.totals import SAMPLES, conserved_totals
 
@@ -35,9 +36,8 @@ class VectorField:
         check_steady(model, parameter)
         self.model, self.parameter = model, parameter
         self.p = input_symbol(parameter) if parameter else make("no_parameter")
-        rates = dict(
-            zip(model.rates, model.at_baseline(model.rates.values(), parameter), strict=True)
-        )
+        self.curves = solved_curves(model, parameter, span) if parameter else {}
+        rates = dict(zip(model.rates, self._at_baseline(model.rates.values()), strict=True))
         self.names = _without_counters(rates)
         self.states = list(map(state_symbol, self.names))
         self.rates = [rates[name] for name in self.names]
@@ -61,8 +61,11 @@ class VectorField:
         self._rows: dict[bytes, NDArray[np.intp]] = {}
         arguments = [*self.states, self.p]
         self._linear = Function([*self.equations, *jacobian(self.equations, arguments)], arguments)
-        self._sizes = Function(list(map(magnitude, self.equations)), arguments)
+        self._sizes = Function(magnitudes(self.equations), arguments)
         self._slopes = Function([*self.rates, *jacobian(self.rates, self.states)], arguments)
+
+    def _at_baseline(self, expressions: Iterable[Expr]) -> list[Expr]:
+        return rewrite(self.model.at_baseline(expressions, self.parameter), self.curves)
 
     def _scale(self, names: Sequence[str]) -> Array:
         """A typical size for each state: its initial or disease-free value, or else the largest."""
@@ -88,7 +91,7 @@ class VectorField:
     def _drift(self, weights: Array, names: Sequence[str]) -> Expr:
         """How far a total is from its initial value."""
         starts = (input_symbol(initial_name(name)) for name in names)
-        values = self.model.at_baseline(starts, self.parameter)
+        values = self._at_baseline(starts)
         held = total(float(w) * value for w, value in zip(weights, values, strict=True))
         return total(float(w) * state_symbol(s) for w, s in zip(weights, names, strict=True)) - held
 
@@ -157,6 +160,14 @@ def check_steady(model: Model, parameter: str | None) -> None:
     if any(rate.has_time for rate in model.at_baseline(model.rates.values(), parameter)):
         remedy = "Set the forcing to zero, as in --set amplitude=0, to study the steady model."
         raise refuse(model.place, "the equations depend on t, so they have no equilibria", remedy)
+
+
+def ignored_events(model: Model) -> list[str]:
+    """A warning, if the model has events."""
+    return [
+        "Equilibria and their stability are those of the equations, with the values before any "
+        "event. The model's events are ignored."
+    ] * bool(model.events)
 
 
 def _without_counters(rates: dict[str, Expr]) -> list[str]:

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from uq.symbolic.timed import SECONDS, NoAnswer, decode
+from uq.symbolic.timed import SECONDS, NoAnswer, unpacked
 
 
 def main() -> None:
@@ -20,7 +20,7 @@ def main() -> None:
     tasks: dict[str, Callable[..., Iterator[Any]]] = {"r0": r0_formulas, "roots": nonnegative_roots}
     request = json.load(sys.stdin)
     try:
-        for answer in tasks[request["task"]](**decode(request), **request["data"]):
+        for answer in tasks[request["task"]](**unpacked(request), **request["data"]):
             print(json.dumps({"answer": answer}), flush=True)
     except NoAnswer as error:
         print(json.dumps({"cause": str(error)}), flush=True)

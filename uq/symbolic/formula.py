@@ -9,6 +9,7 @@ import numpy as np
 import sympy
 
 from uq.algebra.graph import Expr
+from uq.language.names import resting_name
 from uq.symbolic.timed import NoAnswer
 from uq.symbolic.translation import as_latex, as_text, symbol, to_sympy
 
@@ -29,7 +30,7 @@ def r0_formulas(
     value of each input and state there.
     """
     size = round(len(gains) ** 0.5)
-    starred = {symbol(state.label): symbol(f"{state.label}_dfe") for state in states}
+    starred = {symbol(state.label): symbol(resting_name(state.label)) for state in states}
     values = {starred.get(symbol(name), symbol(name)): value for name, value in baseline.items()}
     new, net = (sympy.Matrix(size, size, to_sympy(m)).xreplace(starred) for m in (gains, slopes))
     moves = (new - net).applyfunc(sympy.factor)

@@ -7,9 +7,10 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from typing import IO, Any
 
-from uq.algebra.graph import Expr, make, ordered
+from uq.algebra.graph import Expr, decode, encode
 from uq.processes import helper_process
 
 SECONDS = 5.0
@@ -19,19 +20,14 @@ class NoAnswer(Exception):
     """Algebra gave no answer. The message says why, to follow the word "because"."""
 
 
-def encode(groups: Mapping[str, Sequence[Expr]]) -> dict[str, Any]:
-    index = {node: i for i, node in enumerate(ordered(e for g in groups.values() for e in g))}
-    return {
-        "nodes": [(node.op, node.label, [index[arg] for arg in node.args]) for node in index],
-        "groups": {name: [index[node] for node in group] for name, group in groups.items()},
-    }
+def _packed(groups: Mapping[str, Sequence[Expr]]) -> dict[str, Any]:
+    sizes = {name: len(group) for name, group in groups.items()}
+    return {"sizes": sizes, "graph": encode(root for group in groups.values() for root in group)}
 
 
-def decode(encoded: Mapping[str, Any]) -> dict[str, list[Expr]]:
-    nodes: list[Expr] = []
-    for op, label, args in encoded["nodes"]:
-        nodes.append(make(op, *(nodes[i] for i in args), label=label))
-    return {name: [nodes[i] for i in group] for name, group in encoded["groups"].items()}
+def unpacked(request: Mapping[str, Any]) -> dict[str, list[Expr]]:
+    roots = iter(decode(request["graph"]))
+    return {name: list(islice(roots, size)) for name, size in request["sizes"].items()}
 
 
 @dataclass(frozen=True)
@@ -60,7 +56,7 @@ class Pending:
 def started(task: str, groups: Mapping[str, Sequence[Expr]], **data: Any) -> Iterator[Pending]:
     """Run one of the tasks in `__main__` on groups of expressions and on JSON data."""
     with tempfile.TemporaryFile() as request, tempfile.TemporaryFile() as replies:
-        request.write(json.dumps({"task": task, "data": data, **encode(groups)}).encode())
+        request.write(json.dumps({"task": task, "data": data, **_packed(groups)}).encode())
         request.seek(0)
         with helper_process("uq.symbolic", request, replies) as process:
             yield Pending(process, replies, time.monotonic() + SECONDS)

@@ -1,6 +1,7 @@
 """From expression graphs to SymPy, node by node, and from SymPy to text and LaTeX."""
 
 import operator
+import re
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -11,7 +12,7 @@ from sympy.printing.str import StrPrinter
 
 from uq.algebra.graph import Expr, ordered
 from uq.algebra.printing import show
-from uq.language.names import GREEK, typeset_parts
+from uq.language.names import GREEK, split_element, typeset_parts
 from uq.symbolic.timed import NoAnswer
 
 ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -71,14 +72,17 @@ class _Text(_GainsFirst, StrPrinter):  # type: ignore[misc]
 
 class _Latex(_GainsFirst, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, expression: Any, style: str = "plain") -> str:
-        name = str(expression.name).removesuffix("_dfe")
+        array, labels = split_element(str(expression.name))
+        name = array.removesuffix("_dfe")
         if parts := typeset_parts(name):
             letter, below, after = parts
             letter = _LATIN.get(GREEK[letter], "\\" + letter) if letter in GREEK else letter
             written = letter + f"_{{{below}}}" * bool(below) + after
         else:
             written = r"\mathit{" + name.replace("_", r"\_") + "}"
-        return written if name == expression.name else f"{{{written}^{{*}}}}"
+        written = written if name == array else f"{{{written}^{{*}}}}"
+        index = re.sub(r"[^A-Za-z0-9,.+\- ]", " ", ",".join(labels))
+        return written + rf"[\mathrm{{{index}}}]" * bool(labels)
 
 
 def as_text(expression: Any) -> str:

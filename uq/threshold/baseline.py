@@ -5,14 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.algebra.graph import TIME, ZERO, Expr, rewrite, state_symbol
+from uq.algebra.graph import TIME, ZERO, Expr, ordered, rewrite, state_symbol
 from uq.algebra.numeric import compute
 from uq.algebra.printing import show
-from uq.errors import InputError, refuse
-from uq.model.model import Model
+from uq.errors import InputError, listing, refuse
+from uq.threshold.epidemic import Epidemic
 from uq.threshold.next_generation import FAULTS, next_generation
 
-TIME_REMEDY = "Write at(R0, 0) for its value with time frozen at t = 0."
+TIME_REMEDY = (
+    "Write periodic_R0(period) for the threshold of a seasonal model, or at(R0, 0) for R0 with "
+    "time frozen at t = 0."
+)
 
 
 @dataclass(frozen=True)
@@ -28,36 +31,40 @@ class Derivation:
     depends_on_time: bool
 
 
-def derive_r0(model: Model) -> Derivation:
+def derive_r0(model: Epidemic) -> Derivation:
     """Raises InputError, with the reason, if the model has no R0 at its baseline."""
     method = next_generation(model)
-    found = method(model.resolve({}), 1)
+    inputs = model.resolve({})
+    found = method(inputs, 1)
     if fault := int(found.fault[0]):
         cause, remedy = FAULTS[fault - 1]
         raise refuse(model.place, f"there is no computed R0: {cause}", remedy)
     rates = method.infections.rates
+    gains, transitions = method.matrices(inputs, found)
     return Derivation(
         r0=float(found.r0[0]),
         infected=list(model.infected),
         new_infections={s: show(rate, model.names) for s, rate in rates.items() if rate != ZERO},
         disease_free={state: float(value[0]) for state, value in found.equilibrium.items()},
-        F=(found.new_infections[..., 0] + 0.0).tolist(),
-        V=(found.transitions[..., 0] + 0.0).tolist(),
+        F=(gains[..., 0] + 0.0).tolist(),
+        V=(transitions[..., 0] + 0.0).tolist(),
         depends_on_time=method.depends_on_time,
     )
 
 
-def declared_r0(model: Model) -> Expr | None:
+def declared_r0(model: Epidemic) -> Expr | None:
     """The model's own R0, if a definition or a parameter has that name."""
-    return None if "R0" in model.rates else model.symbols.get("R0")
+    own = model.symbols.get("R0")
+    return None if own is None or "R0" in model.rates or own.op in ("array", "axis") else own
 
 
-def r0_warnings(model: Model, computed: bool, declared: bool) -> list[str]:
+def r0_warnings(model: Epidemic, computed: bool, declared: bool) -> list[str]:
     """What a user of the computed R0, or of the declared one, should know."""
     found: list[str] = []
     try:
         if computed:
             found += [*next_generation(model).infections.warnings, *_unsteady(model)]
+            found += _pulsed(model)
         own = declared_r0(model)
         if declared and own is not None and not own.varies:
             value, derivation = float(compute([own], model.resolve({}))[0]), derive_r0(model)
@@ -73,7 +80,19 @@ def r0_warnings(model: Model, computed: bool, declared: bool) -> list[str]:
     return found
 
 
-def _unsteady(model: Model) -> list[str]:
+def _pulsed(model: Epidemic) -> list[str]:
+    """A warning if events that come again and again change what R0 rests on."""
+    if not model.pulsed:
+        return []
+    used = [*ordered(next_generation(model).parts), *map(state_symbol, model.infected)]
+    names = [node.label for node in dict.fromkeys(used) if node in model.pulsed]
+    return [
+        f"R0 uses the values before any event, but repeating events change {listing(names, 5)}, "
+        "so it need not tell whether the infection can spread. periodic_R0(period) follows them."
+    ] * bool(names)
+
+
+def _unsteady(model: Epidemic) -> list[str]:
     """A warning if [disease_free] gives a state that the model would leave."""
     if not model.disease_free:
         return []

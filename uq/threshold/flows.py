@@ -1,41 +1,48 @@
 """Questions about the flows of a model: who meets in a term, and where a gain comes from."""
 
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
 from uq.algebra.graph import TIME, ZERO, Expr, labels, state_symbol, substitute
 from uq.algebra.numeric import Value, compute
-from uq.model.model import Model
-from uq.threshold.terms import Term, multiply_out
+from uq.threshold.epidemic import Epidemic
+from uq.threshold.terms import Form, Term, multiply_out
 
 INFECTED, UNINFECTED = "infected", "uninfected"
 
 
 class Flows:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Epidemic) -> None:
         self.model = model
-        self.uninfected = [state for state in model.rates if state not in model.infected]
+        self.infected = set(model.infected)
+        self.uninfected = [state for state in model.rates if state not in self.infected]
+        self.empty = {
+            kind: dict.fromkeys(map(state_symbol, states), ZERO)
+            for kind, states in ((INFECTED, model.infected), (UNINFECTED, self.uninfected))
+        }
         self.kind = cache(self._kind)
+        self.losses = cache(self._losses)
+        self.states_in = cache(lambda factor: labels([factor], "state"))
         self.terms = cache(lambda state: self.split(model.rates[state]))
         self.products = cache(lambda state: expand(model.rates[state]))
         # Inputs that are not zero, for questions of size that a zero would hide.
         self.inputs: dict[Expr, Value] = {TIME: np.float64(0)}
         for name, value in model.baseline.items():
             self.inputs[model.symbols[name]] = np.float64(value or 1e-3)
+        self.at_one = self.inputs | dict.fromkeys(map(state_symbol, model.rates), np.float64(1))
 
     def _kind(self, factor: Expr) -> str:
         """INFECTED or UNINFECTED if the factor vanishes without the states of that kind."""
-        for kind, states in ((INFECTED, self.model.infected), (UNINFECTED, self.uninfected)):
-            empty = dict.fromkeys(map(state_symbol, states), ZERO)
+        for kind, empty in self.empty.items():
             if factor.has_state and substitute(factor, empty) is ZERO:
                 return kind
         return ""
 
     def party(self, term: Term, kind: str) -> list[str]:
         """The states of one kind that meet in a term."""
-        states = labels((factor for factor in term.factors if self.kind(factor) == kind), "state")
-        return [state for state in states if (state in self.model.infected) == (kind == INFECTED)]
+        states = (s for x in term.factors if self.kind(x) == kind for s in self.states_in(x))
+        return [s for s in dict.fromkeys(states) if (s in self.infected) == (kind == INFECTED)]
 
     def is_contact(self, term: Term) -> bool:
         return {INFECTED, UNINFECTED} <= set(map(self.kind, term.factors))
@@ -50,16 +57,35 @@ class Flows:
 
     def size(self, expression: Expr) -> float:
         """The value with every state at 1."""
-        states = dict.fromkeys(map(state_symbol, self.model.rates), np.float64(1))
-        return float(compute([expression], self.inputs | states)[0])
+        return float(compute([expression], self.at_one)[0])
+
+    @cached_property
+    def with_factor(self) -> dict[Expr, list[Term]]:
+        """The products of all the rates, by each of their factors."""
+        found: dict[Expr, list[Term]] = {}
+        for term in (term for state in self.model.rates for term in self.products(state)):
+            for factor in set(term.factors):
+                found.setdefault(factor, []).append(term)
+        return found
+
+    @cached_property
+    def holders(self) -> dict[tuple[float, Form], set[str]]:
+        """The states whose rates have each product."""
+        found: dict[tuple[float, Form], set[str]] = {}
+        for state in self.model.rates:
+            for term in self.products(state):
+                found.setdefault((term.scale, term.form), set()).add(state)
+        return found
+
+    def _losses(self, state: str) -> list[Term]:
+        return [term for term in self.products(state) if term.scale < 0]
 
     def drained(self, gain: Term, state: str) -> list[Term]:
         """The losses of a state of which this gain could be all or a share."""
         return [
             loss
-            for loss in self.products(state)
-            if loss.scale < 0
-            and state_symbol(state) in loss.factors
+            for loss in self.losses(state)
+            if state_symbol(state) in loss.factors
             and gain.contains(loss)
             # A loss such as 2*I has no rate to know it by, but its number.
             and (loss.contains(gain) or len(loss.factors) > 1 or gain.scale == -loss.scale)
@@ -68,9 +94,8 @@ class Flows:
 
     def has_opposite(self, term: Term, states: list[str]) -> bool:
         """Whether one of the states gains just what this term loses, or the other way round."""
-        others = [other for state in states for other in self.products(state)]
         return all(
-            any(other.scale == -part.scale and other.is_like(part) for other in others)
+            not self.holders.get((-part.scale, part.form), set()).isdisjoint(states)
             for part in expand(term.expression)
         )
 

@@ -8,10 +8,10 @@ loses members by contact with the same infected.
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from uq.algebra.graph import ZERO, Expr, labels, total
+from uq.algebra.graph import ZERO, Expr, total
 from uq.algebra.printing import show
 from uq.errors import InputError, refuse
-from uq.model.model import Model
+from uq.threshold.epidemic import Epidemic
 from uq.threshold.flows import INFECTED, UNINFECTED, Flows, expand
 from uq.threshold.hosts import trace_origins
 from uq.threshold.terms import Term, TooManyTerms
@@ -26,7 +26,7 @@ class Infections:
     warnings: tuple[str, ...]
 
 
-def find_infections(model: Model) -> Infections:
+def find_infections(model: Epidemic) -> Infections:
     try:
         return (_as_named if model.new_infections else _as_found)(Flows(model))
     except TooManyTerms:
@@ -68,7 +68,7 @@ def _as_found(flows: Flows) -> Infections:
     return Infections(rates, trace_origins(flows, new), tuple(warnings[:5]))
 
 
-def _ask(model: Model, cause: str, state: str) -> InputError:
+def _ask(model: Epidemic, cause: str, state: str) -> InputError:
     remedy = "Name all the new infections in the model file:\n[new_infections]\n"
     remedy += f'{state} = "the terms of its equation that are new infections"'
     return refuse(model.place, f"cannot find R0: {cause}", remedy)
@@ -82,7 +82,7 @@ def _sources(flows: Flows, gain: Term) -> list[str]:
         for state in flows.party(gain, UNINFECTED)
         if any(
             loss.scale < 0
-            and state in labels(loss.factors, "state")
+            and any(state in flows.states_in(factor) for factor in loss.factors)
             and infectious & set(flows.party(loss, INFECTED))
             for loss in flows.terms(state)
         )
@@ -116,7 +116,7 @@ def _left_over(flows: Flows, state: str, new: list[Term]) -> Iterator[Term]:
 def _is_transfer(flows: Flows, gain: Term) -> bool:
     """Whether the infected that make this gain lose something of the same form."""
     infectious = flows.party(gain, INFECTED)
-    losses = (loss for state in infectious for loss in flows.products(state) if loss.scale < 0)
+    losses = (loss for state in infectious for loss in flows.losses(state))
     return any(map(gain.contains, losses))
 
 

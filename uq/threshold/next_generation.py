@@ -1,12 +1,13 @@
 """F and V at the disease-free equilibrium, and R0 as the spectral radius of F V⁻¹."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.calculus import jacobian
+from uq.algebra.calculus import gradients
 from uq.algebra.graph import (
     TIME,
     ZERO,
@@ -20,14 +21,18 @@ from uq.algebra.graph import (
     substitute,
     total,
 )
-from uq.algebra.numeric import Values, compute_rows
+from uq.algebra.numeric import Values, subset
 from uq.algebra.operations import JUMPS, Array
 from uq.errors import refuse
 from uq.language.names import initial_name
-from uq.model.model import Model
 from uq.threshold import matrices
+from uq.threshold.epidemic import Epidemic
 from uq.threshold.infections import find_infections
+from uq.threshold.plans import Entries, Pattern, Plan, entries_of
 from uq.threshold.settling import Settling
+from uq.threshold.terms import difference
+
+_NUMBERS_AT_ONCE = 1_000_000
 
 # Why a draw has no R0, and the remedy. A draw's fault is its place in this list, counted from 1.
 FAULTS = (
@@ -70,14 +75,12 @@ class Threshold:
     r0: Array
     fault: NDArray[np.intp]
     equilibrium: dict[str, Array]
-    new_infections: Array
-    transitions: Array
 
 
 class NextGeneration:
     """The algebra of a model's R0, done once, to be evaluated for any draws."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Epidemic) -> None:
         if not model.infected:
             raise refuse(
                 model.place,
@@ -91,44 +94,78 @@ class NextGeneration:
         rates = [model.rates[state] for state in model.infected]
         new = list(self.infections.rates.values())
 
-        self.gains = self._without_infection(jacobian(new, infected))
-        self.slopes = self._without_infection(jacobian(rates, infected))
+        # V comes from the other terms alone, so that a large F leaves no rounding in it.
+        remains, unmatched = zip(*map(difference, rates, new), strict=True)
+        self.gains, self.slopes, self.unmatched = (
+            self._slopes(part, infected) for part in (new, remains, unmatched)
+        )
         self.inflows = rewrite(rates, dict.fromkeys(infected, ZERO) | self._given)
-        self.couplings = [
-            slope
-            for slope in self._without_infection(jacobian(rates, self.others))
-            if slope != ZERO
-        ]
+        leaks = gradients(self._without_infection(rates, {}), self.others)
+        couplings = rewrite(entries_of(leaks).values(), self._given)
+        self.couplings = [slope for slope in couplings if slope is not ZERO]
+        entries = [*self.gains.values(), *self.slopes.values(), *self.unmatched.values()]
 
         healthy = rewrite(
             (model.rates[state.label] for state in self.others), dict.fromkeys(infected, ZERO)
         )
         self.healthy_rates = dict(zip(self.others, healthy, strict=True))
-        self.free = self._states_behind([*self.gains, *self.slopes, *self.inflows, *self.couplings])
+        self.free = self._states_behind([*entries, *self.inflows, *self.couplings])
         self.flows = flows = rewrite(
             (self.healthy_rates[state] for state in self.free), self._given
         )
         self.settling = Settling(self.free, flows)
         self.start = [self._start(state) for state in self.free]
-        parts = [*self.gains, *self.slopes, *flows, *self.start]
+        parts = [*entries, *flows, *self.start]
         self.depends_on_time = any(part.has_time for part in parts)
         self.inputs = list(map(input_symbol, labels(parts, "input")))
+        self.parts = parts
 
-    def _without_infection(self, expressions: list[Expr]) -> list[Expr]:
+        m, moves = len(infected), sorted({*self.slopes, *self.unmatched})
+        # Only states that new infections enter give F V⁻¹ a row, so the rest are left out.
+        self.entered = sorted({i for i, _ in self.gains})
+        self.infectious = sorted({j for _, j in self.gains})
+        rows, columns = ({k: i for i, k in enumerate(ks)} for ks in (self.entered, self.infectious))
+        self._births = Pattern(
+            ((rows[i], columns[j]) for i, j in self.gains), (len(rows), len(columns))
+        )
+        self._moves = Pattern(moves, (m, m))
+        groups = [
+            list(self.gains.values()),
+            [self.slopes.get(at, ZERO) for at in moves],
+            [self.unmatched.get(at, ZERO) for at in moves if self.unmatched],
+            [inflow for inflow in self.inflows if inflow is not ZERO],
+            self.couplings,
+            list(self._given.values()),
+        ]
+        self._plan = Plan(part for group in groups for part in group)
+        self._ends = np.cumsum(list(map(len, groups)))[:-1]
+        self._start_plan = Plan(self.start)
+        # Small batches stay in the processor's cache, and large ones spread the cost of each call.
+        self._batch = min(8192, max(16, _NUMBERS_AT_ONCE // max(m, len(self.free)) ** 2))
+
+    def _slopes(self, rates: Sequence[Expr], infected: list[Expr]) -> Entries:
+        found = entries_of(gradients(rates, infected))
+        values = self._without_infection(list(found.values()), self._given)
+        return {at: value for at, value in zip(found, values, strict=True) if value is not ZERO}
+
+    def _without_infection(self, expressions: list[Expr], given: dict[Expr, Expr]) -> list[Expr]:
         """The limit as the infected fall to zero from above, which decides tests like I > 0."""
         infected = [state_symbol(state) for state in self.model.infected]
         tests = [node for node in ordered(expressions) if node.op in JUMPS]
         few = dict.fromkeys(infected, number(1e-100)) | self._given
         decided = dict(zip(tests, rewrite(tests, few), strict=True))
-        return rewrite(expressions, dict.fromkeys(infected, ZERO) | self._given | decided)
+        return rewrite(expressions, dict.fromkeys(infected, ZERO) | given | decided)
 
     def _states_behind(self, expressions: list[Expr]) -> list[Expr]:
         """The states that R0 depends on. Counters, which never settle, are not among them."""
         needed = list(map(state_symbol, labels(expressions, "state")))
+        seen = set(needed)
         for state in needed:
             rate = substitute(self.healthy_rates[state], self._given)
-            needed += [s for s in map(state_symbol, labels([rate], "state")) if s not in needed]
-        return [state for state in self.others if state in needed]
+            fresh = [s for s in map(state_symbol, labels([rate], "state")) if s not in seen]
+            needed += fresh
+            seen.update(fresh)
+        return [state for state in self.others if state in seen]
 
     def _start(self, state: Expr) -> Expr:
         """A state's initial value, with the infected that came from it counted back in."""
@@ -142,46 +179,75 @@ class NextGeneration:
     def __call__(self, inputs: Values, draws: int) -> Threshold:
         """R0 for each draw. `inputs` holds the time too, if F and V depend on it."""
         known = {TIME: np.float64(0), **inputs}
-        start = compute_rows(self.start, known, draws)
+        if draws <= self._batch:
+            return self._evaluate(known, draws)
+        parts = [
+            self._evaluate(subset(known, chosen), len(chosen))
+            for chosen in np.array_split(np.arange(draws), -(-draws // self._batch))
+        ]
+        return Threshold(
+            np.concatenate([part.r0 for part in parts]),
+            np.concatenate([part.fault for part in parts]),
+            {s: np.concatenate([p.equilibrium[s] for p in parts]) for s in parts[0].equilibrium},
+        )
+
+    def _entries(self, known: Values, draws: int) -> list[Array]:
+        """Those of F and of V, the inflows, the couplings, and the given states."""
+        gains, slopes, unmatched, *rest = np.split(self._plan(known, draws), self._ends)
+        if not len(unmatched):
+            return [gains, -slopes, *rest]
+        # Where new infections are all of an entry, the two differ by rounding alone.
+        moves = unmatched - slopes
+        return [gains, np.where(np.abs(moves) < 1e-14 * unmatched, 0, moves), *rest]
+
+    def _evaluate(self, known: Values, draws: int) -> Threshold:
+        start = self._start_plan(known, draws)
         x = self.settling(known, start)
-        known |= dict(zip(self.free, x, strict=True))
-        m = len(self.model.infected)
-        gains = compute_rows(self.gains, known, draws).reshape(m, m, draws)
-        slopes = compute_rows(self.slopes, known, draws).reshape(m, m, draws)
         with np.errstate(all="ignore"):
-            # Where new infections are all of an entry, the two differ by rounding alone.
-            transitions = np.where(np.abs(gains - slopes) < 1e-14 * gains, 0, gains - slopes)
+            known = {**known, **dict(zip(self.free, x, strict=True))}
+            gains, moves, inflows, couplings, given = self._entries(known, draws)
+            transitions = self._moves.filled(moves)
             lu = matrices.eliminate(transitions)
-            died_out = (x == 0).all(axis=0) & (start != 0).any(axis=0) & (not self._given)
+            off = moves[self._moves.rows != self._moves.columns]
             faults = [
                 np.isnan(x).any(axis=0),
-                died_out,
-                (np.abs(compute_rows(self.inflows, known, draws)) > 0).any(axis=0),
-                (np.abs(compute_rows(self.couplings, known, draws)) > 0).any(axis=0),
-                ~np.isfinite(transitions).all(axis=(0, 1)),
-                (gains < -1e-12 * matrices.largest(gains)).any(axis=(0, 1))
-                | ~matrices.has_no_positive_coupling(transitions),
+                (x == 0).all(axis=0) & (start != 0).any(axis=0) & (not self._given),
+                (np.abs(inflows) > 0).any(axis=0),
+                (np.abs(couplings) > 0).any(axis=0),
+                ~(np.isfinite(gains).all(axis=0) & np.isfinite(moves).all(axis=0)),
+                (gains < -1e-12 * matrices.largest(gains[None])).any(axis=0)
+                | (off > 1e-12 * matrices.largest(moves[None])).any(axis=0),
                 ~matrices.has_positive_pivots(transitions, lu),
             ]
             fault = np.select(faults, list(range(1, len(FAULTS) + 1)), 0)
             r0 = np.where(fault == 0, self._radius(gains, lu), np.nan)
-        given = compute_rows(self._given.values(), known, draws)
         values = dict(zip([*self.free, *self._given], [*x, *given], strict=True))
-        equilibrium = {state.label: values[state] for state in self.others if state in values}
-        return Threshold(r0, fault, equilibrium, gains, transitions)
+        return Threshold(r0, fault, {s.label: values[s] for s in self.others if s in values})
 
     def _radius(self, gains: Array, lu: Array) -> Array:
-        """Only states that new infections enter give F V⁻¹ a row, so the rest are left out."""
-        m, _, draws = gains.shape
-        entered = [i for i in range(m) if any(g != ZERO for g in self.gains[i * m : (i + 1) * m])]
-        offspring = np.empty((len(entered), len(entered), draws))
-        for column, i in enumerate(entered):
-            unit = np.zeros((m, draws))
-            unit[i] = 1
-            offspring[:, column] = matrices.product(gains[entered], matrices.solve(lu, unit))
-        return matrices.spectral_radius(offspring)
+        if not self.entered:
+            return np.zeros(gains.shape[1])
+        units = np.zeros((len(lu), len(self.entered), gains.shape[1]))
+        units[self.entered, range(len(self.entered))] = 1
+        stays = matrices.solve(lu, units)[self.infectious]
+        return matrices.spectral_radius(matrices.multiply(self._births.filled(gains), stays))
+
+    def matrices(self, inputs: Values, found: Threshold) -> tuple[Array, Array]:
+        """F and V, each (infected, infected, draws)."""
+        states = {state_symbol(name): values for name, values in found.equilibrium.items()}
+        gains, moves, *_ = self._entries({TIME: np.float64(0), **inputs, **states}, len(found.r0))
+        return Pattern(self.gains, self._moves.shape).filled(gains), self._moves.filled(moves)
+
+    def transitions(self) -> Entries:
+        """The entries of V."""
+        places = sorted({*self.slopes, *self.unmatched})
+        return {at: self.unmatched.get(at, ZERO) - self.slopes.get(at, ZERO) for at in places}
 
 
 @lru_cache(maxsize=32)
-def next_generation(model: Model) -> NextGeneration:
+def _analysed(model: Epidemic) -> NextGeneration:
     return NextGeneration(model)
+
+
+def next_generation(model: Epidemic) -> NextGeneration:
+    return _analysed(model.unsolved)

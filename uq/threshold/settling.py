@@ -3,19 +3,21 @@
 Newton's method alone can land on an equilibrium that the system never reaches, and fails where a
 conserved total makes the Jacobian singular. So the search takes linearly implicit steps of growing
 length, which follow the flow at first, keep every linear total, and end as Newton's method
-(pseudo-transient continuation). A linear system with one stable equilibrium is solved directly.
+(pseudo-transient continuation). A linear system of compartments is solved directly.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from uq.algebra.calculus import is_linear_in_states, jacobian, magnitude
+from uq.algebra.calculus import gradients, is_linear_in_states, magnitudes
 from uq.algebra.graph import ZERO, Expr
-from uq.algebra.numeric import Values, compute_rows, subset
+from uq.algebra.numeric import Values, subset
 from uq.algebra.operations import Array
 from uq.threshold import matrices
+from uq.threshold.linear import drains, linear_rest
 from uq.threshold.matrices import Mask
+from uq.threshold.plans import Pattern, Plan, entries_of
 
 _MAX_STEPS = 1000
 # The order and tolerance of the steps: enough to stay in the basin of an isolated equilibrium,
@@ -30,40 +32,37 @@ class Settling:
 
     def __init__(self, states: Sequence[Expr], rates: Sequence[Expr]) -> None:
         self.states, self.rates = states, rates
-        self.slopes = jacobian(rates, states)
-        self.sizes = list(map(magnitude, rates))
+        slopes = entries_of(gradients(rates, states))
+        self.pattern = Pattern(slopes, (len(states), len(states)))
+        self._rates, self._linear = Plan(rates), Plan([*rates, *slopes.values()])
+        self._sizes = Plan([*rates, *magnitudes(rates)])
         self.moving = np.flatnonzero([rate is not ZERO for rate in rates])
         self.linear = is_linear_in_states(rates)
 
     def __call__(self, known: Values, start: Array) -> Array:
         """The equilibria, (states, draws) like `start`. NaN for a draw that reaches none."""
         found = np.full_like(start, np.nan)
-        if not len(start):
-            return found
+        if not len(self.moving):
+            return np.where(np.isfinite(start).all(axis=0), start, np.nan)
         with np.errstate(all="ignore"):
             if self.linear:
-                inflow, slopes = self.linearise(known, np.zeros_like(start))
-                lu = matrices.eliminate(-slopes)
-                direct = _drains(slopes, lu) & inflow.any(axis=0)
-                found = np.where(direct, matrices.solve(lu, inflow), np.nan)
+                found = linear_rest(*self.linearise(known, np.zeros_like(start)), start)
             rest = np.flatnonzero(np.isnan(found).any(axis=0))
             if len(rest):
                 found[:, rest] = self._search(subset(known, rest), start[:, rest])
         return found
 
-    def _at(self, expressions: Sequence[Expr], known: Values, x: Array) -> Array:
-        values = {**known, **dict(zip(self.states, x, strict=True))}
-        return compute_rows(expressions, values, x.shape[1])
+    def _at(self, plan: Plan, known: Values, x: Array) -> Array:
+        return plan({**known, **dict(zip(self.states, x, strict=True))}, x.shape[1])
 
     def linearise(self, known: Values, x: Array) -> tuple[Array, Array]:
         """The rates, and their Jacobian (states, states, draws)."""
-        n, draws = x.shape
-        rows = self._at([*self.rates, *self.slopes], known, x)
-        return rows[:n], rows[n:].reshape(n, n, draws)
+        rows = self._at(self._linear, known, x)
+        return rows[: len(x)], self.pattern.filled(rows[len(x) :])
 
     def _at_rest(self, known: Values, x: Array, slopes: Array, blur: float) -> Mask:
         """For each state, whether its rate is zero but for rounding, in its terms or in x."""
-        rates, sizes = np.split(self._at([*self.rates, *self.sizes], known, x), 2)
+        rates, sizes = np.split(self._at(self._sizes, known, x), 2)
         noise = blur * (sizes + matrices.product(np.abs(slopes), np.abs(x)))
         return (np.abs(rates) <= noise) & np.isfinite(noise)
 
@@ -71,7 +70,7 @@ class Settling:
         found = self._follow(known, start, *_LOOSE)
         slopes = self.linearise(known, found)[1][np.ix_(self.moving, self.moving)]
         moved = (found != start).any(axis=0) & ~np.isnan(found[0])
-        doubtful = np.flatnonzero(moved & ~_drains(slopes, matrices.eliminate(-slopes)))
+        doubtful = np.flatnonzero(moved & ~drains(slopes, matrices.eliminate(-slopes)))
         roots = matrices.eigenvalues(slopes[:, :, doubtful])
         small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True, initial=0)
         if not self.linear:
@@ -136,15 +135,8 @@ class Settling:
             sound &= (np.abs(pivots) > 1e-2).all(axis=0) & ((pivots < 0).sum(axis=0) % 2 == 0)
             move = matrices.solve(lu, h * rates)
             for _ in range(parts - 1):
-                move = move + matrices.solve(lu, h * self._at(self.rates, known, x + move))
+                move = move + matrices.solve(lu, h * self._at(self._rates, known, x + move))
             row, previous = [move], row
             for k, earlier in enumerate(previous, start=1):
                 row.append(row[-1] + (row[-1] - earlier) * (parts - k) / k)
         return x + row[-1], row[-1] - row[-2], sound
-
-
-def _drains(slopes: Array, lu: Array) -> Mask:
-    """Whether the Jacobian is that of compartments that all empty: a quick proof of stability."""
-    # The wide margin keeps a conserved total, blurred by rounding, from passing for a slow leak.
-    leaks = matrices.has_positive_pivots(slopes, lu, margin=1e-7)
-    return matrices.has_no_positive_coupling(-slopes) & leaks

@@ -4,10 +4,13 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from uq.algebra.graph import ONE, ZERO, Expr, apply, number
 
 MAX_TERMS = 20_000
+
+Form = tuple[tuple[int, ...], tuple[int, ...]]
 
 
 class TooManyTerms(Exception):
@@ -28,6 +31,11 @@ class Term:
         size = size / math.prod(self.divisors, start=ONE)
         return size if self.scale > 0 else -size
 
+    @cached_property
+    def form(self) -> Form:
+        """What like terms have in common."""
+        return tuple(sorted(map(id, self.factors))), tuple(sorted(map(id, self.divisors)))
+
     @property
     def states_only(self) -> "Term":
         factors, divisors = (
@@ -37,13 +45,12 @@ class Term:
 
     def is_like(self, other: "Term") -> bool:
         """Whether the two differ only by a number."""
-        return self.contains(other) and other.contains(self)
+        return self.form == other.form
 
     def contains(self, other: "Term") -> bool:
         """Whether this is the other term times something more."""
-        return Counter(other.factors) <= Counter(self.factors) and (
-            Counter(other.divisors) <= Counter(self.divisors)
-        )
+        pairs = ((other.factors, self.factors), (other.divisors, self.divisors))
+        return all(part.count(x) <= whole.count(x) for part, whole in pairs for x in part)
 
 
 def multiply_out(rate: Expr, opens: Callable[[Expr, Term], bool]) -> list[Term]:
@@ -67,6 +74,33 @@ def multiply_out(rate: Expr, opens: Callable[[Expr, Term], bool]) -> list[Term]:
         if len(done) > MAX_TERMS:
             raise TooManyTerms
     return done
+
+
+def difference(rate: Expr, part: Expr) -> tuple[Expr, Expr]:
+    """What is left of each, once the terms that they share as written are taken from both."""
+    sides = [_summands(rate), _summands(part)]
+    terms = [[_flatten(Term(sign, (x,)), [50 * MAX_TERMS]) for sign, x in side] for side in sides]
+    keys = [[(term.scale, term.form) for term in side] for side in terms]
+    found = []
+    for side, own in zip(sides, keys, strict=True):
+        shared, value = Counter(keys[0]) & Counter(keys[1]), ZERO
+        for (sign, summand), key in zip(side, own, strict=True):
+            shared[key] -= 1
+            if shared[key] < 0:
+                value = value + summand if sign > 0 else value - summand
+        found.append(value)
+    return found[0], found[1]
+
+
+def _summands(rate: Expr) -> list[tuple[int, Expr]]:
+    found, pending = [], [(1, rate)]
+    while pending:
+        sign, node = pending.pop()
+        if node.op in ("add", "sub"):
+            pending += [(sign * own, part) for own, part in reversed(_parts(node))]
+        else:
+            found.append((sign, node))
+    return found
 
 
 def _parts(node: Expr) -> list[tuple[int, Expr]]:

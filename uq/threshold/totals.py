@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uq.algebra.calculus import jacobian, magnitude
+from uq.algebra.calculus import gradients, magnitudes
 from uq.algebra.graph import Expr
 from uq.algebra.numeric import Values, compute_rows
 from uq.algebra.operations import Array
+from uq.threshold.plans import Pattern, entries_of
 
 SAMPLES = 12
 
@@ -23,13 +24,13 @@ def conserved_totals(
     n = len(states)
     x = scale[:, None] * 10 ** np.random.default_rng(0).uniform(-2, 0.3, (n, SAMPLES))
     point = {**known, **dict(zip(states, x, strict=True))}
-    expressions = [*jacobian(rates, states), *rates]
-    values, sizes = (
-        compute_rows(part, point, SAMPLES) for part in (expressions, map(magnitude, expressions))
-    )
+    slopes = entries_of(gradients(rates, states))
+    expressions = [*rates, *slopes.values()]
     # Each column is one flow, or one slope of the flows, as it falls on every state.
+    pattern, kept = Pattern(slopes, (n, n)), max(1, min(SAMPLES, 1000 // max(n, 1)))
     values, sizes = (
-        np.hstack([a[: n * n].reshape(n, n * SAMPLES), a[n * n :]]) for a in (values, sizes)
+        np.hstack([pattern.filled(a[n:, :kept]).reshape(n, n * kept), a[:n]])
+        for a in np.split(compute_rows([*expressions, *magnitudes(expressions)], point, SAMPLES), 2)
     )
     size = sizes.max(axis=0, initial=0)
     usable = np.isfinite(size) & (size > 0)

@@ -3,14 +3,17 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from uq.algebra.graph import TIME, ZERO, input_symbol, rewrite, state_symbol, total
+from uq.algebra.graph import TIME, ZERO, Expr, rewrite, state_symbol, total
 from uq.algebra.numeric import compute_rows
 from uq.errors import Problems
+from uq.language.names import resting_name, split_element
 from uq.language.parser import parse_expression
 from uq.language.source import Text
+from uq.model.axes import array_symbol
 from uq.model.model import Model
 from uq.model.scope import Scope
 from uq.symbolic.timed import NoAnswer, started
@@ -29,6 +32,16 @@ class Formula:
     V: list[list[str]]
 
 
+def _with_resting_states(model: Model) -> dict[str, Expr]:
+    symbols = dict(model.symbols)
+    for state in model.rates:
+        array, labels = split_element(state)
+        symbols[resting_name(state)] = state_symbol(state)
+        if labels:
+            symbols[resting_name(array)] = array_symbol(resting_name(array), model.shapes[array])
+    return symbols
+
+
 @contextmanager
 def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
     """Start the algebra, for a model that has an R0. The function waits, or raises NoAnswer."""
@@ -45,14 +58,17 @@ def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
     totals = [
         total(float(w) * change for w, change in zip(row, moved, strict=True)) for row in weights
     ]
-    groups = {"gains": method.gains, "slopes": method.slopes, "at_rest": [*method.flows, *totals]}
+    each, moves = range(len(model.infected)), method.transitions()
+    places = list(product(each, each))
+    gains = [method.gains.get(at, ZERO) for at in places]
+    slopes = [gain - moves.get(at, ZERO) for gain, at in zip(gains, places, strict=True)]
+    groups = {"gains": gains, "slopes": slopes, "at_rest": [*method.flows, *totals]}
     groups = {name: rewrite(group, {TIME: ZERO}) for name, group in groups.items()}
 
     def checked() -> Formula:
         formula = Formula(**pending.answer())
         numbers, problems = method(known, SAMPLES), Problems()
-        starred = {f"{state}_dfe": state_symbol(state) for state in rest}
-        scope = Scope({name: input_symbol(name) for name in model.inputs} | starred, problems)
+        scope = Scope(_with_resting_states(model), problems)
         with problems.gather():
             value = scope.lower(parse_expression(Text.given(formula.text, "formula")))
             point = known | {state_symbol(s): x for s, x in numbers.equilibrium.items()}

@@ -1,0 +1,51 @@
+"""Read the equation of a solved parameter."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+from uq.algebra.graph import TIME, Expr, labels, make, rewrite, substitute
+from uq.errors import Problems, listing
+from uq.language.document import Field
+from uq.language.equations import parse_sides
+from uq.language.syntax import Call
+from uq.model.axes import Slot, selected
+from uq.model.flattening import with_axis_names
+from uq.model.scope import Scope
+from uq.model.solving import NGM, UNTIMED, Equation
+
+
+class _TargetScope(Scope):
+    def __init__(self, symbols: Mapping[str, Expr], problems: Problems) -> None:
+        r0 = make(NGM, TIME)
+        super().__init__({"R0": r0, "ngm_R0": r0, **symbols}, problems)
+
+    def call(self, node: Call) -> Expr:
+        if node.function.name == "periodic_R0":
+            cause = "a parameter cannot be solved from periodic_R0"
+            return self.fault(node.function, cause, "Use at(ngm_R0, 0), with time frozen.")
+        if node.function.name != "at" or "at" in self.symbols:
+            return super().call(node)
+        if len(args := list(map(self.lower, node.operands))) != 2 or args[1].varies:
+            return self.fault(node, "at() takes a value and a time", "Write at(ngm_R0, 0).")
+        return substitute(args[0], {TIME: args[1]})
+
+
+def read_equations(
+    name: str, slots: Sequence[Slot], field: Field, symbols: Mapping[str, Expr]
+) -> dict[str, Equation]:
+    """The equation of each element."""
+    scope, text = _TargetScope(symbols, field.problems), field.text()
+    left, right = (
+        scope.expand(with_axis_names(slots), field.place, partial(scope.lower, side), framed=True)
+        for side in parse_sides(text)
+    )
+    found = {}
+    for each, *sides in zip(selected(name, slots), left.values(), right.values(), strict=True):
+        a, b = rewrite(sides, {make(NGM, TIME): make(NGM, UNTIMED)})
+        if a.varies or b.varies:
+            raise field.error(
+                f"this equation depends on {listing(labels([a, b], 'state') or ['t'], 5)}",
+                "It may use parameters, initial values such as S(0), ngm_R0, and at(x, time).",
+            )
+        found[each] = Equation((a, b), " ".join(text.value.split()))
+    return found
