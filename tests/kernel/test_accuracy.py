@@ -37,8 +37,8 @@ def test_the_tableau_is_scipys():
     for i, weights in enumerate(DORMAND_PRINCE.stages[:5], start=1):
         np.testing.assert_allclose(weights, RK45.A[i, :i], rtol=1e-15)
     np.testing.assert_allclose(DORMAND_PRINCE.stages[5], RK45.B, rtol=1e-15)
-    np.testing.assert_allclose(DORMAND_PRINCE.error, -RK45.E, rtol=1e-15)
-    np.testing.assert_allclose(DORMAND_PRINCE.dense, RK45.P[:, 3], rtol=1e-13)
+    np.testing.assert_allclose(DORMAND_PRINCE.errors[0], -RK45.E, rtol=1e-15)
+    np.testing.assert_allclose(DORMAND_PRINCE.dense[0], RK45.P[:, 3], rtol=1e-13)
 
 
 def test_the_error_falls_with_the_fifth_power_of_the_step():

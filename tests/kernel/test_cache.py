@@ -9,9 +9,10 @@ SCRIPT = """
 import sys
 from tests.support import model, value
 from uq.evaluation.dynamics import Dynamics
+from uq.kernel.compiler import compile_driver
 decay = model(f"y' = -{sys.argv[1]}*y", y=1)
-solver = Dynamics(decay).solver
-hits = solver.kernel.cache_hits + sum(solver.drive.stats.cache_hits.values())
+kernel = Dynamics(decay).solver.compiled("rk45").kernel
+hits = kernel.function.cache_hits + sum(compile_driver().stats.cache_hits.values())
 print(value(decay, "final(y)", 1), hits)
 """
 

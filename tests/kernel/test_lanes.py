@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 import uq
-from tests.support import model, output_of, start_python
+from tests.support import case, model, output_of, start_python
 from uq.evaluation import chunks
 from uq.evaluation.dynamics import Dynamics
 from uq.kernel.compiler import compile_kernel
+from uq.kernel.programs import draw_up
+from uq.kernel.tableau import DORMAND_PRINCE
 
 OUTPUTS = {
     "R0": "R0",
@@ -47,7 +49,6 @@ def test_results_are_identical_however_the_work_is_split(draws, monkeypatch, job
         ("a*y", 1, 1000, "not_finite"),
         ("a", 1, 1e308, "not_finite"),
         ("1 if t > a else 0", 1, np.nan, "not_finite"),
-        ("-a*(y - cos(t))", 1, 1e9, "too_many_steps"),
         ("-a if y > 0 else a", 0.1, 1, "too_many_steps"),
         ("mod(t, a) < a/2", 1, 1e-9, "too_many_steps"),
     ],
@@ -65,8 +66,9 @@ def test_a_failing_draw_gets_a_status_and_harms_no_other(rate, good, bad, status
 
 
 def test_the_compiled_step_is_packed_arithmetic():
-    programs = Dynamics(uq.load_model("hpv_vaccination")).solver.blueprint.programs
-    assembly = compile_kernel(programs, "inspected", cache=False)._library.get_asm_str()
+    system = Dynamics(case("seasonal_seir")).solver.system
+    blueprint = draw_up(system, DORMAND_PRINCE)
+    assembly = compile_kernel(blueprint, 16, "inspected", cache=False)._library.get_asm_str()
     # x86 writes packed doubles as ...pd, and Arm as .2d.
     packed = re.findall(r"(?:mul|madd\d+|div)pd|(?:fmul|fmla|fdiv).*\.2?d\b", assembly)
     scalar = re.findall(r"(?:mul|madd\d+|div)sd|(?:fmul|fmadd|fdiv)\s+d\d", assembly)

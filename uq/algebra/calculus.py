@@ -21,7 +21,11 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "sinh": lambda x, y: apply("cosh", x),
     "cosh": lambda x, y: apply("sinh", x),
     "tanh": lambda x, y: 1 - y * y,
+    "expm1": lambda x, y: apply("exp", x),
+    "log1p": lambda x, y: 1 / (1 + x),
 }
+# The kernel's own conditional is `pick`, and its test is `less`.
+_STEPWISE = JUMPS | {"entry", "less"}
 
 
 def as_conditional(node: Expr) -> Expr:
@@ -41,7 +45,7 @@ def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int
         seeds.setdefault(variable, {})[index] = ONE
     slopes: dict[Expr, dict[int, Expr]] = {}
     for node in ordered(roots, seeds):
-        if node in seeds or node.op in JUMPS or node.op == "entry":
+        if node in seeds or node.op in _STEPWISE:
             slopes[node] = seeds.get(node, {})
             continue
         inner = [slopes[arg] for arg in node.args]
@@ -77,8 +81,8 @@ def _chain_rule(node: Expr, inner: list[Expr]) -> Expr:
             return (da - node * db) / b
         case "pow":
             return b * apply("pow", a, b - 1) * da + node * apply("log", a) * db
-        case "if":
-            return apply("if", a, inner[1], db)
+        case "if" | "pick":
+            return apply(node.op, a, inner[1], db)
         case "abs" | "min" | "max":
             branches = as_conditional(node)
             if branches.op != "if":

@@ -17,7 +17,7 @@ def table(numbers: Iterable[float]) -> Expr:
     return make("table", label=" ".join(repr(float(number)) for number in numbers))
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def numbers_of(node: Expr) -> Array:
     return np.array(node.label.split(), dtype=float)
 

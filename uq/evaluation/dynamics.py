@@ -5,20 +5,22 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-from uq.algebra.graph import Expr, input_symbol, ordered, state_symbol
-from uq.algebra.numeric import Values, compute_rows
+from uq.algebra.graph import ZERO, Expr, input_symbol, ordered, state_symbol
+from uq.algebra.numeric import Values, compute
 from uq.algebra.operations import Array
 from uq.errors import refuse
-from uq.kernel.system import System, Tolerances, Window
+from uq.kernel.sparse import TooDense
+from uq.kernel.system import Jump, System, Tally, Tolerances, Window
+from uq.kernel.timetable import Timetable
 from uq.language.names import initial_name
-from uq.model.model import Model
+from uq.model.model import Event, Model
 
 if TYPE_CHECKING:
     from uq.kernel.solver import Solution, Solver
 
-MAX_OPERATIONS = 10_000
+MAX_OPERATIONS = 100_000
 
 _REGROWN = (
     "states such as the infected grew back after sinking below atol, where their error is not "
@@ -28,33 +30,58 @@ _UNTIMED = (
     "a condition on t is not a straight line in t, so its switch times are unknown, and a spell "
     "shorter than t_end/1000 can be missed. Write it as t > a, or mod(t, period) < a."
 )
+_REORDERED = (
+    "the timed events come in another order than at the baseline. If that is not meant, give one "
+    "time as a delay after another."
+)
 
 
 def compile_system(model: Model, system: System) -> "Solver":
     from uq.kernel.solver import solver_for
 
-    nodes = ordered([*system.rates, *(window.value for window in system.integrals + system.peaks)])
+    nodes = ordered([*system.stepped, *system.tests, *system.pointwise])
     if (size := sum(node.varies for node in nodes)) > MAX_OPERATIONS:
         cause = f"the equations take {size:,} operations, over the limit of {MAX_OPERATIONS:,}"
         raise refuse(model.place, cause, "Name repeated parts, or simplify the model.")
     return solver_for(system)
 
 
+def _jump(model: Model, event: Event) -> Jump:
+    changed = model.in_run(part for change in event.changes for part in change)
+    changes = tuple(zip(changed[::2], changed[1::2], strict=True))
+    when = model.in_run([event.when])[0] if event.when else None
+    return Jump(changes, event.at, event.every, when, event.at_start, event.together)
+
+
 class Dynamics:
-    """A model's equations, compiled with the integrals and peaks that are wanted of them."""
+    """A model's equations and events, with what is wanted of them.
+
+    The expressions that are wanted must have been through `model.in_run`. `states` ends with the
+    parameters that events set.
+    """
 
     def __init__(
         self,
         model: Model,
         integrals: Sequence[Window] = (),
         peaks: Sequence[Window] = (),
-        sampled: bool = False,
+        sampled: Sequence[Expr] = (),
+        crossings: Sequence[Expr] = (),
+        tallies: Sequence[Tally] = (),
     ) -> None:
         self.model = model
-        self.states = tuple(map(state_symbol, model.rates))
-        rates = tuple(model.rates.values())
-        infected = tuple(map(state_symbol, model.infected))
-        system = System(self.states, rates, tuple(integrals), tuple(peaks), sampled, infected)
+        self.states = tuple(map(state_symbol, [*model.rates, *model.held]))
+        self.initial = list(map(input_symbol, [*map(initial_name, model.rates), *model.held]))
+        system = System(
+            self.states,
+            (*model.in_run(model.rates.values()), *[ZERO] * len(model.held)),
+            *(tuple(integrals), tuple(peaks)),
+            sampled=tuple(sampled),
+            crossings=tuple(crossings),
+            tallies=tuple(tallies),
+            jumps=tuple(_jump(model, event) for event in model.events),
+            infected=tuple(map(state_symbol, model.infected)),
+        )
         self.solver = compile_system(model, system)
 
     def solve(
@@ -67,15 +94,35 @@ class Dynamics:
         times: Array | None = None,
     ) -> tuple["Solution", Counter[str]]:
         """The solution, and the doubts about it."""
-        names = list(map(initial_name, self.model.rates))
-        initial = compute_rows(map(input_symbol, names), known, draws)
-        solution = self.solver(known, initial, t_end, tolerances, marks, times)
+        initial = compute(self.initial, known)
+        try:
+            solution = self.solver(known, initial, draws, t_end, tolerances, marks, times)
+        except TooDense:
+            cause = "the equations are too densely coupled for the solver rosenbrock"
+            raise refuse(self.model.place, cause, 'Use solver = "auto".') from None
         doubts = Counter({_REGROWN: int(solution.regrown.sum())})
-        doubts[_UNTIMED] = draws * self.solver.blueprint.untimed_switches
-        for name, row in zip(names, initial, strict=True):
+        doubts[_UNTIMED] = draws * solution.untimed_switches
+        doubts[_REORDERED] = _count(self._reordered(known, t_end), draws)
+        for name, value in zip(map(initial_name, self.model.rates), initial, strict=False):
             if self.model.baseline[name] >= 0 and self.model.inputs[name].derived:
-                doubts[f"{name} works out below zero. Narrow the ranges."] = int((row < 0).sum())
+                doubts[f"{name} works out below zero. Narrow the ranges."] = _count(
+                    value < 0, draws
+                )
         return solution, doubts
+
+    def _reordered(self, known: Values, t_end: float) -> ArrayLike:
+        jumps = [jump for jump in self.solver.system.jumps if jump.at]
+        if len(jumps) < 2:
+            return False
+        times = [time for jump in jumps for time in (*jump.at, jump.every or ZERO)]
+        if not any(value.ndim for value in compute(times, known)):
+            return False
+        usual = Timetable.of(jumps, self.model.resolve({}))
+        return Timetable.of(jumps, known).reordered(usual, t_end)
+
+
+def _count(holds: ArrayLike, draws: int) -> int:
+    return int(np.count_nonzero(np.broadcast_to(holds, draws)))
 
 
 def outside_bounds(model: Model, known: Values, draws: int) -> NDArray[np.bool_]:

@@ -10,14 +10,18 @@ from numpy.typing import NDArray
 from uq.algebra.operations import Array
 from uq.kernel import layout
 
-STATUSES = (*layout.STATUS_WORDS, "out_of_bounds")
-OUT_OF_BOUNDS = len(STATUSES) - 1
-_CAUSES = {
+STATUSES = (*layout.STATUS_WORDS, "out_of_bounds", "no_start", "failed")
+OUT_OF_BOUNDS, NO_START, FAILED = range(len(layout.STATUS_WORDS), len(STATUSES))
+CAUSES = {
     "not_finite": "a rate or a state became NaN or infinite",
     "step_too_small": "the solution blows up, or changes too abruptly to follow",
-    "too_many_steps": f"over {layout.MAX_ATTEMPTS:,} steps: the model is stiff there, or a "
+    "too_many_steps": f"over {layout.MAX_ATTEMPTS:,} steps: the solution swings too fast, or a "
     "condition switches without end",
+    "endless_events": "events fire without end; leave a gap between the tests for on and off",
+    "bad_event_time": "an event's time is negative or undefined, or its period is not above zero",
     "out_of_bounds": "a derived input left its bounds",
+    "no_start": "the run before t = 0 failed, or settled at no equilibrium",
+    "failed": "the function or program that ran the model said so",
 }
 
 
@@ -41,7 +45,7 @@ class Runs:
     def failures(self) -> list[str]:
         """A sentence for each way in which runs failed."""
         return [
-            f"{count:,} of {len(self.status):,} runs failed with status {word} ({_CAUSES[word]})."
+            f"{count:,} of {len(self.status):,} runs failed with status {word} ({CAUSES[word]})."
             for word, count in self.counts().items()
             if word != "ok"
         ]

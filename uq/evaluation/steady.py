@@ -68,7 +68,13 @@ class SteadyState:
                 if not len(draws):
                     break
                 solution = self.solver(
-                    {**known, _LENGTH: length}, x, 1, tolerances, _MARKS, origin=start
+                    {**known, _LENGTH: length},
+                    [*x],
+                    len(draws),
+                    1,
+                    tolerances,
+                    _MARKS,
+                    origin=[*start],
                 )
                 path, earlier = solution.marked, swing
                 x, swing = path[-1], np.ptp(path, axis=0)

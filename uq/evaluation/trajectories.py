@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from uq.algebra.graph import TIME, Expr
+from uq.algebra.graph import TIME, Expr, state_symbol
 from uq.algebra.numeric import compute
 from uq.algebra.operations import Array
 from uq.evaluation.dynamics import Dynamics, outside_bounds
@@ -27,12 +27,14 @@ def trace(
     outside = outside_bounds(model, known, count)
     status = np.zeros(count, dtype=np.int8)
     doubts: Counter[str] = Counter()
+    shown = model.in_run(shown)
     if any(expression.has_state for expression in shown):
-        dynamics = Dynamics(model, sampled=True)
+        states = [state_symbol(name) for name in [*model.rates, *model.held]]
+        dynamics = Dynamics(model, sampled=states)
         t_end = float(times.max(initial=1e-100))
         solution, doubts = dynamics.solve(known, count, t_end, tolerances, times=times)
         status = solution.status
-        known |= dict(zip(dynamics.states, solution.samples, strict=True))
+        known |= dict(zip(states, solution.samples, strict=True))
     values = np.empty((len(shown), len(times), count))
     for block, value in zip(values, compute(shown, known | {TIME: times[:, None]}), strict=True):
         block[:] = value

@@ -22,7 +22,8 @@ from typing import TypeVar
 import llvmlite
 import numba
 import platformdirs
-from llvmlite import binding
+
+from uq.kernel.processor import name_and_features
 
 Compiled = TypeVar("Compiled")
 _LOCK = threading.RLock()
@@ -31,7 +32,7 @@ _LOCK = threading.RLock()
 def cache_folder() -> Path:
     """The folder for this kind of processor, under UQ_CACHE_DIR or the user's cache folder."""
     root = os.environ.get("UQ_CACHE_DIR") or platformdirs.user_cache_dir("uq", appauthor=False)
-    processor = numba.config.CPU_NAME or binding.get_host_cpu_name()
+    processor = name_and_features()[0]
     return Path(root) / re.sub(r"\W", "_", f"{platform.machine()}_{processor}")
 
 
@@ -42,8 +43,7 @@ def _toolchain() -> str:
         (str(path), path.read_bytes()) for path in sorted(Path(__file__).parent.glob("*.py"))
     ]
     versions = (sys.version, numba.__version__, llvmlite.__version__)
-    features = numba.config.CPU_FEATURES or numba.core.codegen.get_host_cpu_features()
-    return hashlib.sha256(repr((sources, versions, features)).encode()).hexdigest()
+    return hashlib.sha256(repr((sources, versions, name_and_features())).encode()).hexdigest()
 
 
 def cached(key: str, compile_: Callable[[bool], Compiled]) -> Compiled:

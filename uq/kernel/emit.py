@@ -1,168 +1,212 @@
-"""Write programs as LLVM vector instructions, for Numba to compile.
+"""Write programs as LLVM functions of explicit vectors, for Numba to compile.
 
 Explicit vectors cannot fall back to a scalar loop, give every lane the same arithmetic, and skip
 Numba's type inference, which is slow on long straight-line code. LLVM maps them to whatever SIMD
 the processor has. No source text is generated, so no name from a file can reach the compiler.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
-from numba.core import cgutils
 
 from uq.algebra.graph import Expr, ordered
-from uq.kernel.control import Program
-from uq.kernel.layout import LANES, POINTS
+from uq.kernel import layout
+from uq.kernel.control import CHOSEN, Program, Sweep
+from uq.kernel.instructions import LIBRARY, constant_array, evaluate
+from uq.kernel.rolling import roll
+from uq.kernel.vectors import DOUBLE, INT32, INT64, Vectors
 
-_DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
-_VECTOR, _BITS = ir.VectorType(_DOUBLE, LANES), ir.VectorType(_INT64, LANES)
-_MASK, _PACKED_MASK = ir.VectorType(ir.IntType(1), LANES), ir.IntType(LANES)
 ALIGNMENT = 64
-
-# Fusing a multiply with an add is allowed. The rest of fast-math would delete the NaN checks.
-_FLAGS = ("contract",)
-_ARITHMETIC = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-_COMPARISONS = {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "less": "<", "at_most": "<="}
-_INTRINSICS = {"abs": "fabs"} | {
-    name: name for name in ("sqrt", "floor", "exp", "log", "log10", "sin", "cos", "pow")
-}
-_MAX_MULTIPLIED_POWER = 16
+# Beyond this many operations a program runs no slower as loops, and compiles much faster.
+MOST_UNROLLED = 3000
+# The parts of a prelude are many and alike, so they share their loops.
+_MOST_UNROLLED_IN_PRELUDE = 200
+_SIZES = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
 
 
-def emit(builder: Any, programs: Sequence[Program], work: Any, which: Any, argument: Any) -> Any:
-    """Run program number `which` on the work array, and give its mask of lanes."""
-    attention = cgutils.alloca_once_value(builder, _INT64(0))
+def size_of(program: Program) -> int:
+    """About how many instructions a program takes, when it is written out."""
+    nodes = ordered([*program.stores.values(), *program.masks])
+    return len(program.stores) + sum(_SIZES.get(node.op, 1) for node in nodes if node.args)
+
+
+def emit(
+    builder: Any, programs: Sequence[Program], rows: int, lanes: int, args: Sequence[Any]
+) -> Any:
+    """Run a program on the work array, and give its masks. `args` are (work, which, argument).
+
+    The programs use `rows` rows. Program ROWS gives that number with the loops' own rows added.
+    """
+    work, which, argument = args
+    module = _Module(builder.module, builder.function.name, rows, lanes)
+    done, other = builder.append_basic_block(), builder.append_basic_block()
+    choice = builder.switch(which, other)
+    builder.position_at_end(done)
+    result = builder.phi(INT64)
     for index, program in enumerate(programs):
-        function = _define(builder.module, f"{builder.function.name}.{index}", program)
-        with builder.if_then(builder.icmp_signed("==", which, _INT64(index))):
-            builder.store(builder.call(function, [work, argument]), attention)
-    return builder.load(attention)
+        block = builder.append_basic_block()
+        choice.add_case(INT64(index), block)
+        builder.position_at_end(block)
+        result.add_incoming(builder.call(module.function(program), [work, argument]), block)
+        builder.branch(done)
+    builder.position_at_end(other)
+    result.add_incoming(INT64(module.rows), other)
+    builder.branch(done)
+    builder.position_at_end(done)
+    return result
 
 
-def _define(module: Any, name: str, program: Program) -> Any:
-    function = ir.Function(module, ir.FunctionType(_INT64, [_DOUBLE.as_pointer(), _INT64]), name)
-    function.linkage = "internal"
-    # Inlined, it would be compiled twice: in Numba's function and in its C wrapper.
-    function.attributes.add("noinline")
-    # Or vectors that are spilled to the stack straddle cache lines.
-    function.attributes.alignstack = ALIGNMENT
-    builder = ir.IRBuilder(function.append_basic_block())
-    mask = _Emitter(builder, program, *function.args).run()
-    builder.ret(builder.zext(builder.bitcast(mask, _PACKED_MASK), _INT64) if mask else _INT64(0))
-    return function
+def _width(shape: Expr) -> int:
+    return 1 + sum(node.op in ("slot", "lane_slot") for node in ordered([shape]))
 
 
-def _constant(value: float) -> Any:
-    return ir.Constant(_VECTOR, [value] * LANES)
+def _in_offsets(sweep: Sweep, lanes: int) -> np.ndarray:
+    """The stream with each row as its offset in the work array, which saves a shift."""
+    stream, widths, at = sweep.stream * lanes, list(map(_width, sweep.shapes)), 0
+    while at < len(stream):
+        shape, count = stream[at : at + 2] = sweep.stream[at : at + 2].tolist()
+        at += 2 + count * widths[shape]
+    return stream
 
 
-class _Emitter:
-    def __init__(self, builder: Any, program: Program, work: Any, argument: Any) -> None:
-        self.builder, self.program, self.work, self.argument = builder, program, work, argument
+class _Module:
+    def __init__(self, module: Any, name: str, rows: int, lanes: int) -> None:
+        self.module, self.name, self.lanes = module, name, lanes
+        self.first_free = self.rows = rows
+        self.functions: dict[Program | Sweep, Any] = {}
+        self.shapes: dict[Expr, Any] = {}
 
-    def run(self) -> Any:
-        builder, program = self.builder, self.program
-        values: dict[Expr, Any] = {}
-        attention = [program.attention] if program.attention else []
-        for node in ordered([*program.stores.values(), *attention]):
-            values[node] = self.value(node, *(values[arg] for arg in node.args))
-        for place, node in program.stores.items():
-            value = values[node]
-            if program.masked:
-                lanes = builder.bitcast(builder.trunc(self.argument, _PACKED_MASK), _MASK)
-                value = builder.select(lanes, value, self.load(int(place.label)))
-            builder.store(value, self.address(int(place.label)), align=ALIGNMENT)
-        return values[attention[0]] if attention else None
+    def new_function(self, result: Any, *more: Any) -> "_Body":
+        kind = ir.FunctionType(result, [DOUBLE.as_pointer(), INT64, *more])
+        function = ir.Function(self.module, kind, self.module.get_unique_name(self.name))
+        function.linkage = "internal"
+        # Inlined, it would be compiled twice: in Numba's function and in its C wrapper.
+        function.attributes.add("noinline")
+        # Or vectors that are spilled to the stack straddle cache lines.
+        function.attributes.alignstack = ALIGNMENT
+        return _Body(function, self.lanes)
 
-    def address(self, row: int) -> Any:
-        first = self.builder.gep(self.work, [_INT64(row * LANES)])
-        return self.builder.bitcast(first, _VECTOR.as_pointer())
+    def function(self, part: Program | Sweep, limit: int = MOST_UNROLLED) -> Any:
+        if part not in self.functions:
+            body = self.new_function(INT64)
+            if isinstance(part, Sweep):
+                self.sweep(body, part)
+            else:
+                self.program(body, part, limit)
+            self.functions[part] = body.builder.function
+        return self.functions[part]
 
-    def load(self, row: int) -> Any:
-        builder = self.builder
-        if not self.program.one_lane or row == POINTS:
-            return builder.load(self.address(row), align=ALIGNMENT)
-        one = builder.load(
-            builder.gep(self.work, [builder.add(_INT64(row * LANES), self.argument)])
+    def program(self, body: "_Body", program: Program, limit: int) -> None:
+        prelude = program.prelude
+        if size_of(program) > limit:
+            sweep, masks, rows = roll(program, self.first_free)
+            prelude, program = (*prelude, sweep), Program(masks=masks)
+            self.rows = max(self.rows, rows)
+        for part in prelude:
+            function = self.function(part, _MOST_UNROLLED_IN_PRELUDE)
+            body.builder.call(function, [body.work, body.argument])
+        body.straight(program)
+
+    def sweep(self, body: "_Body", sweep: Sweep) -> None:
+        builder = body.builder
+        first = constant_array(builder, _in_offsets(sweep, self.lanes), INT32)
+        end = builder.gep(first, [INT64(len(sweep.stream))])
+        entry, head, run, done = builder.block, *(builder.append_basic_block() for _ in range(3))
+        builder.branch(head)
+        builder.position_at_end(head)
+        cursor = builder.phi(first.type)
+        cursor.add_incoming(first, entry)
+        builder.cbranch(builder.icmp_unsigned("<", cursor, end), run, done)
+        builder.position_at_end(run)
+        choice = builder.switch(builder.load(cursor), done)
+        for index, shape in enumerate(sweep.shapes):
+            block = builder.append_basic_block()
+            choice.add_case(INT32(index), block)
+            builder.position_at_end(block)
+            after = builder.call(self.loop(shape), [body.work, body.argument, cursor])
+            cursor.add_incoming(after, block)
+            builder.branch(head)
+        builder.position_at_end(done)
+        builder.ret(INT64(0))
+
+    def loop(self, shape: Expr) -> Any:
+        """A function that does one run of a stream, and gives the start of the next."""
+        if shape not in self.shapes:
+            body = self.new_function(INT32.as_pointer(), INT32.as_pointer())
+            body.loop(shape)
+            self.shapes[shape] = body.builder.function
+        return self.shapes[shape]
+
+
+class _Body:
+    def __init__(self, function: Any, lanes: int) -> None:
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.work, self.argument = function.args[:2]
+        self.v, self.lanes, self.packed = Vectors(self.builder, lanes), lanes, ir.IntType(lanes)
+
+    def address(self, offset: Any) -> Any:
+        return self.builder.bitcast(
+            self.builder.gep(self.work, [offset]), self.v.reals.as_pointer()
         )
-        first = builder.insert_element(_constant(0), one, _INT32(0))
-        return builder.shuffle_vector(first, first, ir.VectorType(_INT32, LANES)([0] * LANES))
 
-    def value(self, node: Expr, *args: Any) -> Any:
-        builder, op = self.builder, node.op
-        if op in _ARITHMETIC:
-            return getattr(builder, _ARITHMETIC[op])(*args, flags=_FLAGS)
-        if op == "pow" and node.args[1].op == "number":
-            power = node.args[1].value
-            if power.is_integer() and abs(power) <= _MAX_MULTIPLIED_POWER:
-                return self.whole_power(args[0], int(power))
-        if op in _INTRINSICS:
-            name = f"llvm.{_INTRINSICS[op]}.v{LANES}f64"
-            return builder.call(self.declare(name, _VECTOR, len(args)), args)
-        match op:
-            case "number":
-                return _constant(node.value)
-            case "row":
-                return self.load(int(node.label))
-            case "neg":
-                return builder.fneg(args[0])
-            case "tan" | "tanh" | "expm1" | "log1p" | "asin" | "acos" | "atan" | "sinh" | "cosh":
-                return self.lane_by_lane(op, args[0])
-            case "less" | "at_most":
-                return builder.fcmp_ordered(_COMPARISONS[op], *args)
-            case "lt" | "le" | "eq" | "ne":
-                holds = builder.fcmp_ordered(_COMPARISONS[op], *args)
-                return self.unless_nan(args, builder.select(holds, _constant(1), _constant(0)))
-            case "min" | "max":
-                first = builder.fcmp_ordered("<" if op == "min" else ">", *args)
-                return self.unless_nan(args, builder.select(first, *args))
-            case "if":
-                holds = builder.fcmp_ordered("!=", args[0], _constant(0))
-                return self.unless_nan(args[:1], builder.select(holds, *args[1:]))
-            case "is_nan":
-                return builder.fcmp_unordered("uno", args[0], args[0])
-            case "both":
-                return builder.and_(*args)
-            case "either":
-                return builder.or_(*args)
-            case "pick":
-                return builder.select(*args)
-            case "rough_inverse_root":
-                return self.rough_inverse_root(args[0], int(node.label))
-        raise NotImplementedError(f"the kernel has no operation '{op}'")
+    def load(self, offset: Any, one_lane: bool) -> Any:
+        builder = self.builder
+        if not one_lane:
+            return builder.load(self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
+        return self.v.spread(
+            builder.load(builder.gep(self.work, [builder.add(offset, self.argument)]))
+        )
 
-    def declare(self, name: str, kind: Any, arguments: int) -> Any:
-        signature = ir.FunctionType(kind, [kind] * arguments)
-        return cgutils.get_or_insert_function(self.builder.module, signature, name)
+    def store(self, value: Any, offset: Any) -> None:
+        self.builder.store(value, self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
 
-    def unless_nan(self, operands: Sequence[Any], value: Any) -> Any:
-        undefined = self.builder.fcmp_unordered("uno", operands[0], operands[-1])
-        return self.builder.select(undefined, _constant(math.nan), value)
+    def evaluate(self, roots: Sequence[Expr], read: Callable[[Expr], Any]) -> list[Any]:
+        def leaf(node: Expr) -> Any:
+            if node is not CHOSEN:
+                return read(node)
+            return self.builder.bitcast(self.builder.trunc(self.argument, self.packed), self.v.mask)
 
-    def whole_power(self, base: Any, power: int) -> Any:
-        if power < 0:
-            return self.builder.fdiv(_constant(1), self.whole_power(base, -power))
-        if power < 2:
-            return base if power else _constant(1)
-        half = self.whole_power(base, power // 2)
-        square = self.builder.fmul(half, half)
-        return self.builder.fmul(square, base) if power % 2 else square
+        return evaluate(self.v, roots, leaf)
 
-    def lane_by_lane(self, function: str, vector: Any) -> Any:
-        builder, result = self.builder, vector
-        for lane in map(_INT32, range(LANES)):
-            one = builder.extract_element(vector, lane)
-            one = builder.call(self.declare(function, _DOUBLE, 1), [one])
-            result = builder.insert_element(result, one, lane)
-        return result
+    def straight(self, program: Program) -> None:
+        builder = self.builder
 
-    def rough_inverse_root(self, vector: Any, degree: int) -> Any:
-        """A float's bits, read as an integer, are nearly a straight line in its logarithm."""
-        builder, one = self.builder, 1023 << 52
-        scale = (1 << 32) // degree
-        high = builder.lshr(builder.bitcast(vector, _BITS), _BITS([32] * LANES))
-        scaled = builder.mul(high, _BITS([scale] * LANES))
-        offset = one + (one >> 32) * scale
-        return builder.bitcast(builder.sub(_BITS([offset] * LANES), scaled), _VECTOR)
+        def read(node: Expr) -> Any:
+            index = int(node.label)
+            return self.load(INT64(index * self.lanes), program.one_lane and index != layout.POINTS)
+
+        values = self.evaluate([*program.stores.values(), *program.masks], read)
+        for place, value in zip(program.stores, values, strict=False):
+            self.store(value, INT64(int(place.label) * self.lanes))
+        result = INT64(0)
+        for i, mask in enumerate(values[len(program.stores) :]):
+            bits = builder.zext(builder.bitcast(mask, self.packed), INT64)
+            result = builder.or_(result, builder.shl(bits, INT64(i * layout.MASK_BITS)))
+        builder.ret(result)
+
+    def loop(self, shape: Expr) -> None:
+        builder, run = self.builder, self.builder.function.args[2]
+        width = _width(shape)
+        first = builder.gep(run, [INT64(2)])
+        count = builder.zext(builder.load(builder.gep(run, [INT64(1)])), INT64)
+        end = builder.gep(first, [builder.mul(count, INT64(width))])
+        entry, again, done = builder.block, *(builder.append_basic_block() for _ in range(2))
+        builder.branch(again)
+        builder.position_at_end(again)
+        cursor = builder.phi(first.type)
+
+        def offset(index: int) -> Any:
+            return builder.zext(builder.load(builder.gep(cursor, [INT64(index)])), INT64)
+
+        def read(node: Expr) -> Any:
+            return self.load(offset(1 + int(node.label)), node.op == "lane_slot")
+
+        self.store(self.evaluate([shape], read)[0], offset(0))
+        following = builder.gep(cursor, [INT64(width)])
+        cursor.add_incoming(first, entry)
+        cursor.add_incoming(following, again)
+        builder.cbranch(builder.icmp_unsigned("<", following, end), again, done)
+        builder.position_at_end(done)
+        builder.ret(end)

@@ -1,22 +1,10 @@
 """Turn a system into the programs that the driver runs on the work array."""
 
-import itertools
 import math
 import sys
 from dataclasses import dataclass
 
-from uq.algebra.graph import (
-    ONE,
-    TIME,
-    ZERO,
-    Expr,
-    apply,
-    labels,
-    ordered,
-    rewrite,
-    substitute,
-    total,
-)
+from uq.algebra.graph import ONE, TIME, ZERO, Expr, rewrite, substitute
 from uq.algebra.operations import JUMPS
 from uq.kernel import layout
 from uq.kernel.control import (
@@ -27,26 +15,36 @@ from uq.kernel.control import (
     flag,
     greater,
     greatest,
-    is_nan,
+    least,
     less,
     lesser,
+    masked,
     pick,
     rough_inverse_root,
+    rough_ratio,
     row,
+    summed,
+    unless,
 )
-from uq.kernel.groups import least_groups, self_sustaining_groups, without_imports
-from uq.kernel.precision import keep_small_values
+from uq.kernel.equations import Equations, size_of
+from uq.kernel.explicit import ExplicitStep
 from uq.kernel.reductions import TIME_RESOLUTION, TINY, follow_peak, integrate
-from uq.kernel.step import Step, dense_point
-from uq.kernel.switches import hold_switches, longest_step, untimed
-from uq.kernel.system import System, Window
-from uq.kernel.tableau import DORMAND_PRINCE
+from uq.kernel.rosenbrock import RosenbrockStep
+from uq.kernel.step import Estimates, Point, Step, dense_point, states_in
+from uq.kernel.stiffness import Watch
+from uq.kernel.switches import longest_step, untimed
+from uq.kernel.system import System
+from uq.kernel.tableau import Method, Tableau
+from uq.kernel.triggers import Triggers
 
 _NOW, _STEP, _STOP, _SPAN = map(row, (layout.NOW, layout.STEP, layout.STOP, layout.SPAN))
-_RTOL, _ATOL = row(layout.RTOL), row(layout.ATOL)
+_RTOL, _ATOL, _WAKE, _CLEAR = map(row, (layout.RTOL, layout.ATOL, layout.WAKE, layout.CLEAR))
 _BEFORE, _TAKEN = row(layout.BEFORE), row(layout.TAKEN)
+_STATUS, _REGROWN, _ATTEMPTS = map(row, (layout.STATUS, layout.REGROWN, layout.ATTEMPTS))
 
 _SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.9, 0.2, 10.0
+# A step may be this much longer than was asked for, rather than leave a sliver before a stop.
+_STRETCH = 1.05
 
 
 @dataclass(frozen=True)
@@ -54,190 +52,178 @@ class Blueprint:
     """A kernel before it is compiled."""
 
     programs: tuple[Program, ...]
-    constants: tuple[Expr, ...]
-    """The parts of the system that depend on inputs alone, worked out once for each draw."""
+    constants: dict[Expr, Expr]
+    """The parts of the system that depend on inputs alone, and the row of each."""
+    plan: layout.Plan
     rows: int
-    first_result: int
-    first_sample: int
     untimed_switches: bool
     """Whether a condition on t alone is no straight line, so that its times are unknown."""
 
 
-def draw_up(system: System) -> Blueprint:
-    return _Builder(system).blueprint()
-
-
-def _within(window: Window) -> Expr:
-    return apply("le", window.start, TIME) * apply("lt", TIME, window.end)
-
-
-def _constant_parts(roots: list[Expr]) -> list[Expr]:
-    parts = [arg for node in ordered(roots) if node.varies for arg in node.args] + roots
-    return [part for part in dict.fromkeys(parts) if not part.varies and part.op != "number"]
+def draw_up(system: System, method: Method) -> Blueprint:
+    return _Builder(system, method).blueprint()
 
 
 class _Builder:
-    def __init__(self, system: System) -> None:
-        self.system = system
-        self.counter = itertools.count(layout.STATES)
-        windows = system.peaks + system.integrals
-        roots = [
-            *keep_small_values(system.rates),
-            *(w.value for w in windows),
-            *map(_within, windows),
-        ]
+    def __init__(self, system: System, method: Method) -> None:
+        self.method = method
+        self.equations = equations = Equations(system)
+        self.triggers = Triggers(equations)
+        self.followed = [*equations.rates.values(), *equations.values]
+        self.share = longest_step(self.followed + self.triggers.levels)
+        self.watch = Watch(equations, method, self.share) if isinstance(method, Tableau) else None
 
-        # Rows are handed out in the order that `layout` describes.
-        self.y = {state: self.new_row() for state in system.states}
-        self.constants = {part: self.new_row() for part in _constant_parts(roots)}
-        self.status, self.regrown, self.attempts = self.new_rows(layout.PEAKS)
-        self.peaks = [self.new_rows(3) for _ in system.peaks]
-        self.integrals = self.new_rows(len(system.integrals))
-        self.samples = self.new_rows(len(system.states) * system.sampled)
-        self.slopes = {state: self.new_row() for state in system.states}
+        wanted = lesser(_STEP, self.share * _SPAN) if self.share < math.inf else _STEP
+        self.arrives = at_most(_STOP - _NOW, _STRETCH * wanted)
+        self.step = self._step(pick(self.arrives, _STOP - _NOW, wanted))
+        self.peaked = equations.values[: len(system.peaks)]
+        kept = self.triggers.landing or states_in(self.peaked + equations.sampled)
+        self.dense = {state: equations.new_rows(self.step.degree + 1) for state in kept}
 
-        roots, self.switches = hold_switches(rewrite(roots, self.constants), self.new_row)
-        n, m = len(system.states), len(windows)
-        self.rates = dict(zip(system.states, roots[:n], strict=True))
-        self.values, self.gates = roots[n : n + m], roots[n + m :]
-        self.roots = roots
-        self.start = self.y | {TIME: _NOW}
-
-        searched = labels(self.values[: len(system.peaks)], "state")
-        kept = [state for state in system.states if system.sampled or state.label in searched]
-        self.dense = {state: self.new_rows(5) for state in kept}
-        closed = self_sustaining_groups(system.states, roots[:n])
-        fed = self_sustaining_groups(system.states, list(map(without_imports, roots[:n])))
-        infected = tuple(map(system.states.index, system.infected))
-        self.groups = [closed[i] or fed[i] for i in range(n)]
-        for i in infected:
-            if not self.groups[i] or not set(self.groups[i]) <= set(infected):
-                self.groups[i] = infected
-        self.depths = {group: self.new_row() for group in least_groups(closed)}
-
-    def new_row(self) -> Expr:
-        return row(next(self.counter))
-
-    def new_rows(self, count: int) -> list[Expr]:
-        return [self.new_row() for _ in range(count)]
+    def _step(self, size: Expr) -> Step:
+        equations = self.equations
+        start = (equations.rates, equations.start, equations.slopes, size)
+        if isinstance(self.method, Tableau):
+            return ExplicitStep(self.method, *start)
+        interpolated = bool(equations.values or equations.sampled or self.triggers.levels)
+        return RosenbrockStep(self.method, *start, equations.new_row, interpolated)
 
     def blueprint(self) -> Blueprint:
-        point = dense_point(dict(self.dense), _BEFORE, _TAKEN, row(layout.POINTS))
-        sample = dict(zip(self.samples, point.values(), strict=False))
+        equations, triggers = self.equations, self.triggers
+        point = dense_point(self.dense, _BEFORE, _TAKEN, row(layout.POINTS))
         searches = [
             Program({row(layout.VALUES): substitute(value, point)}, one_lane=True)
-            for value in self.values[: len(self.peaks)]
+            for value in self.peaked
         ]
-        return Blueprint(
-            programs=(self.begin(), self.advance(), Program(sample, one_lane=True), *searches),
-            constants=tuple(self.constants),
-            rows=next(self.counter),
-            first_result=int(self.status.label),
-            first_sample=int(self.samples[0].label) if self.samples else 0,
-            untimed_switches=any(not node.has_state for node in untimed(self.roots, JUMPS)),
+        programs = (
+            *(self.begin(), self.advance(), self.watch.probe() if self.watch else Program()),
+            *(self.sample(), triggers.reset(), triggers.locate(self.dense, self.step.degree)),
+            *(triggers.aim(self.dense), triggers.land(), triggers.check(), triggers.note()),
+            *searches,
+            *map(triggers.fire, range(len(equations.events))),
         )
-
-    def size_of(self, group: tuple[int, ...], point: dict[Expr, Expr]) -> Expr:
-        return total(abs(point[self.system.states[i]]) for i in group)
+        unknown = any(not node.has_state for node in untimed(self.followed, JUMPS))
+        return Blueprint(programs, equations.constants, equations.plan, equations.used, unknown)
 
     def begin(self) -> Program:
         """At the start and at each stop: set the switches, the next stop and the slopes."""
-        stores: dict[Expr, Expr] = {}
-        stop = row(layout.MARK)
-        for switch in self.switches:
-            known = self.start | stores
-            stores[switch.held], next_time = rewrite([switch.outcome, switch.next_time], known)
-            stop = lesser(next_time, stop)
-        slopes = rewrite(self.rates.values(), self.start | stores)
-        stores |= dict(zip(self.slopes.values(), slopes, strict=True)) | {_STOP: stop}
+        equations = self.equations
+        stores, times = equations.set_switches()
+        slopes = rewrite(equations.rates.values(), equations.start | stores)
+        stores |= dict(zip(equations.slopes.values(), slopes, strict=True))
+        stores[_STOP] = least([*times, row(layout.MARK)])
 
-        time_scale = total(map(abs, self.y.values())) / total(map(abs, slopes))
-        guess = 0.5 * time_scale / rough_inverse_root(_RTOL, DORMAND_PRINCE.order)
+        time_scale = rough_ratio(size_of(equations.y, equations.y), summed(map(abs, slopes)))
+        guess = 0.5 * time_scale / rough_inverse_root(_RTOL, self.method.order)
         fresh = {_STEP: greater(lesser(guess, 1e-2 * _SPAN), 1e-6 * _SPAN)}
-        fresh |= dict.fromkeys([self.attempts, self.regrown, *self.integrals], ZERO)
-        fresh |= {depth: self.size_of(group, self.y) for group, depth in self.depths.items()}
+        fresh |= dict.fromkeys([_ATTEMPTS, _REGROWN, *equations.integrals], ZERO)
+        fresh |= {depth: size_of(group, equations.y) for group, depth in equations.depths.items()}
+        fresh |= {best: ZERO - math.inf for best, _, _ in equations.peaks}
+        fresh |= self.watch.fresh() if self.watch else {}
         first = at_most(_NOW, 0)
-        stores |= {place: pick(first, value, place) for place, value in fresh.items()}
-        stores |= {best: pick(first, -math.inf, best) for best, _, _ in self.peaks}
-        return Program(stores, masked=True)
+        return masked(stores | {place: pick(first, value, place) for place, value in fresh.items()})
 
     def advance(self) -> Program:
-        """Try one step in every lane. Each lane keeps or drops its own by a select."""
-        share = longest_step(self.roots)
-        wanted = lesser(_STEP, share * _SPAN) if share < math.inf else _STEP
-        arrives = at_most(_STOP - _NOW, wanted)
-        size = pick(arrives, _STOP - _NOW, wanted)
-        step = Step(DORMAND_PRINCE, self.rates, self.start, self.slopes, size)
-        now = pick(arrives, _STOP, lesser(_NOW + size, _STOP))
+        """Try one step in every lane. Each lane keeps or drops its own by a select.
 
-        kept = {self.y[state]: step.end[state] for state in self.y}
-        kept |= {self.slopes[state]: k[-1] for state, k in step.slopes.items()}
-        kept |= {_NOW: now} | self.watch_groups(step)
-        errors = self.state_errors(step)
+        Gives the lanes that need the driver, and those that are to be probed for stiffness.
+        """
+        equations, step = self.equations, self.step
+        now = pick(self.arrives, _STOP, lesser(_NOW + step.size, _STOP))
+        kept = {place: step.end[state] for state, place in equations.y.items()}
+        kept |= {place: step.end_slopes[state] for state, place in equations.slopes.items()}
+        kept |= {_NOW: now} | self.watch_groups()
+        errors = self.state_errors()
         # A NaN would be lost in the comparisons that find the largest error, but not in a sum.
-        undefined = is_nan(total(errors))
-        dues = self.reduce(step, kept, errors)
-        error = pick(undefined, math.inf, greatest(errors))
+        defined = less(summed(own[0] for own in errors), math.inf)
+        dues = self.reduce(kept, errors)
+        errors += self.triggers.errors(step)
+        worst = tuple(map(greatest, zip(*errors, strict=True))) or (ZERO,)
+        error = pick(defined, step.norm(worst), math.inf)
         accepted = at_most(error, 1)
 
-        factor = _SAFETY * rough_inverse_root(error, DORMAND_PRINCE.order)
-        next_size = size * lesser(greater(factor, _MOST_SHRINK), _MOST_GROWTH)
+        factor = _SAFETY * rough_inverse_root(error, step.order)
+        next_size = step.size * lesser(greater(factor, _MOST_SHRINK), _MOST_GROWTH)
         # A step that was cut short at a stop says nothing against the one that was wanted.
-        next_size = pick(both(accepted, arrives), greater(next_size, _STEP), next_size)
+        next_size = pick(both(accepted, self.arrives), greater(next_size, _STEP), next_size)
+        stores: Point = {}
+        calls = []
+        if self.triggers.levels:
+            suspect = both(accepted, less(_CLEAR, now), self.triggers.suspect(step))
+            accepted, next_size = unless(accepted, suspect), pick(suspect, _STEP, next_size)
+            stores |= {row(layout.SUSPECT): flag(suspect), _CLEAR: pick(suspect, now, _CLEAR)}
+            calls.append(suspect)
         stalled = less(next_size, 4 * sys.float_info.epsilon * _NOW + 1e-30 * _SPAN)
-        worn_out = at_most(layout.MAX_ATTEMPTS, self.attempts)
+        worn_out = at_most(layout.MAX_ATTEMPTS, _ATTEMPTS)
         status = pick(
             stalled,
-            pick(less(error, math.inf), layout.STEP_TOO_SMALL, layout.NOT_FINITE),
+            pick(defined, layout.STEP_TOO_SMALL, layout.NOT_FINITE),
             pick(worn_out, layout.TOO_MANY_STEPS, layout.OK),
         )
 
-        stores = {place: pick(accepted, value, place) for place, value in kept.items()}
-        stores |= {_STEP: next_size, self.attempts: self.attempts + 1, self.status: status}
+        stores |= {place: pick(accepted, value, place) for place, value in kept.items()}
+        stores |= {_STEP: next_size, _ATTEMPTS: _ATTEMPTS + 1, _STATUS: status}
         stores |= {place: flag(due) for place, due in dues.items()}
-        if self.dense or self.peaks:
-            stores |= {_BEFORE: _NOW, _TAKEN: size}
+        if self.dense or dues or self.triggers.levels:
+            stores |= {_BEFORE: _NOW, _TAKEN: step.size}
         for state, places in self.dense.items():
-            stores |= dict(zip(places, step.dense[state], strict=True))
-        wakes = [at_most(row(layout.WAKE), now)] * self.system.sampled
-        calls = both(accepted, either(at_most(_STOP, now), *wakes, *dues.values()))
-        return Program(stores, attention=either(calls, stalled, worn_out))
+            stores |= dict(zip(places, step.dense(state), strict=True))
+        wakes = [less(_WAKE, now)] if equations.sampled else []
+        calls += [both(accepted, either(at_most(_STOP, now), *wakes, *dues.values()))]
+        masks = [either(*calls, stalled, worn_out)]
+        masks += [both(accepted, self.watch.due())] if self.watch else []
+        return Program(stores, tuple(masks), prelude=tuple(step.prelude))
 
-    def state_errors(self, step: Step) -> list[Expr]:
+    def sample(self) -> Program:
+        """The sampled values at each lane's WAKE, which lies within its last step or is now."""
+        equations = self.equations
+        terms = {state: self.dense[state] for state in states_in(equations.sampled)}
+        inside = dense_point(terms, _BEFORE, _TAKEN, (_WAKE - _BEFORE) / _TAKEN)
+        past = less(_WAKE, _NOW * (1 - layout.BLUR))
+        point = {state: pick(past, inside[state], equations.y[state]) for state in terms}
+        values = rewrite(equations.sampled, point | {TIME: _WAKE})
+        return Program(dict(zip(equations.samples, values, strict=True)))
+
+    def state_errors(self) -> list[Estimates]:
         """Each state's error as a multiple of what it is allowed."""
-        caution = step.caution(self.rates.values())
+        equations, step = self.equations, self.step
+        caution = step.caution(equations.rates.values())
+        floors = {
+            group: lesser(row(layout.FOLLOW) * size_of(group, step.end) + TINY, _ATOL)
+            for group in dict.fromkeys(equations.groups.values())
+        }
         errors = []
-        for (state, slopes), group in zip(step.slopes.items(), self.groups, strict=True):
-            floor = _ATOL
-            if group:
-                floor = lesser(row(layout.FOLLOW) * self.size_of(group, step.end) + TINY, _ATOL)
+        for state, group in equations.groups.items():
+            floor = floors[group] if group else _ATOL
             if caution is not ONE:
-                floor += TIME_RESOLUTION * _NOW * (abs(slopes[0]) + abs(slopes[-1]))
-            size = greater(abs(step.start[state]), abs(step.end[state]))
-            errors.append(caution * step.error(slopes) / (floor + _RTOL * size))
+                slopes = abs(equations.slopes[state]) + abs(step.end_slopes[state])
+                floor += TIME_RESOLUTION * _NOW * slopes
+            allowed = floor + _RTOL * greater(abs(step.start[state]), abs(step.end[state]))
+            errors.append(tuple(caution * rough_ratio(e, allowed) for e in step.errors(state)))
         return errors
 
-    def watch_groups(self, step: Step) -> dict[Expr, Expr]:
+    def watch_groups(self) -> Point:
         """Notice a group that grows back from a depth at which its error was not controlled."""
         floor = pick(less(row(layout.FOLLOW), math.inf), TINY, _ATOL)
-        kept = {self.regrown: self.regrown}
-        for group, depth in self.depths.items():
-            size = self.size_of(group, step.end)
+        kept, regrown = {}, []
+        for group, depth in self.equations.depths.items():
+            size = size_of(group, self.step.end)
             kept[depth] = lesser(size, depth)
-            regrown = both(less(depth, 10 * floor), less(1e3 * floor, size))
-            kept[self.regrown] = pick(regrown, 1, kept[self.regrown])
-        return kept
+            regrown.append(both(less(depth, 10 * floor), less(1e3 * floor, size)))
+        return kept | {_REGROWN: pick(either(*regrown), 1, _REGROWN)} if kept else {}
 
-    def reduce(self, step: Step, kept: dict[Expr, Expr], errors: list[Expr]) -> dict[Expr, Expr]:
+    def reduce(self, kept: Point, errors: list[Estimates]) -> Point:
         """Add the peaks and integrals to `kept` and `errors`. Gives the peaks' DUE tests."""
-        windows = zip(self.values, self.gates, strict=True)
+        equations, step = self.equations, self.step
+        windows = zip(equations.values, equations.gates, strict=True)
         dues = {}
-        for (best, when, due), (value, within) in zip(self.peaks, windows, strict=False):
+        for (best, when, due), (value, within) in zip(equations.peaks, windows, strict=False):
             peak = follow_peak(step, value, within, best, when, _RTOL, _SPAN)
             kept |= {best: peak.best, when: peak.when}
             dues[due] = peak.due
-            errors.append(peak.error)
-        for so_far, (value, within) in zip(self.integrals, windows, strict=True):
+            errors += peak.errors
+        sums = equations.integrals + equations.tallies
+        for so_far, (value, within) in zip(sums, windows, strict=True):
             kept[so_far], error = integrate(step, value, within, so_far, _RTOL, _SPAN)
             errors.append(error)
         return dues

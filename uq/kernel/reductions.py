@@ -5,22 +5,13 @@ from dataclasses import dataclass
 
 from uq.algebra.calculus import is_linear_in_states, magnitude
 from uq.algebra.graph import NAN, TIME, ZERO, Expr, apply, ordered, substitute, total
-from uq.kernel.control import both, either, greater, is_nan, less, pick
-from uq.kernel.step import Step
-from uq.kernel.tableau import combine
+from uq.kernel.control import both, greater, greatest, is_nan, less, pick, rough_ratio
+from uq.kernel.step import Estimates, Step, hull
 
 TINY = 1e-290
 # An error that is no more than a shift in time of this share of the run always passes. Without
 # that, a jump from exactly zero could never meet a relative tolerance.
 TIME_RESOLUTION = 1e-12
-
-# The inner Bernstein coefficients of the quartic through five evenly spaced values. The quartic
-# nowhere exceeds the largest of these and its two ends.
-_BERNSTEIN = (
-    (-13 / 12, 4, -3, 4 / 3, -1 / 4),
-    (13 / 18, -32 / 9, 20 / 3, -32 / 9, 13 / 18),
-    (-1 / 4, 4 / 3, -3, 4, -13 / 12),
-)
 
 
 @dataclass(frozen=True)
@@ -30,49 +21,58 @@ class Peak:
     best: Expr
     when: Expr
     due: Expr
-    error: Expr
+    errors: list[Estimates]
 
 
 def integrate(
     step: Step, value: Expr, within: Expr, so_far: Expr, rtol: Expr, span: Expr
-) -> tuple[Expr, Expr]:
+) -> tuple[Expr, Estimates]:
     """The integral after the step, and the step's error in it as a multiple of the tolerance."""
-    values = step.at_stages(value)
-    gain = _unless_pole(step, value, step.integral(values))
+    gain = _unless_pole(step, value, step.quadrature(value)[0])
     inside = less(0, within)
     new = pick(inside, so_far + gain, so_far)
-    return new, _error(step, value, rtol * (abs(new) + abs(gain)) / 2, span, inside)
+    return new, _error(step, value, 0.5 * rtol * (abs(new) + abs(gain)), span, inside)
 
 
 def follow_peak(
     step: Step, value: Expr, within: Expr, best: Expr, when: Expr, rtol: Expr, span: Expr
 ) -> Peak:
     inside = less(0, within)
-    first, last = (substitute(value, point) for point in (step.start, step.end))
-    values = [first, *(step.at_share(value, share) for share in (0.25, 0.5, 0.75)), last]
-    for candidate, point in ((first, step.start), (last, step.end)):
+    values = step.evenly(value)
+    for candidate, point in ((values[0], step.start), (values[-1], step.end)):
         better = both(inside, less(best, candidate))
         best, when = pick(better, candidate, best), pick(better, point[TIME], when)
 
-    level = best + 1e-14 * abs(best)
-    due = both(inside, either(*(less(level, combine(weights, values)) for weights in _BERNSTEIN)))
+    inner, noise = hull(values)
+    due = both(inside, less(best + noise * abs(best), greatest(inner)))
     checked = _unless_pole(step, value, total(map(abs, values)))
     best = pick(both(inside, is_nan(checked)), NAN, best)
-    # The dense output of a sum of states is as good as the step. Anything else may change faster
-    # than the states do, so the step must be short enough to integrate it.
-    error = ZERO
-    if not is_linear_in_states([value]):
-        error = _error(step, value, rtol * step.size * checked / len(values), span, inside)
-    return Peak(best, when, due, error)
+    return Peak(
+        best, when, due, resolve(step, value, checked * (1 / len(values)), rtol, span, inside)
+    )
 
 
-def _error(step: Step, value: Expr, allowed: Expr, span: Expr, inside: Expr) -> Expr:
+def resolve(
+    step: Step, value: Expr, size: Expr, rtol: Expr, span: Expr, wanted: Expr
+) -> list[Estimates]:
+    """The error, if any, that keeps steps short enough to follow a value of this size.
+
+    The dense output of a sum of states is as good as the step. Anything else may change faster
+    than the states do, so the step must be short enough to integrate it.
+    """
+    if is_linear_in_states([value]):
+        return []
+    return [_error(step, value, rtol * step.size * size, span, wanted)]
+
+
+def _error(step: Step, value: Expr, allowed: Expr, span: Expr, inside: Expr) -> Estimates:
     """An undefined value has no say in the step, so it spoils no other output."""
-    values = step.at_stages(value)
-    size = substitute(magnitude(value), step.end) + abs(values[0])
-    floor = TIME_RESOLUTION * span * size + TINY
-    error = step.caution([value]) * step.error(values) / (allowed + floor)
-    return pick(both(inside, less(error, math.inf)), error, ZERO)
+    size = substitute(magnitude(value), step.end) + abs(substitute(value, step.start))
+    allowed += TIME_RESOLUTION * span * size + TINY
+    caution = step.caution([value])
+    errors = [caution * rough_ratio(error, allowed) for error in step.quadrature(value)[1]]
+    counts = both(inside, less(total(errors) + allowed, math.inf))
+    return tuple(pick(counts, error, ZERO) for error in errors)
 
 
 def _unless_pole(step: Step, value: Expr, result: Expr) -> Expr:

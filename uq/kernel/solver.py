@@ -1,25 +1,31 @@
 """Solve a system for a chunk of draws."""
 
+import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.graph import TIME, Expr
-from uq.algebra.numeric import Values, compute_rows
-from uq.algebra.operations import Array
-from uq.kernel import layout
-from uq.kernel.compiler import compile_driver, compile_programs
-from uq.kernel.driver import BEGUN, DRAW, IDLE
+from uq.algebra.graph import TIME, ZERO, Expr, ordered
+from uq.algebra.numeric import Value, Values, compute
+from uq.algebra.operations import JUMPS, KINKS, Array
+from uq.kernel import driver, layout
+from uq.kernel.compiler import Kernel, compile_driver, compile_programs
 from uq.kernel.emit import ALIGNMENT
+from uq.kernel.job import BEGUN, DRAW, IDLE, Calendar, Integers, Outputs
 from uq.kernel.programs import draw_up
 from uq.kernel.reductions import TINY
+from uq.kernel.sparse import TooDense
 from uq.kernel.system import System, Tolerances
+from uq.kernel.tableau import METHODS
+from uq.kernel.timetable import Timetable, compact_rows
 
 # With no atol given, a state's error is relative down to this share of the model's scale.
 _RELATIVE_RANGE = 1e-6
+_IMPLICIT = "rosenbrock"
+_TIGHT = 3e-8
 
 
 @dataclass(frozen=True)
@@ -27,99 +33,234 @@ class Solution:
     """The last axis of each array is the draw. A draw that failed keeps only its samples."""
 
     status: NDArray[np.int8]
+    stiff: NDArray[np.bool_]
+    """Whether the implicit method solved the draw."""
     regrown: NDArray[np.bool_]
     attempts: Array
     marked: Array  # (marks, states); NaN for a mark outside the run
-    samples: Array  # (states, times)
+    samples: Array  # (sampled, times)
     integrals: Array
     peaks: Array
     peak_times: Array
+    first_times: Array
+    tallies: list[Array]
+    untimed_switches: bool
+    """Whether a condition on t alone is no straight line, so that its times are unknown."""
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """One method's kernel, and what it must be given."""
+
+    kernel: Kernel
+    plan: layout.Plan
+    constants: dict[Expr, int]
+    untimed_switches: bool
+
+
+@dataclass(frozen=True)
+class _Task:
+    known: Values
+    initial: Sequence[Value]
+    settings: dict[int, Value]
+    """The values of some of the rows in `layout`."""
+    calendar: Calendar
+    out: Outputs
 
 
 class Solver:
-    """A compiled system. Threads may share one."""
+    """A system, compiled for each method when a draw first needs it. Threads may share one."""
 
     def __init__(self, system: System) -> None:
-        self.system, self.blueprint = system, draw_up(system)
-        self.kernel = compile_programs(self.blueprint.programs)
-        self.drive = compile_driver()
+        self.system = system
+        self._compiled: dict[str, Compiled | None] = {}
+        self._lock = threading.Lock()
+        # Long steps of a high order gain nothing where they are cut short all the time.
+        rough = (JUMPS | KINKS) - {"lt", "le"}
+        self.smooth = not system.tallies and not any(
+            node.op in (JUMPS | KINKS if node.has_state else rough) and node.varies
+            for node in ordered(system.stepped)
+        )
+
+    def compiled(self, method: str) -> Compiled | None:
+        """None if the system is too densely coupled for the implicit method."""
+        with self._lock:
+            if method not in self._compiled:
+                self._compiled[method] = _compile(self.system, method)
+            return self._compiled[method]
+
+    def method(self, tolerances: Tolerances) -> str:
+        """The method that draws start with."""
+        if tolerances.solver != "auto":
+            return tolerances.solver
+        return "dop853" if self.smooth and tolerances.rtol <= _TIGHT else "rk45"
 
     def __call__(
         self,
         known: Values,
-        initial: Array,
+        initial: Sequence[Value],
+        draws: int,
         t_end: float,
         tolerances: Tolerances,
         marks: Sequence[Expr] = (),
         times: Array | None = None,
-        origin: Array | None = None,
+        origin: Sequence[Value] | None = None,
     ) -> Solution:
-        """Solve from `initial` (states, draws) at t = 0. Steps end on `marks`; `times` ascend.
+        """Solve from the states' `initial` values at t = 0. Steps end on `marks`; `times` ascend.
 
         If this goes on from an earlier solve, `origin` is where that began, and sets the scale.
+        Raises TooDense if the implicit method is asked for and cannot be had.
         """
-        system, blueprint = self.system, self.blueprint
-        (n, draws), peaks = initial.shape, len(system.peaks)
-        times = np.empty(0) if times is None else times
-        loads = np.empty((1 + n + len(blueprint.constants), draws))
-        loads[0] = (
-            self._atol(known, initial if origin is None else origin, t_end, tolerances) + TINY
+        system, method = self.system, self.method(tolerances)
+        timetable = Timetable.of(system.jumps, known)
+        calendar = self._calendar(compact_rows(marks, known), times, timetable, t_end)
+        atol = self._atol(known, initial if origin is None else origin, t_end, tolerances)
+        settings = _settings(t_end, tolerances) | {layout.ATOL: atol + TINY}
+        task = _Task(known, initial, settings, calendar, self._outputs(calendar, draws))
+
+        status = task.out.results[0]
+        status[:] = timetable.status(t_end) if system.jumps else layout.OK
+        sound = np.arange(draws)
+        if status.any():
+            sound = np.flatnonzero(status == layout.OK)
+            task.out.results[1:] = 0
+            task.out.samples[..., status != layout.OK] = np.nan
+        if not (first := self.compiled(method)):
+            raise TooDense
+        _run(first, task, sound)
+        stiff = (status == layout.STIFF) | (method == _IMPLICIT)
+        if method != _IMPLICIT and stiff.any():
+            implicit = self.compiled(_IMPLICIT)
+            settings[layout.PATIENCE] = np.float64(np.inf)
+            _run(implicit or first, task, np.flatnonzero(stiff))
+            stiff &= implicit is not None
+        return self._solution(task, t_end, stiff, first.untimed_switches)
+
+    def _calendar(
+        self, marks: Array, times: Array | None, timetable: Timetable, t_end: float
+    ) -> Calendar:
+        tallies = self.system.tallies
+        return Calendar(
+            marks,
+            np.array([] if times is None else times, dtype=float),
+            np.array([tally.width for tally in tallies], dtype=float),
+            np.cumsum([0, *(tally.count(t_end) for tally in tallies)], dtype=np.int64),
+            *(timetable.starts, timetable.periods, timetable.entries),
         )
-        loads[1 : 1 + n] = initial
-        loads[1 + n :] = compute_rows(blueprint.constants, known, draws)
-        # The end is always a mark, so that the final states can be checked.
-        stops = np.vstack([compute_rows(marks, known, draws), np.full(draws, t_end)])
 
-        work = _aligned_rows(blueprint.rows)
-        work[layout.SPAN], work[layout.RTOL] = t_end, tolerances.rtol
-        automatic = tolerances.atol is None
-        work[layout.FOLLOW] = _RELATIVE_RANGE * tolerances.rtol if automatic else np.inf
-        ledger = np.zeros((BEGUN + 1, layout.LANES), dtype=np.int64)
-        ledger[DRAW] = IDLE
-        marked = np.full((len(stops), n, draws), np.nan)
-        samples = np.full((n, len(times), draws), np.nan)
-        results = np.empty((layout.PEAKS + 3 * peaks + len(system.integrals), draws))
-        shape = (blueprint.first_result, blueprint.first_sample, peaks)
-        arrays = (loads, stops, times, marked, samples, results)
-        while not self.drive(self.kernel.address, work, ledger, *shape, *arrays):
-            pass
+    def _outputs(self, calendar: Calendar, draws: int) -> Outputs:
+        system = self.system
+        results = layout.PEAKS - layout.STATUS + layout.PEAK_ROWS * len(system.peaks)
+        return Outputs(
+            np.empty((results + len(system.integrals) + len(system.crossings), draws)),
+            np.empty((len(calendar.marks), len(system.states), draws)),
+            np.empty((len(system.sampled), len(calendar.times), draws)),
+            np.empty((calendar.intervals[-1], draws)),
+        )
 
-        status = results[layout.STATUS].astype(np.int8)
-        status[(status == layout.OK) & ~np.isfinite(marked[-1]).all(axis=0)] = layout.NOT_FINITE
-        failed = status != layout.OK
-        regrown = results[layout.REGROWN] != 0
-        attempts = results[layout.ATTEMPTS].copy()
-        if failed.any():
-            marked[..., failed] = results[..., failed] = np.nan
-        best = results[layout.PEAKS : layout.PEAKS + 3 * peaks]
-        integrals = results[layout.PEAKS + 3 * peaks :]
-        heights, when = best[layout.BEST :: 3], best[layout.WHEN :: 3]
-        return Solution(status, regrown, attempts, marked[:-1], samples, integrals, heights, when)
+    def _solution(
+        self, task: _Task, t_end: float, stiff: NDArray[np.bool_], untimed_switches: bool
+    ) -> Solution:
+        results, marked, samples, tallied = task.out
+        status, regrown, attempts = results[0].astype(np.int8), results[1] != 0, results[2]
+        marks, results = task.calendar.marks, results[layout.PEAKS - layout.STATUS :]
+        outside = ~((marks >= 0) & (marks <= t_end * (1 + layout.BLUR)))
+        if outside.any():
+            np.copyto(marked, np.nan, where=outside[:, None])
+        if status.any():
+            failed = status != layout.OK
+            marked[..., failed] = results[..., failed] = tallied[..., failed] = np.nan
+        counts = [layout.PEAK_ROWS * len(self.system.peaks), len(self.system.integrals)]
+        peaks, integrals, first_times = np.split(results, np.cumsum(counts))
+        first_times[first_times < 0] = np.nan
+        return Solution(
+            *(status, stiff, regrown, attempts, marked, samples, integrals),
+            *(peaks[layout.BEST :: layout.PEAK_ROWS], peaks[layout.WHEN :: layout.PEAK_ROWS]),
+            first_times,
+            np.split(tallied, task.calendar.intervals[1:])[:-1],
+            untimed_switches,
+        )
 
     def _atol(
-        self, known: Values, initial: Array, t_end: float, tolerances: Tolerances
-    ) -> Array | float:
+        self, known: Values, initial: Sequence[Value], t_end: float, tolerances: Tolerances
+    ) -> Value:
         if tolerances.atol is not None:
-            return tolerances.atol
-        scale = _least_size(initial)
+            return np.float64(tolerances.atol)
+        system = self.system
+        scale = _least_size(
+            [y for y, f in zip(initial, system.rates, strict=True) if f is not ZERO]
+        )
         if np.isinf(scale).any():  # All states start empty: use what flows in, or else 1.
-            start = {**known, **dict(zip(self.system.states, initial, strict=True))}
-            rates = compute_rows(self.system.rates, start | {TIME: np.float64(0)}, len(scale))
-            scale = np.where(np.isinf(scale), np.minimum(1, _least_size(rates) * t_end), scale)
+            start = {**known, **dict(zip(system.states, initial, strict=True)), TIME: np.float64(0)}
+            inflow = _least_size(compute(system.rates, start))
+            scale = np.where(np.isinf(scale), np.minimum(1, inflow * t_end), scale)
         return _RELATIVE_RANGE * tolerances.rtol * scale
 
 
-def _least_size(rows: Array) -> Array:
+def _compile(system: System, method: str) -> Compiled | None:
+    try:
+        blueprint = draw_up(system, METHODS[method])
+    except TooDense:
+        return None
+    constants = {part: int(place.label) for part, place in blueprint.constants.items()}
+    kernel = compile_programs(blueprint)
+    return Compiled(kernel, blueprint.plan, constants, blueprint.untimed_switches)
+
+
+def _settings(t_end: float, tolerances: Tolerances) -> dict[int, Value]:
+    rtol = tolerances.rtol
+    settings = {
+        layout.SPAN: t_end,
+        layout.RTOL: rtol,
+        layout.FOLLOW: _RELATIVE_RANGE * rtol if tolerances.atol is None else np.inf,
+        layout.PATIENCE: 8 * rtol**-0.2 if tolerances.solver == "auto" else np.inf,
+    }
+    return {row: np.float64(value) for row, value in settings.items()}
+
+
+def _run(compiled: Compiled, task: _Task, draws: Integers) -> None:
+    kernel = compiled.kernel
+    work = _aligned_rows(kernel.rows, kernel.lanes)
+    values = compute(compiled.constants, task.known)
+    loaded = dict(enumerate(task.initial, start=compiled.plan.first_state))
+    # What all draws share is written once. The rest is read where it lies.
+    for row, value in [
+        *task.settings.items(),
+        *zip(compiled.constants.values(), values, strict=True),
+    ]:
+        if value.ndim:
+            loaded[row] = value
+        else:
+            work[row] = value
+    arrays = {row: np.asarray(value, dtype=float) for row, value in loaded.items()}
+    count = task.out.results.shape[1]
+    sources = np.array([(row, *_whereabouts(a, count)) for row, a in arrays.items()], np.int64)
+    ledger = np.zeros((BEGUN + 1, kernel.lanes), dtype=np.int64)
+    ledger[DRAW] = IDLE
+    # Called by its signature, the driver skips Numba's slow look at the types of tuples.
+    drive = compile_driver().get_overload(driver.SIGNATURE)
+    job = (compiled.plan, draws, sources.reshape(-1, 3), task.calendar, task.out)
+    while not drive(kernel.function.address, work, ledger, *job):
+        pass
+
+
+def _whereabouts(values: Array, draws: int) -> tuple[int, int]:
+    """The address of the first draw's value, and the bytes from one to the next."""
+    if values.size != 1 and values.shape != (draws,):
+        raise ValueError(f"{values.shape} values do not fit {draws} draws")
+    return values.ctypes.data, values.strides[0] if values.size > 1 else 0
+
+
+def _least_size(values: Sequence[Value]) -> Value:
     """Each draw's smallest size that is not zero, or infinity."""
-    sizes = np.abs(rows)
-    return np.asarray(np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf))
+    sizes = (np.where(np.abs(value) > 0, np.abs(value), np.inf) for value in values)
+    return reduce(np.minimum, sorted(sizes, key=np.ndim), np.array(np.inf))
 
 
-def _aligned_rows(rows: int) -> Array:
-    size = rows * layout.LANES
-    buffer = np.zeros(size + ALIGNMENT // 8)
+def _aligned_rows(rows: int, lanes: int) -> Array:
+    buffer = np.zeros(rows * lanes + ALIGNMENT // 8)
     skip = -buffer.ctypes.data % ALIGNMENT // 8
-    return buffer[skip : skip + size].reshape(rows, layout.LANES)
+    return buffer[skip : skip + rows * lanes].reshape(rows, lanes)
 
 
 @lru_cache(maxsize=64)

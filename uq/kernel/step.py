@@ -1,56 +1,103 @@
-"""One Runge-Kutta step as expressions: its stages, its dense output and its error."""
+"""One step of any method as expressions: its ends, its dense output and its error."""
 
-from collections.abc import Iterable, Sequence
+import math
+import sys
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cache
+
+import numpy as np
 
 from uq.algebra.calculus import as_conditional
-from uq.algebra.graph import ONE, TIME, Expr, Operand, rewrite
+from uq.algebra.graph import ONE, TIME, Expr, Operand, ordered, rewrite, total
 from uq.algebra.operations import JUMPS, KINKS
-from uq.kernel.control import either, less, pick
+from uq.kernel.control import Program, Sweep, differ, either, pick
 from uq.kernel.switches import untimed
-from uq.kernel.tableau import Tableau, combine, dense_terms, interpolate
 
 Point = dict[Expr, Expr]
 """What stands for each state, and for time."""
-
+Estimates = tuple[Expr, ...]
+"""The error of one quantity, by each of a method's estimates."""
 
 # The error estimate assumes a smooth function. Across a jump it can be this many times too small.
 _JUMP_MARGIN = 100
 
 
+def combine(weights: Sequence[float], values: Sequence[Expr]) -> Expr:
+    """The weighted sum of as many values as there are weights."""
+    return total(weight * value for weight, value in zip(weights, values, strict=False) if weight)
+
+
+def states_in(expressions: Iterable[Expr]) -> list[Expr]:
+    return [node for node in ordered(expressions) if node.op == "state"]
+
+
+def interpolate(terms: Sequence[Expr], share: Operand) -> Expr:
+    """a + s(b + (1 - s)(c + s(d + ...))): a state at a share s of the way through a step."""
+    value = terms[-1]
+    for i in reversed(range(len(terms) - 1)):
+        value = terms[i] + (1 - share if i % 2 else share) * value
+    return value
+
+
 def dense_point(
-    terms: dict[Expr, Sequence[Expr]], start: Expr, size: Expr, share: Operand
+    terms: Mapping[Expr, Sequence[Expr]], start: Expr, size: Expr, share: Operand
 ) -> Point:
-    return {state: interpolate(own, share) for state, own in terms.items()} | {
-        TIME: start + share * size
-    }
+    point = {state: interpolate(own, share) for state, own in terms.items()}
+    return point | {TIME: start + share * size}
 
 
-class Step:
-    """A step of length `size` from `start`, where the rates are already known to be `slopes`."""
+@cache
+def _bernstein(degree: int) -> list[list[float]]:
+    shares, k = np.linspace(0, 1, degree + 1)[:, None], np.arange(degree + 1)
+    basis = [math.comb(degree, i) for i in k] * shares**k * (1 - shares) ** (degree - k)
+    return list(np.linalg.inv(basis)[1:-1].tolist())
 
-    def __init__(
-        self, tableau: Tableau, rates: Point, start: Point, slopes: Point, size: Expr
-    ) -> None:
-        self.tableau, self.size = tableau, size
-        self.points = [start]
-        self.slopes = {state: [slopes[state]] for state in rates}
-        for node, weights in zip(tableau.nodes, tableau.stages, strict=True):
-            point = {s: start[s] + size * combine(weights, k) for s, k in self.slopes.items()}
-            point[TIME] = start[TIME] + node * size
-            self.points.append(point)
-            for state, slope in zip(rates, rewrite(rates.values(), point), strict=True):
-                self.slopes[state].append(slope)
-        self.start, self.end = start, self.points[-1]
-        self.dense: dict[Expr, Sequence[Expr]] = {
-            state: dense_terms(tableau, start[state], self.end[state], k, size)
-            for state, k in self.slopes.items()
-        }
 
-    def at_stages(self, expression: Expr) -> list[Expr]:
-        return [rewrite([expression], point)[0] for point in self.points]
+def hull(values: Sequence[Expr]) -> tuple[list[Expr], float]:
+    """The inner Bernstein coefficients of the polynomial through evenly spaced values.
 
-    def at_share(self, expression: Expr, share: float) -> Expr:
-        return rewrite([expression], dense_point(self.dense, self.start[TIME], self.size, share))[0]
+    The polynomial stays between the least and the greatest of these and its two ends. Also gives
+    their rounding error, as a share of the values' size.
+    """
+    weights = _bernstein(len(values) - 1)
+    noise = 3 * sys.float_info.epsilon * np.abs(weights).sum(axis=1).max()
+    return [combine(row, values) for row in weights], float(noise)
+
+
+class Step(ABC):
+    """A step of length `size` from `start`."""
+
+    order: int
+    degree: int
+    """That of the dense output."""
+    size: Expr
+    start: Point
+    end: Point
+    end_slopes: Point
+    prelude: Sequence[Program | Sweep] = ()
+    """What must run before the step's expressions mean anything."""
+    dense: Callable[[Expr], Sequence[Expr]]
+    """What `interpolate` needs to know of a state."""
+
+    @abstractmethod
+    def errors(self, state: Expr) -> Estimates: ...
+
+    @abstractmethod
+    def quadrature(self, value: Expr) -> tuple[Expr, Estimates]:
+        """The integral of a value over the step, and its error."""
+
+    def norm(self, worst: Estimates) -> Expr:
+        """One error, from the worst by each estimate."""
+        return worst[0]
+
+    def evenly(self, value: Expr) -> list[Expr]:
+        """The value at enough evenly spaced points to fix a polynomial like the dense output."""
+        degree = self.degree
+        terms = {state: self.dense(state) for state in states_in([value])}
+        time = self.start[TIME]
+        inner = [dense_point(terms, time, self.size, i / degree) for i in range(1, degree)]
+        return [rewrite([value], point)[0] for point in (self.start, *inner, self.end)]
 
     def caution(self, expressions: Iterable[Expr]) -> Expr:
         """What to multiply the error by, should these expressions switch within the step."""
@@ -58,14 +105,5 @@ class Step:
             node if node.op in JUMPS else as_conditional(node).args[0]
             for node in untimed(expressions, JUMPS | KINKS)
         ]
-        ends = zip(rewrite(tests, self.start), rewrite(tests, self.end), strict=True)
-        changes = [less(0, abs(after - before)) for before, after in ends]
+        changes = list(map(differ, rewrite(tests, self.start), rewrite(tests, self.end)))
         return pick(either(*changes), _JUMP_MARGIN, ONE) if changes else ONE
-
-    def integral(self, values: Sequence[Expr]) -> Expr:
-        """The integral over the step of something with these values at the stages."""
-        return self.size * combine(self.tableau.stages[-1], values)
-
-    def error(self, values: Sequence[Expr]) -> Expr:
-        """The size of the estimated error in that integral."""
-        return abs(self.size * combine(self.tableau.error, values))

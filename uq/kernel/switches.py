@@ -1,8 +1,8 @@
 """Find the times at which the equations switch, so that no step crosses one.
 
-A comparison, floor or kink whose argument is a straight line in t switches at a time that can be
-worked out. Its outcome is held in a row from one stop to the next, so that a stage which lands
-exactly on a stop still sees the side that the step is on.
+A comparison, floor, kink or data series whose argument is a straight line in t switches at a time
+that can be worked out. Its outcome is held in a row from one stop to the next, so that a stage
+that lands exactly on a stop still sees the side that the step is on.
 """
 
 import math
@@ -11,15 +11,23 @@ from dataclasses import dataclass
 
 from uq.algebra.calculus import as_conditional, degree_of, derivatives
 from uq.algebra.graph import TIME, ZERO, Expr, apply, number, ordered, rewrite, substitute
+from uq.algebra.lookup import numbers_of, table
 from uq.algebra.operations import JUMPS, KINKS
-from uq.kernel.control import at_most, both, less, pick
+from uq.kernel import layout
+from uq.kernel.control import at_most, both, less, pick, row
 
 _NEVER = number(math.inf)
+# The two ends of the present instant.
+_EARLY, _LATE = TIME * (1 - layout.BLUR), TIME * (1 + layout.BLUR)
+_INSTANT = less(0, row(layout.INSTANT))
 
 
 @dataclass(frozen=True)
 class Switch:
-    """`outcome` holds just after t, and until `next_time`. Both may use earlier switches' rows."""
+    """`outcome` holds just after t, and until `next_time`. Both may use earlier switches' rows.
+
+    While the row INSTANT is set, the outcome is that at t itself, as events need it.
+    """
 
     held: Expr
     outcome: Expr
@@ -41,13 +49,14 @@ def hold_switches(
         return degrees[root]
 
     def hold(_: Expr, node: Expr) -> Expr:
-        if node.op not in JUMPS | KINKS or max(map(degree, node.args)) != 1:
+        looked_up = node.op == "entry" and not node.varies
+        if not looked_up and (node.op not in JUMPS | KINKS or max(map(degree, node.args)) != 1):
             return node
         if node.op in KINKS:
             test, a, b = as_conditional(node).args
             return apply("if", hold(test, test), a, b)
         if node not in switches:
-            timed = _stair(node.args[0]) if node.op == "floor" else _comparison(node)
+            timed = (node, _NEVER) if looked_up else _TIMERS.get(node.op, _comparison)(node)
             switches[node] = Switch(new_row(), *timed)
         return switches[node].held
 
@@ -65,20 +74,41 @@ def _comparison(node: Expr) -> tuple[Expr, Expr]:
     sloped = both(less(0, abs(slope)), at_most(abs(offset), _NEVER))
     # The side is told from the crossing time, not from the line's value, which rounding could
     # put on the old side when t is the crossing time itself.
-    ahead = less(TIME, crossing)
-    side = pick(sloped, pick(ahead, -slope, slope), offset + slope)
+    ahead = less(_LATE, crossing)
+    passed = pick(both(_INSTANT, at_most(_EARLY, crossing)), ZERO, slope)
+    side = pick(sloped, pick(ahead, -slope, passed), offset + slope)
     return apply(node.op, side, ZERO), pick(both(sloped, ahead), crossing, _NEVER)
 
 
-def _stair(argument: Expr) -> tuple[Expr, Expr]:
-    offset, slope = _line(argument)
+def _stair(node: Expr) -> tuple[Expr, Expr]:
+    offset, slope = _line(node.args[0])
     falling = less(slope, 0)
     # Between its jumps, floor(x) is -floor(-x) - 1, so a falling line is turned into a rising one.
     offset, slope = pick(falling, -offset, offset), abs(slope)
-    level = apply("floor", offset + slope * TIME)
-    level = pick(at_most((level + 1 - offset) / slope, TIME), level + 1, level)
+    level = apply("floor", offset + slope * _LATE)
+    level = pick(at_most((level + 1 - offset) / slope, _LATE), level + 1, level)
     crossing = (level + 1 - offset) / slope
-    return pick(falling, -level - 1, level), pick(less(TIME, crossing), crossing, _NEVER)
+    on_edge = both(_INSTANT, at_most(_EARLY, (level - offset) / slope))
+    outcome = pick(falling, pick(on_edge, -level, -level - 1), level)
+    return outcome, pick(less(_LATE, crossing), crossing, _NEVER)
+
+
+def _knots(node: Expr) -> tuple[Expr, Expr]:
+    knots, argument = node.args
+    offset, slope = _line(argument)
+    falling = less(slope, 0)
+    edges = table([-math.inf, *numbers_of(knots), math.inf])
+
+    def end_of(piece: Expr) -> Expr:
+        edge = apply("entry", edges, pick(falling, piece, piece + 1))
+        return pick(falling, offset - edge, edge - offset) / abs(slope)
+
+    piece = apply("piece", knots, offset + slope * _LATE)
+    piece = pick(at_most(end_of(piece), _LATE), piece + pick(falling, -1, 1), piece)
+    return piece, pick(less(_LATE, end_of(piece)), end_of(piece), _NEVER)
+
+
+_TIMERS = {"floor": _stair, "piece": _knots}
 
 
 def untimed(roots: Iterable[Expr], ops: frozenset[str]) -> list[Expr]:

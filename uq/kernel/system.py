@@ -29,15 +29,47 @@ class Tally:
 
 
 @dataclass(frozen=True)
+class Jump:
+    """An event: states and their new values, at given times or when a test turns true."""
+
+    changes: tuple[tuple[Expr, Expr], ...]
+    at: tuple[Expr, ...] = ()
+    every: Expr | None = None
+    when: Expr | None = None
+    at_start: bool = True
+    together: bool = False
+    """Whether the new values are worked out as it comes due, before other events are made."""
+
+
+@dataclass(frozen=True)
 class System:
     states: tuple[Expr, ...]
     rates: tuple[Expr, ...]
     integrals: tuple[Window, ...] = ()
     peaks: tuple[Window, ...] = ()
-    sampled: bool = False
-    """Whether the states are wanted on a grid of times, from the dense output."""
+    sampled: tuple[Expr, ...] = ()
+    """Values that are wanted on a grid of times, from the dense output."""
+    crossings: tuple[Expr, ...] = ()
+    """Tests, of which the first time that they hold is wanted."""
+    tallies: tuple[Tally, ...] = ()
+    jumps: tuple[Jump, ...] = ()
     infected: tuple[Expr, ...] = ()
     """States to follow to any depth, even if the equations do not show them to be a group."""
+
+    @property
+    def stepped(self) -> list[Expr]:
+        """The rates, and the values of the peaks, integrals and tallies."""
+        followed: list[Window | Tally] = [*self.peaks, *self.integrals, *self.tallies]
+        return [*self.rates, *(each.value for each in followed)]
+
+    @property
+    def tests(self) -> list[Expr]:
+        return [*self.crossings, *(jump.when for jump in self.jumps if jump.when)]
+
+    @property
+    def pointwise(self) -> list[Expr]:
+        """What is evaluated only at given instants: the samples, and the events' new values."""
+        return [*self.sampled, *(value for jump in self.jumps for _, value in jump.changes)]
 
 
 @dataclass(frozen=True)

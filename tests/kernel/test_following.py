@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from tests.kernel.solving import METHODS, Run, event
+
+DIP = "y' = 2*(t - 5)"
+
+
+@pytest.mark.parametrize("solver", METHODS)
+def test_everything_is_followed_in_one_solve(solver):
+    wanted = {
+        "sampled": ["x*x + t", "w"],
+        "crossings": ["x < 0", "x > 2", "x > 0.5", "x > 0.9999 and t > 1"],
+        "tallies": [("x", 0.7), ("t", 5)],
+        "peaks": ["-v"],
+        "integrals": ["x*x"],
+    }
+    w, times = np.linspace(1, 3, 37), np.linspace(0, 10, 301)
+    found = Run("x' = w*v; v' = -w*x", wanted=wanted, w=1, x=1, v=0)(
+        10, {"w": w}, times=times, rtol=1e-10, solver=solver
+    )
+    assert_allclose(found.samples[0], np.cos(times[:, None] * w) ** 2 + times[:, None], atol=2e-8)
+    assert_array_equal(found.samples[1], np.tile(w, (301, 1)))
+    firsts = [np.pi / 2 / w, w * np.nan, 0 * w, (2 * np.pi - np.arccos(0.9999)) / w]
+    assert_allclose(found.first_times, firsts, rtol=1e-7)
+    edges = 0.7 * np.arange(15)[:, None]
+    assert_allclose(found.tallies[0], np.diff(np.sin(edges * w), axis=0) / w, atol=1e-8)
+    assert_allclose(found.tallies[1][:, 0], [12.5, 37.5])
+    assert_allclose(found.peaks[0], 1, rtol=1e-8)
+    assert_allclose(found.integrals[0], 5 + np.sin(20 * w) / (4 * w), rtol=1e-8)
+
+
+def test_a_crossing_is_found_where_one_step_spans_both():
+    tests = {
+        "y < 0": 4,
+        "y < -0.999999": 4.999,
+        "y < -1.000001": np.nan,
+        "not y >= 0 and t > 5.5": 5.5,
+        "3 < y < 3.000001": 5 - np.sqrt(4.000001),
+        "y == 8": 2,
+        "floor(y) == 2": 3,
+        "t >= 10": 10,
+        "t > 10": np.nan,
+        "t == 7": 7,
+        "mod(t, 3) < 1 and t > 2": 3,
+        "sin(t) < -0.5": 7 * np.pi / 6,
+        "sqrt(y) > 5": np.nan,
+    }
+    found = Run(DIP, wanted={"crossings": list(tests)}, y=24)(10, rtol=1e-6)
+    assert_allclose(found.first_times[:, 0], list(tests.values()), rtol=1e-9)
+
+
+def test_a_late_tally_keeps_its_own_digits():
+    found = Run("y' = -y", wanted={"tallies": [("y", 7)]}, y=1)(100, rtol=1e-6)
+    assert_allclose(found.tallies[0][:, 0], -np.diff(np.exp(-7.0 * np.arange(15))), rtol=1e-4)
+
+
+def test_the_last_interval_counts_although_rounding_puts_it_past_the_end():
+    found = Run("y' = 0", wanted={"tallies": [("y", 0.1)]}, y=1)(0.3)
+    assert_allclose(found.tallies[0][:, 0], [0.1] * 3)
+
+
+def test_no_result_depends_on_the_other_draws():
+    wanted = {"sampled": ["I"], "crossings": ["I > 50"], "tallies": [("I", 7)], "peaks": ["I"]}
+    run = Run(
+        "S' = -b*S*I/1000; I' = b*S*I/1000 - I/10; x' = k*(I - x)",
+        event("b = b/2", when="I > 100"),
+        event("S = 0.9*S", at="1/b0", every=20),
+        wanted=wanted,
+        **{"b": 0.3, "b0": 0.3, "k": 1, "S": 990, "I": 10, "x": 0},
+    )
+    rng = np.random.default_rng(0)
+    draws = {"b": rng.uniform(0.1, 2, 70), "b0": rng.uniform(-0.1, 1, 70)}
+    draws["k"] = 10 ** rng.uniform(-1, 5, 70)
+
+    def results(chosen):
+        part = {name: x[chosen] for name, x in draws.items()}
+        found = run(100, part, times=np.arange(101.0), rtol=1e-6)
+        rows = [found.samples[0], found.first_times, *found.tallies, found.peaks, found.marked[0]]
+        return np.vstack([*rows, found.status, found.stiff])
+
+    together = results(slice(None))
+    assert {*together[-1]} == {0, 1}
+    assert {*run.words} == {"ok", "bad_event_time"}
+    assert_array_equal(results(slice(None, None, -1))[:, ::-1], together)
+    assert_array_equal(np.hstack([results([i]) for i in range(70)]), together)

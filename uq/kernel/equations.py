@@ -1,0 +1,109 @@
+"""A system made ready for the kernel: its constants and switches in rows of the work array."""
+
+import itertools
+from collections.abc import Iterable
+
+from uq.algebra.graph import ONE, TIME, ZERO, Expr, apply, ordered, rewrite
+from uq.kernel import layout
+from uq.kernel.control import row, summed
+from uq.kernel.economy import economise
+from uq.kernel.groups import least_groups, self_sustaining_groups, without_imports
+from uq.kernel.precision import keep_small_values
+from uq.kernel.step import Point
+from uq.kernel.switches import hold_switches
+from uq.kernel.system import System, Window
+
+# With more numbers than this, equations that differ only in them would not share their code.
+_MOST_LITERALS = 100
+
+
+def _within(window: Window) -> Expr:
+    return apply("le", window.start, TIME) * apply("lt", TIME, window.end)
+
+
+def _constant_parts(roots: list[Expr]) -> list[Expr]:
+    varying = [node for node in ordered(roots) if node.varies]
+    parts = dict.fromkeys([*(arg for node in varying for arg in node.args), *roots])
+    factors = [arg for node in varying if node.op == "mul" for arg in node.args]
+    literals = list(dict.fromkeys(arg for arg in factors if arg.op == "number"))
+    found = [part for part in parts if not part.varies and part.op not in ("number", "table")]
+    return found + literals * (len(literals) > _MOST_LITERALS)
+
+
+class Equations:
+    """Only time and the states that have a rate are left as symbols. All else is a row."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.used = layout.PEAKS
+        # Rows are handed out in the order that `layout` describes.
+        self.peaks = [self.new_rows(layout.PEAK_ROWS) for _ in system.peaks]
+        self.integrals = self.new_rows(len(system.integrals))
+        self.first_times = self.new_rows(len(system.crossings))
+        first_tally = self.used
+        self.tallies = [self.new_rows(layout.TALLY_ROWS)[layout.SUM] for _ in system.tallies]
+        first_event = self.used
+        self.events = [self.new_rows(layout.EVENT_ROWS) for _ in system.jumps]
+        first_sample = self.used
+        self.samples = self.new_rows(len(system.sampled))
+        counts = len(system.states), len(system.peaks), len(system.jumps), len(system.tests)
+        self.plan = layout.Plan(*counts, first_tally, first_event, first_sample, self.used)
+        self.places = {state: self.new_row() for state in system.states}
+
+        rates = zip(system.states, system.rates, strict=True)
+        self.y = {state: self.places[state] for state, rate in rates if rate is not ZERO}
+        self.start = self.y | {TIME: row(layout.NOW)}
+        self.slopes = {state: self.new_row() for state in self.y}
+        self._prepare()
+        self._find_groups()
+
+    def _prepare(self) -> None:
+        system, n = self.system, len(self.system.states)
+        stepped = economise(keep_small_values(system.stepped))
+        gates = [*map(_within, system.peaks + system.integrals), *[ONE] * len(system.tallies)]
+        roots = [*stepped, *gates, *system.tests, *system.pointwise]
+        self.constants = {part: self.new_row() for part in _constant_parts(roots)}
+        still = {state: place for state, place in self.places.items() if state not in self.y}
+        roots = rewrite(roots, self.constants | still)
+        split = len(roots) - len(system.pointwise)
+        held, self.switches = hold_switches(roots[:split], self.new_row)
+
+        rest = iter(held + roots[split:])
+        rates, self.values, self.gates, self.tests, self.sampled = (
+            list(itertools.islice(rest, count))
+            for count in (n, len(gates), len(gates), len(system.tests), len(system.sampled))
+        )
+        self.rates = {s: rate for s, rate in zip(system.states, rates, strict=True) if s in self.y}
+        self.changes = [{state: next(rest) for state, _ in jump.changes} for jump in system.jumps]
+
+    def _find_groups(self) -> None:
+        states, rates = list(self.rates), list(self.rates.values())
+        closed = self_sustaining_groups(states, rates)
+        fed = self_sustaining_groups(states, list(map(without_imports, rates)))
+        infected = tuple(states.index(state) for state in self.system.infected if state in self.y)
+        groups = [a or b for a, b in zip(closed, fed, strict=True)]
+        for i in infected:
+            if not groups[i] or not set(groups[i]) <= set(infected):
+                groups[i] = infected
+        self.groups = {s: tuple(states[i] for i in g) for s, g in zip(states, groups, strict=True)}
+        self.depths = {tuple(states[i] for i in g): self.new_row() for g in least_groups(closed)}
+        """The least size that each group has had."""
+
+    def new_row(self) -> Expr:
+        self.used += 1
+        return row(self.used - 1)
+
+    def new_rows(self, count: int) -> list[Expr]:
+        return [self.new_row() for _ in range(count)]
+
+    def set_switches(self) -> tuple[Point, list[Expr]]:
+        """The new value of each switch's row, and the times at which they next change."""
+        known, times = dict(self.start), []
+        for switch in self.switches:
+            known[switch.held], time = rewrite([switch.outcome, switch.next_time], known)
+            times.append(time)
+        return {switch.held: known[switch.held] for switch in self.switches}, times
+
+
+def size_of(group: Iterable[Expr], point: Point) -> Expr:
+    return summed(abs(point[state]) for state in group)

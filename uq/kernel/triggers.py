@@ -1,0 +1,220 @@
+"""The programs that watch tests, for `first_time` and for events, and that make the events.
+
+A step within which a test may change is held back. The driver finds the change on the step's dense
+output, and the step is taken again to end just there, so that integrals and peaks end there too.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+
+from uq.algebra.calculus import derivatives, gradients, magnitude
+from uq.algebra.graph import NAN, ONE, TIME, ZERO, Expr, apply, ordered, rewrite, substitute, total
+from uq.algebra.operations import JUMPS
+from uq.kernel import layout
+from uq.kernel.control import (
+    Program,
+    at_most,
+    both,
+    differ,
+    either,
+    flag,
+    greater,
+    greatest,
+    is_nan,
+    least,
+    less,
+    lesser,
+    masked,
+    pick,
+    row,
+)
+from uq.kernel.equations import Equations, size_of
+from uq.kernel.reductions import resolve
+from uq.kernel.step import Estimates, Point, Step, dense_point, hull
+
+_NOW, _SPAN, _STATUS, _SHARE = map(row, (layout.NOW, layout.SPAN, layout.STATUS, layout.SHARE))
+_BEFORE, _TAKEN, _LANDING = map(row, (layout.BEFORE, layout.TAKEN, layout.LANDING))
+_FALSE, _TRUE, _UNDEFINED = range(3)
+# A swing must exceed the rounding by this much to count, or a test could flicker where it turned.
+_MARGIN = 16
+# Two moving values are equal while they differ by this share, of their size or of the time.
+_EQUAL = 2e-11
+# An event that fires twice within this share of the time is on its way to firing without end.
+_TOO_SOON = 1e-8
+
+
+def _smooth(roots: Sequence[Expr]) -> set[Expr]:
+    """The nodes that move between jumps."""
+    moving: set[Expr] = set()
+    for node in ordered(roots):
+        args = node.args[1:] if node.op == "if" else () if node.op in JUMPS else node.args
+        if node.op in ("state", "time") or any(arg in moving for arg in args):
+            moving.add(node)
+    return moving
+
+
+def _level(atom: Expr) -> tuple[Expr, Callable[[Expr], Expr]]:
+    """The moving value that decides a jump, and the jump's outcome at any such value."""
+    if atom.op in ("floor", "piece"):
+        return atom.args[-1], lambda x: apply(atom.op, *atom.args[:-1], x)
+    return atom.args[0] - atom.args[1], lambda x: apply(atom.op, x, ZERO)
+
+
+def _outcome(test: Expr, time: Expr) -> Expr:
+    """At t = 0 a ratio of two counters is 0/0, which is taken as false."""
+    return pick(is_nan(test), pick(less(0, time), _UNDEFINED, _FALSE), flag(differ(0, test)))
+
+
+class Triggers:
+    def __init__(self, equations: Equations) -> None:
+        self.equations = equations
+        self.tests = self._widen_equalities(equations.tests)
+        moving = _smooth(self.tests)
+        self.atoms = [
+            [n for n in ordered([test]) if n.op in JUMPS and any(arg in moving for arg in n.args)]
+            for test in self.tests
+        ]
+        self.levels = [_level(atom)[0] for atoms in self.atoms for atom in atoms]
+        crossings = len(equations.first_times)
+        self.outcomes = equations.new_rows(len(self.tests) - crossings)
+        """How each event's test last came out."""
+        self.fired = equations.new_rows(len(self.outcomes))
+        self.firings = equations.new_row()
+        self.landing = {state: equations.new_row() for state in equations.y if self.levels}
+        self.saved = [
+            {state: equations.new_row() for state in changes} if jump.together else {}
+            for jump, changes in zip(equations.system.jumps, equations.changes, strict=True)
+        ]
+        # Each test's last outcome, and whether it still matters.
+        self.watched = [(ZERO, is_nan(first)) for first in equations.first_times]
+        self.watched += [(outcome, less(0, ONE)) for outcome in self.outcomes]
+
+    def _widen_equalities(self, tests: list[Expr]) -> list[Expr]:
+        """x == 5 would otherwise hold only if some time happened to give exactly 5."""
+        moving, rates = _smooth(tests), self.equations.rates
+
+        def widen(old: Expr, new: Expr) -> Expr:
+            if old.op not in ("eq", "ne") or not any(arg in moving for arg in old.args):
+                return new
+            gap, speeds = new.args[0] - new.args[1], list(rates.values())
+            slopes = gradients([gap], list(rates))[0].items()
+            speed = total(slope * speeds[i] for i, slope in slopes) + derivatives([gap], TIME)[0]
+            band = _EQUAL * (magnitude(gap) + TIME * abs(speed))
+            equal = apply("le", gap, band) * apply("le", -band, gap)
+            return equal if old.op == "eq" else 1 - equal
+
+        return rewrite(tests, {}, widen)
+
+    def _verdict(self, along: Callable[[Expr], list[Expr]], end: Point) -> tuple[Expr, Expr]:
+        """Whether a test has changed by the end of a stretch, and whether one may have within."""
+        changed, stirred = [], []
+        for test, atoms, (last, open_) in zip(self.tests, self.atoms, self.watched, strict=True):
+            if atoms:
+                changed.append(
+                    both(open_, differ(_outcome(substitute(test, end), end[TIME]), last))
+                )
+            for level, outcome in map(_level, atoms):
+                values = along(level)
+                inner, noise = hull(values)
+                blur = _MARGIN * noise * substitute(magnitude(level), end)
+                low = lesser(least([*inner, values[-1]]) + blur, values[0])
+                high = greater(greatest([*inner, values[-1]]) - blur, values[0])
+                stirred.append(both(open_, differ(outcome(low), outcome(high))))
+        return either(*changed), either(*stirred)
+
+    def suspect(self, step: Step) -> Expr:
+        return either(*self._verdict(step.evenly, step.end))
+
+    def errors(self, step: Step) -> list[Estimates]:
+        rtol, errors = row(layout.RTOL), []
+        for atoms, (_, open_) in zip(self.atoms, self.watched, strict=True):
+            for level, _ in map(_level, atoms):
+                size = substitute(magnitude(level), step.end)
+                errors += resolve(step, level, size, rtol, _SPAN, open_)
+        return errors
+
+    def locate(self, dense: Mapping[Expr, Sequence[Expr]], degree: int) -> Program:
+        """Judge the gap that follows each of the POINTS."""
+        if not self.levels:
+            return Program()
+        shares = [row(layout.POINTS) + i / degree * _SHARE for i in range(degree + 1)]
+        points = [dense_point(dense, _BEFORE, _TAKEN, share) for share in shares]
+        changed, stirred = self._verdict(lambda x: [substitute(x, p) for p in points], points[-1])
+        verdict = pick(changed, layout.CHANGES, pick(stirred, layout.MAY_CHANGE, 0))
+        return Program({row(layout.VALUES): verdict}, one_lane=True)
+
+    def aim(self, dense: Mapping[Expr, Sequence[Expr]]) -> Program:
+        """Keep the states at which a test was found to change."""
+        point = dense_point(dense, _BEFORE, _TAKEN, _SHARE)
+        return masked({place: point[state] for state, place in self.landing.items()})
+
+    def land(self) -> Program:
+        """Take those states. The step's own differ within the tolerance, and might fall short."""
+        there, y = at_most(_LANDING, _NOW), self.equations.y
+        stores = {y[state]: pick(there, place, y[state]) for state, place in self.landing.items()}
+        return masked(stores | {_LANDING: pick(there, math.inf, _LANDING)})
+
+    def reset(self) -> Program:
+        """Make ready for a new draw."""
+        equations = self.equations
+        jumps = [jump for jump in equations.system.jumps if jump.when]
+        stores = dict.fromkeys(equations.first_times + self.fired, NAN)
+        stores |= {
+            o: ZERO if j.at_start else ONE for o, j in zip(self.outcomes, jumps, strict=True)
+        }
+        stores |= dict.fromkeys([self.firings, row(layout.CLEAR)], ZERO)
+        return masked(stores | {_LANDING: ZERO + math.inf}) if self.tests else Program()
+
+    def note(self) -> Program:
+        """Record the first times. A test that is undefined before it holds gets minus infinity."""
+        stores = {}
+        tests = rewrite(self.tests, self.equations.start)
+        for first, test in zip(self.equations.first_times, tests, strict=False):
+            outcome = _outcome(test, _NOW)
+            time = pick(less(_TRUE, outcome), -math.inf, _NOW)
+            stores[first] = pick(both(is_nan(first), less(_FALSE, outcome)), time, first)
+        return masked(stores)
+
+    def check(self) -> Program:
+        """Queue the events that have come due. Gives the lanes that have one to make."""
+        equations = self.equations
+        if not self.tests and not equations.events:
+            return Program()
+        stores = equations.set_switches()[0]
+        tests = rewrite(self.tests[len(equations.first_times) :], equations.start | stores)
+        watched = zip(tests, self.outcomes, self.fired, strict=True)
+        firings, status, queues = self.firings, _STATUS, []
+        for i, (jump, rows) in enumerate(
+            zip(equations.system.jumps, equations.events, strict=True)
+        ):
+            due = rows[layout.ARRIVED]
+            if jump.when:
+                test, last, fired = next(watched)
+                stores[last] = outcome = _outcome(test, _NOW)
+                turned = both(less(last, _TRUE), less(_FALSE, outcome))
+                due, firings = due + flag(turned), firings + flag(turned)
+                stores[fired] = pick(turned, _NOW, fired)
+                soon = both(less(fired, _NOW), less(_NOW - fired, _TOO_SOON * _NOW))
+                endless = either(soon, less(layout.MAX_FIRINGS, firings))
+                status = pick(both(turned, endless), layout.ENDLESS_EVENTS, status)
+                status = pick(less(_TRUE, outcome), layout.NOT_FINITE, status)
+            for state, place in self.saved[i].items():
+                value = substitute(equations.changes[i][state], equations.start)
+                stores[place] = pick(less(0, due), value, place)
+            queues.append(rows[layout.PENDING] + due)
+            stores |= {rows[layout.ARRIVED]: ZERO, rows[layout.PENDING]: queues[-1]}
+        waiting = both(less(0, total(queues)), at_most(status, layout.OK))
+        return masked(stores | {self.firings: firings, _STATUS: status}, waiting)
+
+    def fire(self, event: int) -> Program:
+        equations = self.equations
+        changes = equations.changes[event]
+        values = rewrite(changes.values(), equations.start)
+        new = self.saved[event] or dict(zip(changes, values, strict=True))
+        stores = {equations.places[state]: value for state, value in new.items()}
+        for group, depth in equations.depths.items():
+            # A group that an event seeds has not grown back from anywhere.
+            if any(state in new for state in group):
+                before, after = size_of(group, equations.y), size_of(group, equations.y | new)
+                stores[depth] = pick(less(1e3 * before, after), after, depth)
+        return masked(stores)
