@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from uq.algebra.calculus import gradients
 from uq.algebra.graph import Expr, make, ordered
 
-_LEAST_SUPPORT, _MOST_SUPPORT, _LEAST_SAVING = 5, 64, 8
+_MOST_SUPPORT, _LEAST_SAVING = 256, 10
 _SMALL_SYSTEM = 12
 _MOST_UPDATES = 3_000_000
 
@@ -40,8 +40,7 @@ def _shared_sums(states: Sequence[Expr], rates: Sequence[Expr]) -> list[Expr]:
         if node.args:
             own = frozenset().union(*(support[arg] for arg in node.args if arg.has_state))
             saving = (uses[node] - 1) * (len(own) - 1)
-            wide = len(own) >= _LEAST_SUPPORT and saving >= _LEAST_SAVING
-            if node.op != "less" and (wide or len(own) > _MOST_SUPPORT):
+            if node.op != "less" and (saving >= _LEAST_SAVING or len(own) > _MOST_SUPPORT):
                 shared.append(node)
                 own = frozenset([node])
             support[node] = own
