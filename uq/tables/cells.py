@@ -1,6 +1,7 @@
 """The cells of a table, in rows that remember where they stand."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 from uq.errors import Place, refuse
@@ -10,6 +11,7 @@ MAX_CELLS = 2_000_000
 MAX_COLUMNS = 2_000
 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+_FULL_WIDTH = {0xFF01 + i: 0x21 + i for i in range(94)}
 _COMMENT = re.compile(r"#(?!N/A|NUM!|DIV/0!|VALUE!|REF!|NAME\?|NV\b)|//|%(?:%|\s)")
 
 
@@ -21,7 +23,11 @@ class Stored(str):
 
 def tidy(text: str) -> str:
     """One line, with single plain spaces."""
-    return " ".join((text if text.isascii() else _INVISIBLE.sub("", text)).split())
+    return " ".join((text if text.isascii() else _plain(text)).split())
+
+
+def _plain(text: str) -> str:
+    return unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).translate(_FULL_WIDTH)
 
 
 def check_size(source: str, line: int, width: int, cells: int) -> None:

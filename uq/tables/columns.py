@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from uq.errors import Place, refuse
+from uq.errors import InputError, Place, refuse
 from uq.tables.cells import Row, Stored
 from uq.tables.delimited import read_delimited, split_rows
 from uq.tables.files import decode, is_workbook, read_bytes
@@ -53,6 +53,11 @@ def _header(table: Table) -> Row:
     return table.header
 
 
+def _too_short(row: Row) -> InputError:
+    cause = f"this row has {len(row.cells)} cells, fewer than the table has columns"
+    return refuse(row.place(), cause, "Complete it, with NA for what is missing, or remove it.")
+
+
 def _first(rows: Iterable[Row], column: int, text: str, source: str) -> Place:
     return next((row.place(column) for row in rows if row[column] == text), Place(source))
 
@@ -61,6 +66,8 @@ def _small(table: Table) -> Columns:
     import pyarrow as pa
 
     header = _header(table)
+    if table.short:
+        raise _too_short(table.short)
 
     def plain(cell: str) -> str:
         """A workbook's 1.234 stays a decimal, whatever its text cells suggest."""
@@ -109,15 +116,16 @@ def _large(text: str, end: int, source: str) -> Columns:
         loaded = csv.read_csv(
             pa.BufferReader(body.encode()),
             csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-            csv.ParseOptions(delimiter, newlines_in_values=True, invalid_row_handler=judge),
+            csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=judge
+            ),
             csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
         )
     except (pa.ArrowException, ValueError):
         cells = ragged[0].cells if ragged else None
         row = next((r for r in split_rows(text, source, delimiter) if r.cells == cells), header)
         check_width(row, width)
-        cause = f"this row does not have the {width} cells of the others"
-        raise refuse(row.place(), cause, "Complete it, or remove it.") from None
+        raise _too_short(row) from None
     arrays = [pc.utf8_trim_whitespace(array) for array in loaded.columns]
     # Blank rows, notes and totals that a spreadsheet has padded, and the header again.
     bare = pc.invert(pc.match_substring_regex(arrays[0], r"^[-+−.]?\d"))

@@ -11,8 +11,12 @@ from uq.tables.cells import Grid, Row, check_size, tidy
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 _ENCLOSED = re.compile(r'"[^"]*"|\([^()]*\)|\[[^\[\]]*\]')
-_WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,200}\)|\[[^\[\]]{0,200}\]|[^ \t])+)')
+_WORD = re.compile(r'"([^"]*)"|((?:\([^()]{0,200}\)|\[[^\[\]]{0,200}\]|[^ \t\n])+)')
 _RULE = re.compile(r"[-=:+_ ]*[-=_]{3}[-=:+_ ]*")
+_DECIMAL = r"-?\d+(?:,\d+)?(?:[eE][-+]?\d+)?"
+_DECIMAL_COMMAS = re.compile(rf"[;\t|] ?[-−]?\d|^ *{_DECIMAL}(?: +{_DECIMAL})+ *$")
+_OPENS = re.compile(r"\w\[[\w+-]+$|[(\[](?:\w+ ?= ?)?[-−]?[\d.]+%?$")
+_CLOSES = re.compile(r"[^()\[\]]*[)\]]")
 _SAMPLED_LINES = 200
 
 
@@ -43,11 +47,14 @@ def find_delimiter(text: str) -> str:
             plain = [line for line in lines if not re.search(r"[;|]|\D,|,\D", line)]
             widths = [len(line.split()) for line in plain if re.search(r"\s[-+.]?\d", line)]
         else:
-            # In 0,8;0,4 the commas are decimal marks.
-            rivals = r"[;\t|] ?[-−]?\d" if delimiter == "," else "\n"
-            widths = [line.count(delimiter) + 1 for line in lines if not re.search(rivals, line)]
+            cut = [line for line in lines if delimiter != "," or not _DECIMAL_COMMAS.search(line)]
+            widths = [line.count(delimiter) + 1 for line in cut]
         return max(Counter(width for width in widths if width > 1).values(), default=0)
 
+    # One column with decimal commas, which its whole numbers give away.
+    numeric = [line.strip() for line in lines if re.match(r" *-?\d", line)]
+    if any(map(str.isdecimal, numeric)) and all(re.fullmatch(_DECIMAL, line) for line in numeric):
+        return "\t"
     best = max("\t;,| ", key=score)
     return best if score(best) else "\t"
 
@@ -76,13 +83,27 @@ def _records(text: str, source: str, delimiter: str) -> Iterator[tuple[int, list
             # A stray quote would swallow the rows below it into one cell.
             if reader.line_num > line and any(_holds_rows(c, delimiter) for c in cells):
                 raise refuse(Place(source, line), "a quote opens here and is not closed", remedy)
-            yield line, cells
+            yield line, _rejoined(cells) if delimiter == "," else cells
             line = reader.line_num + 1
     except csv.Error:
         cause = f"a cell is over the limit of {csv.field_size_limit():,} characters"
         raise refuse(Place(source, line), cause, f"Look for an open quote. {remedy}") from None
 
 
+def _rejoined(cells: list[str]) -> list[str]:
+    """Mend C[child,old] and Tri(5,8,14), where they were typed without quotes."""
+    if not re.search(r"[(\[]", "".join(cells)):
+        return cells
+    joined: list[str] = []
+    at = 0
+    while at < len(cells):
+        ends = [i for i in range(at + 1, min(at + 4, len(cells))) if _CLOSES.match(cells[i])]
+        end = ends[0] if ends and _OPENS.search(cells[at][-200:]) else at
+        joined.append(",".join(cells[at : end + 1]))
+        at = end + 1
+    return joined
+
+
 def _holds_rows(cell: str, delimiter: str) -> bool:
     below = cell.partition("\n")[2]
-    return bool(re.search(re.escape(delimiter) + r"[-.]?\d", below)) and delimiter in below
+    return bool(re.search(re.escape(delimiter) + r"[-.]?\d", below))

@@ -19,6 +19,8 @@ class Table:
     header: Row | None
     body: tuple[Row, ...]
     numbers: Numbers
+    short: Row | None = None
+    """The first row of a text file that had fewer cells than the header."""
 
     @property
     def width(self) -> int:
@@ -45,20 +47,28 @@ def _has_values(row: Row) -> bool:
     return any(looks_numeric(cell) or cell.startswith("=") for cell in row.cells)
 
 
-def _is_prose(row: Row, delimiter: str) -> bool:
+def _is_prose(row: Row, spaced_width: int) -> bool:
     """A title or a note, which its own spaces or commas may have cut into cells."""
     first, *others = row.filled
-    if delimiter == " ":
-        return sum(not looks_numeric(c) and not is_missing(c) for c in row.filled) > max(
-            1, len(row.filled) / 2
-        )
+    if spaced_width:
+        words = sum(not looks_numeric(cell) and not is_missing(cell) for cell in row.filled)
+        titled = first.lower() == "table" or first.endswith(":")
+        return titled or (len(row.cells) != spaced_width and 2 * words > max(2, len(row.cells)))
     wordy = " " in first and first[0].isalpha() and sum(map(looks_numeric, others)) < 2
-    return wordy and bool(re.match(r"(?i)(?:table|notes?|sources?)\b|.*: ", first))
+    return wordy and bool(re.match(r"(?i)(?:table|notes?|sources?)\b|[^:]*: ", first))
+
+
+def _spaced_width(grid: Grid) -> int:
+    """How many cells most rows have, if spaces part them. Otherwise 0."""
+    lengths = Counter(len(row.cells) for row in grid.rows[:200] if _has_values(row))
+    return lengths.most_common(1)[0][0] if lengths and grid.delimiter == " " else 0
 
 
 def find_table(grid: Grid) -> Table:
+    spaced = _spaced_width(grid)
+
     def is_data(row: Row) -> bool:
-        return _has_values(row) and not is_remark(row) and not _is_prose(row, grid.delimiter)
+        return _has_values(row) and not is_remark(row) and not _is_prose(row, spaced)
 
     rows = grid.rows
     start = next((i for i, row in enumerate(rows) if is_data(row)), None)
@@ -69,7 +79,7 @@ def find_table(grid: Grid) -> Table:
     width = max(sizes, key=lambda size: (sizes[size], size))
     # Rows such as "Seed, 42" may stand above the header.
     for i, row in enumerate(rows[start : start + 20], start):
-        if not _has_values(row) and len(row.filled) >= max(width, 2) and i + 1 < len(rows):
+        if not _has_values(row) and len(row.filled) >= max(width - 1, 2) and i + 1 < len(rows):
             named = not any(map(is_missing, row.filled))
             start = i + 1 if named and is_data(rows[i + 1]) else start
         if i >= start and (looks_numeric(row.filled[0]) or len(row.filled) >= max(width, 3)):
@@ -78,7 +88,7 @@ def find_table(grid: Grid) -> Table:
     end = len(rows)
     while end > start + 1 and (
         is_remark(rows[end - 1])
-        or _is_prose(rows[end - 1], grid.delimiter)
+        or _is_prose(rows[end - 1], spaced)
         or rows[end - 1].filled[0].lower().rstrip(":") in SUMMARIES
     ):
         end -= 1
@@ -87,13 +97,15 @@ def find_table(grid: Grid) -> Table:
         for row in rows[start:end]
         if not (width > 1 and is_remark(row)) and not (header and row.cells == header.cells)
     ] or [rows[start]]
+    short = None
     if header and grid.delimiter:
         header = align(header, body)
         for row in body:
             check_width(row, len(header.cells))
+        short = next((row for row in body if any(header.cells[len(row.cells) :])), None)
     header, body = _squared(header, body)
     cells = (cell for row in body[:5000] for cell in row.cells if looks_numeric(cell))
-    return Table(header, tuple(body), Numbers.shown_by(cells, grid.delimiter))
+    return Table(header, tuple(body), Numbers.shown_by(cells, grid.delimiter), short)
 
 
 def _header(grid: Grid, start: int, width: int) -> Row | None:
@@ -107,7 +119,7 @@ def _header(grid: Grid, start: int, width: int) -> Row | None:
             above.insert(0, row)
     if grid.delimiter == " ":
         above = [row for row in above if len(row.cells) <= width]
-    above = [row for row in above if row is above[-1] or not _is_prose(row, grid.delimiter)]
+    above = [row for row in above if row is above[-1] or not _is_prose(row, 0)]
     # A lone word is a title, unless it stands over the only column or the second of two.
     if above and (len(above[-1].filled) > 1 or width == 1 or not above[-1][0]):
         return max(above, key=lambda row: len(row.filled))

@@ -44,7 +44,7 @@ def read_matrix(path: str | os.PathLike[str], labels: Sequence[Labels]) -> NDArr
 
 
 def _trimmed(table: Table, labels: Sequence[Labels]) -> Table:
-    """Without a column of totals, or one of row numbers that stands before the labels."""
+    """Without columns of totals, row numbers or notes, and with the labels first."""
     header, kept = table.header, list(range(table.width))
     if header is None or table.width < 3:
         return table
@@ -56,6 +56,11 @@ def _trimmed(table: Table, labels: Sequence[Labels]) -> Table:
     if labelled and len(kept) in sizes and counts_up(table.column(0)):
         spare = not header[0] or not all(map(looks_numeric, table.column(1)))
         kept = kept[1:] if spare else kept
+    texts = [i for i in kept if not any(map(looks_numeric, table.column(i)))]
+    sides = [i for i in kept if _is_axis(table.column(i), labels[0]) and (i in texts or i == 0)]
+    if sides and len(labels) < 3 and min(map(len, labels)) > 1:
+        notes = [i for i in texts if None in positions([header[i]], labels[-1])]
+        kept = [sides[0], *(i for i in kept if i != sides[0] and i not in notes)] if notes else kept
     header, *body = (row.having([row[i] for i in kept]) for row in (header, *table.body))
     return replace(table, header=header, body=tuple(body))
 
@@ -114,9 +119,11 @@ def _unknown(text: str, labels: Labels) -> tuple[str, str]:
 
 def _names(cells: Sequence[str], labels: Labels) -> bool:
     """Whether cells that may be numbers are the labels of an axis."""
-    found = positions(cells, labels)
-    whole = None not in found and len(set(found)) == len(labels)
-    return whole or only_number(cells) or any(map(_is_text, cells))
+    return _is_axis(cells, labels) or only_number(cells) or any(map(_is_text, cells))
+
+
+def _is_axis(cells: Sequence[str], labels: Labels) -> bool:
+    return len(cells) == len(labels) and set(positions(cells, labels)) == set(range(len(labels)))
 
 
 def _is_text(cell: str) -> bool:

@@ -30,6 +30,7 @@ __all__ = ["ParameterRow", "read_parameter_table"]
 MAX_ROWS = 5_000
 
 _RUN_TOGETHER = re.compile(r"[^\s,;]+(?:[\s,;=:]+[-−(]?[\d.][^\s,;]*)+")
+_STARTS_NUMERIC = re.compile(r"[-−(\[±]?[.,]?\d|[\w/]+ ?\((?:\w+ ?= ?)?\d")
 _HEADER = "Head the columns name, baseline, min and max. Others are range, distribution and group."
 
 
@@ -80,7 +81,9 @@ def _is_note(row: Row) -> bool:
     if not others:
         return not _RUN_TOGETHER.fullmatch(first[:300]) or bool(re.match("(?i)table|page", first))
     noted = re.match(r"(?i)[*†‡§¶ᵃᵇᶜ]|(?:notes?|sources?|abbreviations?)\b.*:|table \w+[.:]", first)
-    return bool(noted) and first != "*"
+    # A starred name with its numbers is no footnote.
+    starred = first.strip("*").isidentifier() and any(map(_STARTS_NUMERIC.match, others))
+    return first.lower() in ("total", "sum") or bool(noted and not starred and first != "*")
 
 
 def _name_column(header: Row, headings: list[Heading], body: list[Row]) -> int:
@@ -98,9 +101,7 @@ def _unread(header: Row, headings: list[Heading], body: list[Row]) -> str:
     unread = []
     for heading in headings:
         cells = [row[heading.column] for row in body if not is_missing(row[heading.column])]
-        numeric = 2 * sum(bool(re.match(r"[-−(\[±]?[.,]?\d|\w+\(\d", c)) for c in cells) > len(
-            cells
-        )
+        numeric = 2 * sum(bool(_STARTS_NUMERIC.match(cell)) for cell in cells) > len(cells)
         if heading.role or not numeric or counts_up(cells) or not (heading.text or heading.column):
             continue
         if not (roles & {"baseline", "mean"} and roles & {"range", "low", "distribution"}):
@@ -114,6 +115,14 @@ def _headed(grid: Grid, header: Row, body: list[Row], problems: Problems) -> Ite
     body = [row for row in body if not _is_note(row)]
     headings = read_headings(header, body)
     names = _name_column(header, headings, body)
+    if any(heading.role == "distribution" for heading in headings):
+        # Beside a distribution, "Parameters" heads its arguments.
+        headings = [
+            replace(h, role="arguments")
+            if h.column > names and h.text.lower() == "parameters"
+            else h
+            for h in headings
+        ]
     unread = _unread(header, headings, body)
     columns = {h.role: h for h in reversed(headings) if h.column != names}
     valued = [h.column for h in headings if h.role in (*VALUES, *NUMERIC, "arguments")]
@@ -126,7 +135,11 @@ def _headed(grid: Grid, header: Row, body: list[Row], problems: Problems) -> Ite
                 raise refuse(row.place(), cause, "Use the same delimiter in every row.")
             if all(map(is_missing, cells)):
                 continue
-            if row[names] and not read_name(row[names]) and not any(map(_has_digits, cells)):
+            if (
+                row[names]
+                and not read_name(row[names])
+                and not any(map(_has_digits, row.filled[1:]))
+            ):
                 continue
             if grid.delimiter:
                 check_width(row, len(header.cells))

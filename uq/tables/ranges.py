@@ -50,15 +50,13 @@ def without_units(cell: str) -> tuple[str, set[str]]:
 
 
 def read_spread(text: str, numbers: Numbers, as_range: bool, has_sd: bool = False) -> Spread:
-    """`as_range` says that the column holds ranges, so that 0,1 is two numbers."""
+    """`as_range` says that the column holds ranges, so that 0.4,1.2 is two numbers."""
     if is_missing(text) or (as_range and _NO_RANGE.fullmatch(text)):
         return Spread()
     if isinstance(text, Stored) or len(text) > MAX_LENGTH or is_date(text):
         return Spread(numbers.read(text))
     if call := _CALL.fullmatch(text):
         return Spread(call=(call[2], call[3]), inverse=bool(call[1]))
-    if as_range and (spread := _range(text, numbers, listed=not numbers.marks & {","})):
-        return spread
     try:
         return Spread(numbers.read(text))
     except TwoWays:
@@ -66,7 +64,7 @@ def read_spread(text: str, numbers: Numbers, as_range: bool, has_sd: bool = Fals
             return spread
         raise
     except Unreadable as error:
-        if spread := _range(text, numbers, listed=False) or _both(text, numbers, has_sd):
+        if spread := _range(text, numbers, listed=as_range) or _both(text, numbers, has_sd):
             return spread
         if "is not a number" not in error.args[0]:
             raise
@@ -128,7 +126,7 @@ def read_ends(
 
 
 def _readings(left: str, right: str, numbers: Numbers) -> set[tuple[float, float]]:
-    if not (left and right) or left[-1] in "-–—−" or re.search(r"[=(\[]", left[:1] + right[:1]):
+    if not (left and right) or left[-1] in "-–—−":
         return set()
     if left.count("(") != left.count(")") or (high := _number(right, numbers)) is None:
         return set()

@@ -12,8 +12,9 @@ _BESIDE = (r"(\S+) \([^()]*\)", r".+ \((\S+)\)", r".+, (\S+)", r"(\S+)[:,] .+")
 
 def read_name(cell: str) -> tuple[str, bool] | None:
     """The input that a cell names, and whether the row gives its inverse."""
-    # Excel's plain CSV saves β as ß. LaTeX marks are dropped.
+    # Excel's plain CSV saves β as ß. The marks of LaTeX and Markdown are dropped.
     text = re.sub(r"[$\\{}`†‡]", "", cell[:300].replace("ß", "β").replace("\\var", "")).strip()
+    text = re.sub(r"^(\*\*?)(.+)\1$", r"\2", text)
     if found := _symbol(text):
         return found
     parts = [match[1] for pattern in _BESIDE if (match := re.fullmatch(pattern, text))]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.errors import Problems, listing, refuse, suggest
-from uq.language.names import input_name
+from uq.language.names import GREEK, input_name
 from uq.tables.cells import tidy
 from uq.tables.columns import Columns, load_columns
 from uq.tables.numbers import MISSING, Unreadable, is_date, looks_numeric
@@ -51,7 +51,7 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
     for i, name in enumerate(names):
         if name and names.index(name) < i:
             problems.add(header.place(i), f"two columns are called '{name}'", "Rename one.")
-    wanted = {input_name(output): output for output in outputs}
+    wanted = {_heading(output, names): output for output in outputs}
     for name in wanted:
         if not name or name not in names:
             remedy = suggest(name, names, f"It has {listing(filter(None, names))}.")
@@ -84,8 +84,17 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
         raise refuse(header.place(), "the table has no inputs", remedy)
     if failed is not None and failed.any():
         results = {name: np.where(failed, np.nan, values) for name, values in results.items()}
-        notes.append(f"The outputs of {failed.sum():,} rows are left out: the status is not ok.")
+        count = f"{failed.sum():,} of {len(failed):,} rows"
+        notes.append(f"The outputs of {count} are left out: their status is not ok.")
     return RunsTable(found, results, tuple(notes), scenarios)
+
+
+def _heading(output: str, names: list[str]) -> str:
+    """The column of an output. Case may differ in a word, but I is not i, nor Beta beta."""
+    name = input_name(output)
+    similar = [other for other in names if other.lower() == name.lower()]
+    is_word = len(name) > 2 and name not in GREEK
+    return similar[0] if len(similar) == 1 and is_word else name
 
 
 def _called(name: str, index: int) -> str:
@@ -181,7 +190,7 @@ def _parsed(texts: Any, columns: Columns, index: int) -> Array:
     mark = r"\." if numbers.has_points else "," if numbers.marks == {","} else "\n"
     plain = pc.match_substring_regex(texts, rf"^-?\d+(?:{mark}\d+)?(?:[eE][-+]?\d+)?$")
     easy = pc.replace_substring(pc.if_else(plain, texts, "nan"), ",", ".")
-    values = np.array(easy.cast(pa.float64()))
+    values = np.asarray(easy.cast(pa.float64())).copy()
     others = texts.filter(pc.invert(plain))
     distinct, read = pc.unique(others), []
     for written in distinct.to_pylist():

@@ -23,11 +23,10 @@ def check_columns(rows: list[Row], numbers: Numbers) -> None:
         if any(row.cells[len(ORDER) :]):
             raise refuse(row.place(), "the table has no header that uq knows", _HEADER)
     fourth = [row for row in rows if looks_numeric(row[3])]
-    grouped = all(row[3].isdecimal() for row in fourth) and any(
-        numbers.at(row, 3) < numbers.at(row, 1) < numbers.at(row, 2) for row in fourth
-    )
-    repeated = len({row[3] for row in fourth}) < len(fourth) and all(row[4] for row in fourth)
-    if fourth and not grouped and not repeated:
+    groups = {row[3] for row in fourth}
+    numbered = len(groups) > 1 and groups <= set(map(str, range(len(rows) + 1)))
+    ascending = all(numbers.at(row, 1) < numbers.at(row, 2) for row in fourth if not row[4])
+    if not (numbered and ascending) and not all(row[4] for row in fourth):
         raise refuse(
             fourth[0].place(3),
             "with no header the row reads two ways: as a baseline and a range, or as SALib's "
