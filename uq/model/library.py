@@ -1,12 +1,15 @@
 """Find a model by its path, or by the name under which it is bundled."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 
 from uq.errors import Place, listing, refuse, suggest
-from uq.language.document import read_document
+from uq.language.document import parse_document, read_document
+from uq.language.source import Source
 from uq.model.model import Model
 from uq.model.reader import read_model
+from uq.sbml.translate import as_model_file
 
 _PACKAGE = Path(__file__).parent.parent
 
@@ -22,10 +25,6 @@ def find_model(name: str, folder: Path, place: Place | None, kind: str = "model"
     bundled, path = bundled_models(), folder / os.path.expanduser(name)  # noqa: PTH111
     if name in bundled:
         return bundled[name]
-    if path.suffix.lower() in (".xml", ".sbml"):
-        raise refuse(
-            place, "SBML is not supported in this version of uq", "Write it as a model file."
-        )
     # Unlike Path's methods, this does not raise for a name that the system cannot hold.
     if not os.path.exists(path):  # noqa: PTH110
         nearby = [str(Path(name).with_name(p.name)) for p in _siblings(path)] if path.name else []
@@ -37,13 +36,13 @@ def find_model(name: str, folder: Path, place: Place | None, kind: str = "model"
 
 def _siblings(path: Path) -> list[Path]:
     try:
-        return sorted(path.parent.glob("*.toml"))
+        return sorted(p for p in path.parent.glob("*.*") if p.suffix == ".toml" or is_sbml(p))
     except (OSError, ValueError):
         return []
 
 
 def load_model(model: str | os.PathLike[str]) -> Model:
-    """Read and check a model file, given by its path or by a bundled model's name."""
+    """Read and check a model file or an SBML file, by its path or by a bundled model's name."""
     if not isinstance(model, str | os.PathLike):
         cause = f"a {type(model).__name__} is not a model"
         raise refuse(None, cause, "Give the path of a model file, or a bundled model's name.")
@@ -51,4 +50,12 @@ def load_model(model: str | os.PathLike[str]) -> Model:
 
 
 def open_model(path: Path) -> Model:
-    return read_model(read_document(path))
+    if not is_sbml(path):
+        return read_model(read_document(path))
+    # A line number in a later error is that of the translation, and the source says so.
+    source = Source(f"{path} (as uq import prints it)", as_model_file(path))
+    return replace(read_model(parse_document(source)), place=Place(str(path)))
+
+
+def is_sbml(path: Path) -> bool:
+    return path.suffix.lower() in (".xml", ".sbml")

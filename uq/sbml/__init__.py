@@ -1,0 +1,1 @@
+"""SBML, translated into the text of a model file."""
