@@ -57,6 +57,11 @@ MODELS = {
         species D c 4 substance; event time > 1 | c = 2; event time > 2 | C = 7""",
         {"A": where(T > 1, 2, 4), "B": where(T > 1, 2, 4), "C": [4, 4, 2, 7], "D": 4},
     ),
+    "an event that is not persistent is called off": (
+        f"{CLOCK}; event time > 1 && a < 2 | a = 3, b = 7; rate y = a; parameter y 0 varies"
+        "; event time > 1 && a < 2 | x = 100 | fleeting; event time > a/3 + 1 | x = b | fleeting",
+        {"x": [0, 0.5, 1.5, 7.5]},
+    ),
     "one event sets off another": (
         f"{CLOCK}; event time > 1 | a = 5; event a > 4 | x = x + 10*a",
         {"x": T + where(T > 1, 50, 0)},

@@ -1,11 +1,11 @@
 """SBML's events as the [[events]] of a model file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from uq.sbml.mathml import children, kind, walk
 from uq.sbml.meanings import AfterEvent, InRun
-from uq.sbml.terms import ZERO, Term
+from uq.sbml.terms import ONE, ZERO, Term, chain
 
 
 @dataclass(frozen=True)
@@ -16,22 +16,24 @@ class Event:
     changes: dict[str, Term]
     at_start: bool
     together: bool
+    is_helper: bool = False
+    """Whether it sets only parameters that the SBML file lacks."""
 
 
-def translate_event(event: Any, run: InRun) -> Event | None:
-    """None for an event that can never change anything."""
+def translate_event(event: Any, run: InRun, earlier: set[str]) -> list[Event]:
+    """`earlier` holds what the events above it set. One that can never act gives nothing."""
     trigger = event.getTrigger()
     changes = _changes(event, run)
     if trigger is None or not trigger.isSetMath() or not changes:
-        return None
+        return []
     # Before Level 3 a trigger that holds at t = 0 has not turned true, and does not fire.
     at_start = event.getLevel() > 2 and not trigger.getInitialValue()
     instants = _instants(trigger, run)
     at = [time for time in instants if time.value is None or time.value > 0]
     at += [ZERO] * (at_start and any(time.value == 0 for time in instants))
     if instants and not at:
-        return None
-    return Event(
+        return []
+    found = Event(
         label=event.getName() or event.getId(),
         when=None if at else run.formula(trigger),
         at=list({time.text: time for time in at}.values()),
@@ -39,6 +41,29 @@ def translate_event(event: Any, run: InRun) -> Event | None:
         at_start=at_start,
         together=event.getUseValuesFromTriggerTime(),
     )
+    sources = run.symbols.behind(run.symbols.uses(trigger.getMath()))
+    fleeting = event.getLevel() > 2 and not trigger.getPersistent()
+    if fleeting and found.when and any(symbol.stored in earlier for symbol in sources):
+        return _cancellable(found, found.when, run)
+    return [found]
+
+
+def _cancellable(event: Event, test: Term, run: InRun) -> list[Event]:
+    """An event that is called off if an earlier one of the same instant undoes its trigger.
+
+    In a model file an event that is due always runs. So a first one only raises a flag, and keeps
+    the new values. A second acts if the test still holds, and a third lowers the flag.
+    """
+    flag = run.symbols.fresh("event_due")
+    kept = {n: run.symbols.fresh(f"{n}_next") for n in event.changes if event.together}
+    noted = {flag: ONE} | {helper: event.changes[name] for name, helper in kept.items()}
+    changes = event.changes | {name: Term(helper) for name, helper in kept.items()}
+    due = chain("==", [Term(flag), ONE])
+    return [
+        replace(event, changes=noted, is_helper=True),
+        Event(event.label, chain("and", [due, test]), [], changes, True, False),
+        Event(event.label, due, [], {flag: ZERO}, True, False),
+    ]
 
 
 def _changes(event: Any, run: InRun) -> dict[str, Term]:
@@ -73,7 +98,7 @@ def _instants(trigger: Any, run: InRun) -> list[Term]:
     if not any(map(is_instant, walk(root))):
         return []
     times = [side for test in tests for side in children(test) if kind(side) != "name_time"]
-    moving = any(s.changes or s.is_state for s in run.symbols.behind(run.symbols.uses(trigger)))
+    moving = any(s.changes or s.is_state for s in run.symbols.behind(run.symbols.uses(root)))
     if moving or len(times) != len(tests) or not all(map(is_instant, tests)):
         cause = "a trigger that tests time for equality, and more besides, is not supported"
         raise run.document.error(trigger, cause, "Compare time with <geq/>.")

@@ -9,9 +9,11 @@ from uq.sbml.operators import OPERATORS
 from uq.sbml.terms import ONE, ZERO, Term, Untranslatable, call, number
 
 MAX_DEPTH = 80
-MAX_NODES = 1_000_000
+MAX_NODES = 300_000
 # The value that SBML Level 3 fixes, which is not that of the present SI.
 AVOGADRO = 6.02214179e23
+
+_NUMBERS = ("integer", "real", "real_e", "rational")
 
 
 class Meanings(Protocol):
@@ -66,11 +68,13 @@ def ids_in(node: Any) -> set[str]:
 
 def literal(node: Any) -> float | None:
     """The value of a node that is a number."""
+    if kind(node) not in _NUMBERS:
+        return None
     if kind(node) == "real_e" and math.isfinite(node.getMantissa()):
         # libSBML's own product of the two parts can be off in the last digit.
         mantissa, _, exponent = repr(node.getMantissa()).partition("e")
         return float(f"{mantissa}e{int(exponent or 0) + node.getExponent()}")
-    return float(node.getValue()) if node.isNumber() else None
+    return float(node.getValue())
 
 
 class Writer:
@@ -84,6 +88,7 @@ class Writer:
             "name_avogadro": number(AVOGADRO),
         }
         self.depth = self.count = 0
+        self.calls: dict[tuple[object, ...], Term] = {}
 
     def write(self, node: Any, meanings: Meanings, bound: Mapping[str, Term]) -> Term:
         """`bound` holds a function's arguments or a reaction's own parameters, which hide ids."""
@@ -102,17 +107,19 @@ class Writer:
 
     def _term(self, node: Any, meanings: Meanings, bound: Mapping[str, Term]) -> Term:
         operator = kind(node)
-        if (value := literal(node)) is not None:
-            return number(value)
         if operator == "name":
-            return bound.get(node.getName()) or meanings.value(node.getName())
+            return bound.get(name := node.getName()) or meanings.value(name)
+        if operator in _NUMBERS and (value := literal(node)) is not None:
+            return number(value)
         if operator == "name_time":
             return meanings.time()
         if operator in self.constants:
             return self.constants[operator]
         operands = [self.write(child, meanings, bound) for child in children(node)]
         if operator == "function":
-            return self._call(node.getName(), operands, meanings)
+            if (key := (meanings, node.getName(), *operands)) not in self.calls:
+                self.calls[key] = self._call(node.getName(), operands, meanings)
+            return self.calls[key]
         if operator == "rate_of":
             return _rate_of(operands, meanings)
         if operator == "delay":

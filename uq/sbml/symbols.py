@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from uq.errors import Problems
@@ -35,6 +36,10 @@ class Symbol:
     def stored(self) -> str:
         """The name of the state or the parameter that holds it."""
         return self.amount or self.name
+
+    @cached_property
+    def rule_uses(self) -> list[str]:
+        return sorted(ids_in(self.rule.getMath())) if self.rule else []
 
     @property
     def changes(self) -> bool:
@@ -170,15 +175,15 @@ class Symbols:
             if species.size and species.size.changes:
                 species.amount = self.fresh(f"{species.name}_amount")
 
-    def uses(self, owner: Any) -> list[Symbol]:
-        """What the formula of an element names. A reaction's own parameters may hide some."""
-        return [self.by_id[key] for key in ids_in(owner.getMath()) if key in self.by_id]
+    def uses(self, node: Any) -> list[Symbol]:
+        """What a formula names."""
+        return [self.by_id[key] for key in sorted(ids_in(node)) if key in self.by_id]
 
     def behind(self, symbols: Iterable[Symbol]) -> list[Symbol]:
         """These, and all that their values are worked out from in the course of a run."""
         found = {symbol.id: symbol for symbol in symbols}
         for symbol in (pending := list(found.values())):
-            sources = self.uses(symbol.rule) if symbol.rule else []
+            sources = [self.by_id[key] for key in symbol.rule_uses if key in self.by_id]
             for source in [*sources, *([symbol.size] if symbol.amount and symbol.size else [])]:
                 if source.id not in found:
                     found[source.id] = source
@@ -186,7 +191,7 @@ class Symbols:
         return pending
 
     def starts_from(self, symbol: Symbol) -> list[Symbol]:
-        sources = self.uses(symbol.initial) if symbol.initial else []
+        sources = self.uses(symbol.initial.getMath()) if symbol.initial else []
         if symbol.kind == "species" and (compartment := self.compartment(symbol)):
             element = symbol.element
             as_amount = element.isSetInitialAmount() and not symbol.initial

@@ -61,9 +61,11 @@ class _Translation:
         for element in model.getListOfEvents():
             with self.problems.gather():
                 try:
-                    events += filter(None, [translate_event(element, self.run)])
+                    earlier = {name for event in events for name in event.changes}
+                    events += translate_event(element, self.run, earlier)
                 except Untranslatable as error:
                     raise self.document.error(element, *error.args) from None
+        self.parameters += [f"{name} = 0" for e in events if e.is_helper for name in e.changes]
         blocks = ["\n".join(block) for block in (self.rules, self.reactions, self.rates) if block]
         # A model file needs an equation, though SBML may have nothing but constants.
         blocks = blocks or [writing.equation(self.symbols.fresh("time"), Term("t"))]
