@@ -53,6 +53,11 @@ def test_numbers_keep_every_digit(saved):
     assert [value(saved, text) for text in ("1.1e-5", "3e23", "(1/3)")] == [1.1e-5, 3e23, 1 / 3]
 
 
+def test_an_integer_may_pass_32_bits(saved):
+    text = sbml("parameter y; initial y = 123").replace(" 123 ", "8000000000")
+    assert uq.load_model(saved(text)).parameters["y"] == 8e9
+
+
 def test_arguments_hide_ids_and_functions_nest(saved):
     functions = "function f = lambda(n, x, n - x); function g = lambda(x, 2*f(x, f(1, x)))"
     assert value(saved, "g(n + 1)", functions) == 30

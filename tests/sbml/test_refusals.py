@@ -58,6 +58,8 @@ FILES = {
     "no kinetic law": re.sub("(?s)<kineticLaw.*</kineticLaw>", "", PLAIN),
     "invalid SBML": PLAIN.replace("<times/>", "<gcd/>"),
     "invalid SBML: ": PLAIN.replace('value="1"', 'value="1,5"'),
+    "'1,5' is not a number": PLAIN.replace("<ci> k </ci>", "<cn>1,5</cn>"),
+    "both an initial amount": PLAIN.replace("initialConc", 'initialAmount="2" initialConc'),
     "DOCTYPE": PLAIN.replace("<sbml", '<!DOCTYPE sbml [<!ENTITY a "aaaa">]><sbml'),
     "not well-formed": PLAIN[:400],
     "not SBML": "<html></html>",

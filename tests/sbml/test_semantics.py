@@ -58,7 +58,7 @@ MODELS = {
         {"A": where(T > 1, 2, 4), "B": where(T > 1, 2, 4), "C": [4, 4, 2, 7], "D": 4},
     ),
     "an event that is not persistent is called off": (
-        f"{CLOCK}; event time > 1 && a < 2 | a = 3, b = 7; rate y = a; parameter y 0 varies"
+        f"{CLOCK}; event time > 1 && a < 2 | a = 3, b = 7"
         "; event time > 1 && a < 2 | x = 100 | fleeting; event time > a/3 + 1 | x = b | fleeting",
         {"x": [0, 0.5, 1.5, 7.5]},
     ),

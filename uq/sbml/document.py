@@ -18,6 +18,7 @@ MAX_OPERANDS = 5_000
 
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
 _PACKAGE = re.compile(r"http://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+")
+_NUMBER = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _MATHML = "http://www.w3.org/1998/Math/MathML"
 # Faults in notes, annotations, units and the like, which cannot change a result.
 _HARMLESS_CODES = {*range(10307, 10314), *range(10401, 10405), *range(10801, 10806), 20203, 21103}
@@ -59,7 +60,9 @@ def open_document(path: Path) -> Document:
         raise refuse(Place(source), "reading SBML needs python-libsbml", remedy) from None
     text = _decode(read_bytes(path, MAX_BYTES), source)
     _Survey(Document(source, text, None)).run()
-    document = Document(source, text, libsbml.readSBMLFromString(text))
+    # libSBML holds an integer in 32 bits, which is too few for the world's population.
+    widened = re.sub(r"""(<(?:\w+:)?cn\b[^<>]{0,200}type=["'])integer""", r"\1real", text)
+    document = Document(source, text, libsbml.readSBMLFromString(widened))
     problems = Problems()
     for error in map(document.root.getError, range(document.root.getNumErrors())):
         message = " ".join(error.getMessage().encode(errors="replace").decode().split())
@@ -97,10 +100,12 @@ class _Survey:
     def __init__(self, document: Document) -> None:
         self.document, self.problems = document, Problems()
         self.children: list[int] = []
+        self.characters: list[str] = []
         self.parser = expat.ParserCreate(namespace_separator=" ")
         self.parser.StartDoctypeDeclHandler = self.doctype
         self.parser.StartElementHandler = self.start
-        self.parser.EndElementHandler = lambda name: self.children.pop()
+        self.parser.EndElementHandler = self.end
+        self.parser.CharacterDataHandler = self.characters.append
 
     @property
     def place(self) -> Place:
@@ -134,7 +139,25 @@ class _Survey:
             self.problems.add(
                 self.place, "numbers in other bases are not supported", "Use base 10."
             )
+        if tag == "species" and {"initialAmount", "initialConcentration"} <= attributes.keys():
+            cause = "the species has both an initial amount and an initial concentration"
+            self.problems.add(self.place, cause, "Keep one.")
+        if tag == "sep":
+            self.check_number()
+        self.characters.clear()
         self.children.append(0)
+
+    def end(self, name: str) -> None:
+        if name == f"{_MATHML} cn":
+            self.check_number()
+        self.children.pop()
+
+    def check_number(self) -> None:
+        """libSBML reads 1,5 as 1."""
+        if not _NUMBER.fullmatch(text := "".join(self.characters).strip()[:400]):
+            self.problems.add(
+                self.place, f"'{text[:40]}' is not a number", "Write one such as 1.5."
+            )
 
     def check_root(self, tag: str, attributes: dict[str, str]) -> None:
         if tag != "sbml":

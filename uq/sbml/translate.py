@@ -89,7 +89,7 @@ class _Translation:
 
     def add(self, symbol: Symbol) -> None:
         element = symbol.element
-        label = element.getName() if element.getName() != symbol.name else ""
+        label = element.getName() if element.getName() != element.getId() else ""
         if not label and symbol.name != symbol.id.replace(".", "_"):
             label = f"{symbol.id} in the SBML file"
         if symbol.rule:
