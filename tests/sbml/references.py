@@ -15,7 +15,9 @@ needs_references = pytest.mark.skipif(
 
 def check_biomodel(path):
     expected = pd.read_csv(path.with_suffix(".csv"), index_col=0)
-    found = uq.simulate(path, expected.index, rtol=1e-10, atol=1e-14 * expected.max().max())
+    found = uq.simulate(
+        path, expected.index, show=list(expected), rtol=1e-10, atol=1e-14 * expected.max().max()
+    )
     for name, column in expected.items():
         scale = max(column.abs().max(), 1e-6 * expected.max().max())
         np.testing.assert_allclose(found[name], column, rtol=1e-6, atol=1e-6 * scale, err_msg=name)

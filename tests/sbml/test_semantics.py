@@ -72,7 +72,7 @@ MODELS = {
 @pytest.mark.parametrize("case", MODELS)
 def test_closed_forms(case, saved):
     description, expected = MODELS[case]
-    found = uq.simulate(saved(sbml(description)), T)
+    found = uq.simulate(saved(sbml(description)), T, show=list(expected))
     for name, values in expected.items():
         np.testing.assert_allclose(found[name], values, rtol=1e-6, atol=1e-7, err_msg=name)
 
