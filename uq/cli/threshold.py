@@ -3,10 +3,11 @@
 from typing import Any
 
 from uq.cli.describe import aligned, matrix_lines, section
+from uq.errors import listing
 from uq.language.names import resting_name
-from uq.sensitivity.critical import DECADES
 
 Facts = dict[str, Any]
+_SHOWN = 16
 
 
 def describe_threshold(facts: Facts) -> list[str]:
@@ -19,6 +20,11 @@ def describe_threshold(facts: Facts) -> list[str]:
         *_equilibria(facts),
         *section("Positivity and bounds", _checks(facts)),
     ]
+
+
+def _first(lines: list[str], indent: int) -> list[str]:
+    rest = f"{' ' * indent}and {len(lines) - _SHOWN} more. --json gives them all."
+    return lines[:_SHOWN] + [rest] * (len(lines) > _SHOWN)
 
 
 def r0_lines(facts: Facts) -> list[str]:
@@ -37,14 +43,17 @@ def _derivation(facts: Facts) -> list[str]:
         return []
     formula = facts["formula"] or {"disease_free": {}}
     lines = [f"  LaTeX: {formula['latex']}"] if facts["formula"] else []
-    lines += [f"  new infections into {s}: {rate}" for s, rate in found["new_infections"].items()]
+    new = [f"  new infections into {s}: {rate}" for s, rate in found["new_infections"].items()]
+    lines += _first([line if len(line) < 500 else f"{line[:500]} ..." for line in new], 2)
     rows = []
     for state, value in found["disease_free"].items():
         written, text = f"{value:.9g}", formula["disease_free"].get(state)
         rows.append(
             (f"{resting_name(state)} = {written}", f"= {text}" if text and text != written else "")
         )
-    lines += ["  disease-free state:", *aligned(rows, 4)] * bool(rows)
+    lines += ["  disease-free state:", *_first(aligned(rows, 4), 4)] * bool(rows)
+    if (size := len(found["infected"])) > _SHOWN:
+        return [*lines, f"  F and V have {size} rows each. --json gives them."]
     for name in "FV":
         lines += matrix_lines(name, found["infected"], found[name])
         if len(found["infected"]) <= 6:
@@ -71,7 +80,7 @@ def _parameters(facts: Facts) -> list[str]:
                 f"{entry['R0_below_1']} it" if value is not None else "",
             )
         )
-    searched = f"  Searched within the bounds, from 0 to 1e{DECADES} times the baseline."
+    searched = f"  Searched within the bounds, from 0 to 1e{facts['searched_decades']} times the baseline."
     return [*aligned(rows), searched] if rows[1:] else []
 
 
@@ -127,5 +136,5 @@ def _checks(facts: Facts) -> list[str]:
         for c in checks
         if c not in proved
     ]
-    names = ", ".join(check["subject"] for check in proved)
+    names = listing(check["subject"] for check in proved)
     return [f"  {names} (positivity, proved): nothing leaves an empty state"] * bool(proved) + lines

@@ -84,13 +84,16 @@ def _by_brackets(sides: Sides, draws: Draws, centre: Array, bounds: tuple[float,
             # A root may also hide just before the place where the equation ends.
             turns = ~(np.sign(value) == np.sign(y[own])) & ~(np.isnan(value) & np.isnan(y[own]))
             at = own[turns]
-            found[at] = _narrow(sides, draws[at], x[at], y[at], new[at], value[turns])
+            found[at] = narrow(sides, draws[at], x[at], y[at], new[at], value[turns])
             x[own], y[own] = new[own], value
     return found
 
 
-def _narrow(sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array) -> Array:
-    """False position and bisection by turns. One end may be undefined."""
+def narrow(sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array) -> Array:
+    """The root between a and b, where left - right is fa and fb. One end may be undefined.
+
+    The steps are those of Anderson and Björck (1973), and each fourth is a bisection.
+    """
     swap = np.isnan(fa)
     a, b, fa, fb = (np.where(swap, q, p) for p, q in ((a, b), (b, a), (fa, fb), (fb, fa)))
     found = np.where(fa == 0, a, np.where(fb == 0, b, np.nan))
@@ -101,15 +104,19 @@ def _narrow(sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array
         if not len(own):
             break
         x = a + (b - a) * (fa / (fa - fb))
-        x = np.where((turn % 2 == 0) & ((x - a) * (b - x) > 0), x, a + (b - a) / 2)
+        x = np.where((turn % 4 < 3) & ((x - a) * (b - x) > 0), x, a + (b - a) / 2)
         left, right = sides(draws[own], x)
         f, spent = left - right, (x == a) | (x == b)
         # A jump or a pole also changes the sign, without the two sides ever meeting.
         near = (_meet(left, right, 1e-9) | (np.abs(f) <= 1e-9 * scale)) & ~np.isnan(fb)
-        done = _meet(left, right) | (spent & near)
+        done = _meet(left, right, _CLOSE * (1 + turn)) | (spent & near)
         found[own[done]] = x[done]
         same = np.sign(f) == np.sign(fa)
-        a, fa, b, fb = (np.where(same, p, q) for p, q in ((x, a), (f, fa), (b, x), (fb, f)))
+        # The end that stays weighs less each time, or it would hold the other back.
+        shrink = 1 - f / np.where(same, fa, fb)
+        shrink = np.where(shrink > 0, shrink, 0.5)
+        pairs = ((x, a), (f, shrink * fa), (b, x), (shrink * fb, f))
+        a, fa, b, fb = (np.where(same, p, q) for p, q in pairs)
         going = ~done & ~spent & ~(np.isnan(fb) & (turn > 50))
         own, a, b, fa, fb, scale = (part[going] for part in (own, a, b, fa, fb, scale))
     return found

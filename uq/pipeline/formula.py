@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -19,6 +20,8 @@ from uq.model.scope import Scope
 from uq.symbolic.timed import NoAnswer, started
 from uq.threshold.next_generation import next_generation
 from uq.threshold.totals import SAMPLES, conserved_totals
+
+_MAX_INFECTED = 30
 
 
 @dataclass(frozen=True)
@@ -42,9 +45,16 @@ def _with_resting_states(model: Model) -> dict[str, Expr]:
     return symbols
 
 
+def _give_up(cause: str) -> Formula:
+    raise NoAnswer(cause)
+
+
 @contextmanager
 def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
     """Start the algebra, for a model that has an R0. The function waits, or raises NoAnswer."""
+    if len(model.infected) > _MAX_INFECTED:
+        yield partial(_give_up, f"the model has over {_MAX_INFECTED} infected states")
+        return
     method = next_generation(model)
     rng = np.random.default_rng(0)
     nearby = {

@@ -10,20 +10,22 @@ import numpy as np
 import pandas as pd
 
 from uq.algebra.graph import Expr, make, number
-from uq.errors import InputError
+from uq.errors import InputError, listing
+from uq.language.names import split_element
 from uq.model.changes import without_idle_forcing
 from uq.model.model import Model
 from uq.pipeline.formula import Formula, seeking_formula
-from uq.sensitivity.critical import critical_values
+from uq.sensitivity.critical import critical_values, decades_searched
 from uq.sensitivity.elasticities import find_elasticities
-from uq.sensitivity.nudging import Nudged
-from uq.stability.basins import STARTS, basin_shares
+from uq.sensitivity.nudging import Nudged, extent
+from uq.stability.basins import basin_shares, start_count
 from uq.stability.equilibria import Equilibria, seeking_equilibria
 from uq.stability.field import VectorField, ignored_events
 from uq.stability.invariance import check_invariance
 from uq.symbolic.timed import NoAnswer
 from uq.threshold.baseline import TIME_REMEDY, declared_r0, derive_r0, r0_warnings
 
+_MANY_PARAMETERS = 40
 _COLUMNS = {
     "elasticities": ["output", "parameter", "elasticity"],
     "critical_values": ["parameter", "baseline", "value", "R0_below_1"],
@@ -84,10 +86,12 @@ def analyse_threshold(
         except InputError as error:
             (report.warnings if model.infected or r0 else report.errors).append(reason(error))
 
-        facts["critical_values"] = _critical_values(model, r0) if r0 else []
+        names = _parameters(model, report)
+        facts["critical_values"] = _critical_values(model, r0, names) if r0 else []
+        facts["searched_decades"] = decades_searched(model)
         facts["elasticities"] = []
         for name, output in {**({"R0": r0} if r0 else {}), **outputs}.items():
-            _add_elasticities(model, name, output, t_end, report)
+            _add_elasticities(model, name, output, t_end, names, report)
         facts["checks"] = list(map(asdict, check_invariance(model))) if model.rates else []
         if formula:
             _add_formula(formula, report)
@@ -125,22 +129,41 @@ def _r0(model: Model, report: ThresholdReport) -> Expr | None:
     return r0
 
 
-def _critical_values(model: Model, r0: Expr) -> list[dict[str, Any]]:
+def _parameters(model: Model, report: ThresholdReport) -> list[str]:
+    """Those to move one at a time. Where they are many, each array is moved as a whole."""
+    names = model.independent
+    whole = list(dict.fromkeys(split_element(name)[0] for name in names))
+    if len(names) <= _MANY_PARAMETERS or whole == names:
+        return names
+    report.warnings.append(
+        f"The model has {len(names):,} parameters, so each of "
+        f"{listing(name for name in whole if name in model.arrays)} is moved as a whole, by one "
+        "factor whose baseline is 1. uq.elasticities gives the elasticity in each element."
+    )
+    return whole
+
+
+def _critical_values(model: Model, r0: Expr, names: list[str]) -> list[dict[str, Any]]:
     rows: list[dict[str, Any]] = []
-    for name, crossings in critical_values(model, r0, model.independent).items():
+    for name, crossings in critical_values(model, r0, names).items():
         found = [(c.value, "below" if c.rising else "above") for c in crossings] or [(math.nan, "")]
         rows += [
-            {"parameter": name, "baseline": model.baseline[name], "value": at, "R0_below_1": side}
+            {"parameter": name, "baseline": extent(model, name)[0], "value": at, "R0_below_1": side}
             for at, side in found
         ]
     return rows
 
 
 def _add_elasticities(
-    model: Model, name: str, output: Expr, t_end: float | None, report: ThresholdReport
+    model: Model,
+    name: str,
+    output: Expr,
+    t_end: float | None,
+    names: list[str],
+    report: ThresholdReport,
 ) -> None:
     try:
-        values, warnings = find_elasticities(model, name, output, t_end, model.independent)
+        values, warnings = find_elasticities(model, name, output, t_end, names)
     except InputError as error:
         report.errors.append(reason(error))
         return
@@ -180,7 +203,7 @@ def _add_equilibria(found: Equilibria, report: ThresholdReport) -> None:
         "equilibria": entries,
         "all_equilibria_found": not found.doubt,
         "conserved_totals": len(found.field.weights),
-        "random_starts": {"n": STARTS, "elsewhere": elsewhere, "unsettled": unsettled},
+        "random_starts": {"n": start_count(found), "elsewhere": elsewhere, "unsettled": unsettled},
     }
     report.warnings += [found.doubt] * bool(found.doubt) + ignored_events(found.field.model)
     table = equilibria_table(found)

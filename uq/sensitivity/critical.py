@@ -8,10 +8,11 @@ import numpy as np
 from uq.algebra.graph import Expr
 from uq.algebra.operations import Array
 from uq.model.model import Model
-from uq.sensitivity.nudging import Nudged
+from uq.model.roots import Draws, narrow
+from uq.sensitivity.nudging import Nudged, extent
 
-DECADES = 6
-_SECTIONS, _ROUNDS = 32, 10
+_DECADES = 6
+_MANY_STATES = 40
 
 
 @dataclass(frozen=True)
@@ -21,10 +22,18 @@ class Crossing:
     """Whether R0 rises through 1 as the parameter rises."""
 
 
+def decades_searched(model: Model) -> int:
+    """Fewer in a large model, where each value of R0 costs a thousand times as much."""
+    return _DECADES if len(model.rates) <= _MANY_STATES else _DECADES // 2
+
+
 def _scan(model: Model, name: str) -> Array:
-    """Values of the baseline's sign within the bounds, from 0 to a million times the baseline."""
-    baseline, (low, high) = model.baseline[name], model.inputs[name].bounds
-    decades = np.concatenate([np.linspace(-DECADES, DECADES, 121), np.linspace(-1, 1, 100), [-300]])
+    """Values of the baseline's sign within the bounds, from 0 to far above the baseline."""
+    baseline, low, high = extent(model, name)
+    reach = decades_searched(model)
+    wide, close = (121, 100) if reach == _DECADES else (7, 6)
+    decades = np.concatenate([np.linspace(-reach, reach, wide), np.linspace(-1, 1, close)])
+    decades = np.append(decades, [-300] * (reach == _DECADES))
     return np.sort(np.clip(np.append((baseline or 1) * 10**decades, 0), low, high))
 
 
@@ -40,19 +49,16 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     defined = ~np.isnan(excess)
     rows, columns = np.nonzero((above[:, 1:] != above[:, :-1]) & defined[:, 1:] & defined[:, :-1])
     owners, rising = [names[row] for row in rows.tolist()], above[rows, columns + 1]
-    low, high, each = grid[rows, columns], grid[rows, columns + 1], np.arange(len(rows))
-    if not owners:
-        return found
-    for _ in range(_ROUNDS):
-        points = np.linspace(low, high, _SECTIONS + 1, axis=1)
-        values = nudged(owners, points) - 1
-        past = np.maximum(((values > 0) == rising[:, None]).argmax(axis=1), 1)
-        low, high = points[each, past - 1], points[each, past]
-    # A jump or a pole also changes the sign, without R0 ever being 1.
-    reached = np.abs(values[each, past]) < 1e-8
-    for i in np.flatnonzero(reached):
-        found[owners[i]].append(Crossing(float(high[i]), bool(rising[i])))
+
+    def sides(chosen: Draws, x: Array) -> Array:
+        return np.stack([nudged([owners[i] for i in chosen], x[:, None])[:, 0], np.ones(len(x))])
+
+    ends = (part[rows, columns + k] for k in (0, 1) for part in (grid, excess))
+    with np.errstate(all="ignore"):
+        roots = narrow(sides, np.arange(len(rows)), *ends)
+    for i in np.flatnonzero(~np.isnan(roots)):
+        found[owners[i]].append(Crossing(float(roots[i]), bool(rising[i])))
     return {
-        name: sorted(crossings, key=lambda crossing: abs(crossing.value - model.baseline[name]))
+        name: sorted(crossings, key=lambda crossing: abs(crossing.value - extent(model, name)[0]))
         for name, crossings in found.items()
     }

@@ -8,7 +8,7 @@ import numpy as np
 from uq.algebra.graph import Expr
 from uq.errors import listing, refuse
 from uq.model.model import Model
-from uq.sensitivity.nudging import Nudged
+from uq.sensitivity.nudging import Nudged, extent
 
 # Fourth-order differences at relative steps of -4 to 4 times _STEP: central, forward, backward.
 _STEP = 2.0**-11
@@ -21,8 +21,8 @@ def find_elasticities(
 ) -> tuple[dict[str, float], list[str]]:
     """The elasticity in each of the parameters, and warnings.
 
-    Derived parameters follow those that they use. Raises InputError if the output is undefined or
-    zero at the baseline.
+    An array moves as a whole, and derived parameters follow those that they use. Raises InputError
+    if the output is undefined or zero at the baseline.
     """
     nudged = Nudged(model, output, t_end)
     base, doubts = nudged.baseline()
@@ -32,10 +32,10 @@ def find_elasticities(
         raise refuse(model.place, f"{label} {state} at the baseline: it has no elasticity", remedy)
     if not names:
         return {}, []
-    points = np.outer([model.baseline[name] for name in names], 1 + _STEP * np.arange(-4, 5))
+    middle, low, high = np.array([extent(model, name) for name in names]).T[:, :, None]
+    points = middle * (1 + _STEP * np.arange(-4, 5))
     rises = (nudged(names, points) - base) / (base * _STEP)
     central = rises[:, 2:7] @ _CENTRAL
-    low, high = np.array([model.inputs[name].bounds for name in names]).T[:, :, None]
     inside = np.where((low <= points) & (points <= high), rises, np.nan)
     forward, backward = inside[:, 4:] @ _FORWARD, -inside[:, 4::-1] @ _FORWARD
 

@@ -7,9 +7,11 @@ from uq.kernel.system import Tolerances
 from uq.language.names import initial_name
 from uq.stability.equilibria import Equilibria, settle
 from uq.stability.invariance import running_total
-from uq.stability.search import same
+from uq.stability.search import FEW_STATES, same
 
-STARTS = 500
+
+def start_count(found: Equilibria) -> int:
+    return 500 if len(found.field.names) <= FEW_STATES else 32
 
 
 def random_starts(found: Equilibria, count: int) -> Array:
@@ -38,11 +40,11 @@ def random_starts(found: Equilibria, count: int) -> Array:
 
 def basin_shares(found: Equilibria) -> tuple[list[float], float, float]:
     """The share of starts that reach each equilibrium, some other one, and none."""
-    field, model = found.field, found.field.model
-    starts = dict(zip(map(initial_name, field.names), random_starts(found, STARTS), strict=True))
+    field, model, count = found.field, found.field.model, start_count(found)
+    starts = dict(zip(map(initial_name, field.names), random_starts(found, count), strict=True))
     # Parameters such as N0 = S(0) + I(0) belong to the model, and must not move with the start.
     known = model.resolve({}) | {model.symbols[name]: x for name, x in starts.items()}
-    ends = settle(field, known, STARTS, Tolerances())
+    ends = settle(field, known, count, Tolerances())
     reached = [same(field, point, ends, within=1e-4) for point in found.points.T]
     unsettled = np.isnan(ends).any(axis=0)
     elsewhere = ~np.logical_or.reduce([unsettled, *reached])

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from uq.algebra.calculus import jacobian, magnitude
+from uq.algebra.calculus import jacobian, magnitude, magnitudes
 from uq.algebra.graph import TIME, ZERO, Expr, labels, ordered, state_symbol, substitute, total
-from uq.algebra.numeric import Function
 from uq.algebra.operations import JUMPS, Array
 from uq.errors import InputError, listing
-from uq.language.names import initial_name
+from uq.language.names import initial_name, split_element
 from uq.model.model import Model
 from uq.threshold.next_generation import next_generation
+from uq.threshold.plans import Plan
 
 _POINTS = 4000
 
@@ -65,10 +65,11 @@ class _Region:
         size = sum(map(abs, self.initial.values())) or 1
         self.points = shares / shares.sum(axis=0) * size * rng.uniform(0, 1, _POINTS)
         self.far = self.points * 10 ** rng.uniform(-1, 7, _POINTS)
-        self.times = 10 ** rng.uniform(-2, 4, (1, _POINTS))
+        self.times = 10 ** rng.uniform(-2, 4, _POINTS)
 
     def at(self, expressions: list[Expr], points: Array) -> Array:
-        return Function(expressions, [*self.states, TIME])(np.vstack([points, self.times]))
+        known = dict(zip(self.states, points, strict=True)) | {TIME: self.times}
+        return Plan(expressions)(known, _POINTS)
 
 
 def running_total(model: Model) -> tuple[str, list[str]] | None:
@@ -131,6 +132,10 @@ def _populations(model: Model) -> dict[str, list[str]]:
         for name, value in model.definitions.items()
         if value.args and {node.op for node in ordered([value])} == {"add", "state"}
     }
+    # Members pass between strata, so it is the sum of an array such as N[age] that has a bound.
+    for array, names in model.arrays.items():
+        if all(name in sums for name in names):
+            sums[f"sum({array})"] = list(dict.fromkeys(s for name in names for s in sums.pop(name)))
     sums = {n: own for n, own in sums.items() if not any(set(own) < set(s) for s in sums.values())}
     if set(hosts) <= {state for members in sums.values() for state in members}:
         return sums
@@ -139,7 +144,9 @@ def _populations(model: Model) -> dict[str, list[str]]:
     members = [state for state in everyone if state in hosts]
     if _bound(region, "", everyone).verdict == "proved":
         members = everyone
-    return {" + ".join(members): members}
+    whole = [name for name, own in model.arrays.items() if set(own) <= set(members)]
+    parts = (f"sum({name})" if (name := split_element(s)[0]) in whole else s for s in members)
+    return {" + ".join(dict.fromkeys(parts)): members}
 
 
 def _bound(region: _Region, name: str, members: list[str]) -> Check:
@@ -155,7 +162,7 @@ def _bound(region: _Region, name: str, members: list[str]) -> Check:
         return result("proved", f"it is conserved, at {start:.6g}", start)
 
     # If the rate is births less a loss from each state, it is at most births - least loss * total.
-    values, sizes = np.split(region.at([*slopes, *map(magnitude, slopes)], region.far), 2)
+    values, sizes = np.split(region.at([*slopes, *magnitudes(slopes)], region.far), 2)
     best = np.nan_to_num(sizes, nan=np.inf).argmin(axis=1)[:, None]
     losses, blur = (np.take_along_axis(a, best, axis=1)[:, 0] for a in (-values, 1e-13 * sizes))
     losses = np.where(np.abs(losses) <= blur, 0, losses)

@@ -13,6 +13,8 @@ from uq.algebra.operations import Array
 from uq.stability.field import VectorField
 from uq.threshold import matrices
 
+# Beyond this many states, each start costs so much that fewer are made.
+FEW_STATES = 20
 _ITERATIONS = 80
 _ZERO = 1e-13  # As a share of the state's scale.
 _SAME = 1e-6
@@ -20,7 +22,9 @@ _SAME = 1e-6
 
 def search(field: VectorField, values: Sequence[float] = (0,), each: int = 1500) -> list[Array]:
     """For each value of the parameter, the distinct equilibria found: (states, equilibria)."""
-    rng, n, starts = np.random.default_rng(0), len(field.names), each * len(values)
+    rng, n = np.random.default_rng(0), len(field.names)
+    each = each if n <= FEW_STATES else max(30, each * FEW_STATES**2 // (2 * n**2))
+    starts = each * len(values)
     own = field.scale[:, None] * 10 ** rng.uniform(-3, 1, (n, starts))
     level = np.where(
         rng.random(starts) < 0.7, rng.uniform(-2, 3, starts), rng.uniform(-6, 12, starts)

@@ -50,7 +50,9 @@ def r0_formulas(
         return {
             "text": as_text(r0),
             "latex": as_latex(r0),
-            "disease_free": {x.name[:-4]: as_text(_tidy(v, values)) for x, v in known.items()},
+            "disease_free": {
+                s.name: as_text(_tidy(known[x], values)) for s, x in starred.items() if x in known
+            },
             "F": texts[0],
             "V": texts[1],
         }

@@ -17,15 +17,15 @@ def drains(slopes: Array, lu: Array) -> Mask:
     return matrices.has_no_positive_coupling(-slopes) & leaks
 
 
-def linear_rest(inflow: Array, slopes: Array, start: Array) -> Array:
-    """The limit of x' = inflow + slopes x from `start`. NaN where it needs a closer look.
+def linear_rest(inflow: Array, slopes: Array, start: Array) -> tuple[Array, Mask]:
+    """The limit of x' = inflow + slopes x from `start` or else NaN, and which draws surely grow.
 
     A set of compartments that nothing leaves has a zero pivot at its last state, its anchor. The
     other states follow from the anchors, and the anchors from the totals that the start gives.
     """
     lu = matrices.eliminate(-slopes, _CLOSED)
     anchored = np.isinf(matrices.diagonal(lu))
-    sound = drains(slopes, lu) & (inflow.any(axis=0) | anchored.any(axis=0))
+    sound = drains(slopes, lu)
     found = np.where(sound, matrices.solve(lu, inflow), np.nan)
     pending = sound & anchored.any(axis=0)
     while pending.any():
@@ -34,7 +34,14 @@ def linear_rest(inflow: Array, slopes: Array, start: Array) -> Array:
         parts = (part[..., own] for part in (inflow, slopes, lu, start, found))
         found[:, own] = _with_totals(np.flatnonzero(anchors), *parts)
         pending &= ~own
-    return found
+    if sound.all():
+        return found, ~sound
+    # The first pivot that is not positive, if it is negative, belongs to a set that multiplies.
+    pivots, draws = matrices.diagonal(lu), np.arange(start.shape[1])
+    first = (~(pivots > 0)).argmax(axis=0)
+    grows = pivots[first, draws] < -1e-7 * np.abs(slopes[first, first, draws])
+    grows &= (start[first, draws] > 0) & ((start >= 0) & (inflow >= 0)).all(axis=0)
+    return found, grows & matrices.has_no_positive_coupling(-slopes)
 
 
 def _with_totals(

@@ -12,7 +12,7 @@ from uq.algebra.operations import Array
 
 Mask = NDArray[np.bool_]
 
-_SMALL = 6
+_SMALL, _FEW = 6, 10_000
 _SQUARINGS = 24
 
 
@@ -29,7 +29,7 @@ def eliminate(matrix: Array, closed: float | None = None) -> Array:
     for k in range(n):
         if closed is not None:
             lu[k, k][np.abs(lu[k, k]) <= closed * np.abs(matrix[k, k])] = np.inf
-        if n <= _SMALL:
+        if n - k <= _SMALL or lu[k:, k:].size < _FEW:
             lu[k + 1 :, k] /= lu[k, k]
             lu[k + 1 :, k + 1 :] -= lu[k + 1 :, k, None] * lu[k, k + 1 :]
         elif len(rows := _used(lu[k + 1 :, k], k + 1)):
@@ -54,12 +54,13 @@ def solve(lu: Array, right: Array, transposed: bool = False) -> Array:
     """
     x, n = right.copy(), len(right)
     wide = lu if right.ndim == 2 else lu[:, :, None]
+    dense = right.ndim == 2 or n <= _SMALL or right.size < _FEW
     for lower in (True, False):
         for k in range(n) if lower else reversed(range(n)):
             if lower == transposed:
                 x[k] /= lu[k, k]
             part = slice(k + 1, n) if lower else slice(0, k)
-            rows = part if n <= _SMALL else _used(lu[part, k], part.start)
+            rows = part if dense else _used(lu[part, k], part.start)
             x[rows] -= wide[rows, k] * x[k]
     return x
 
@@ -92,8 +93,9 @@ def largest(matrix: Array) -> Array:
 
 def has_no_positive_coupling(matrix: Array) -> Mask:
     """Whether every entry off the diagonal is at most zero, but for rounding."""
-    off = matrix[~np.eye(len(matrix), dtype=bool)]
-    return np.asarray((off <= 1e-12 * largest(matrix)).all(axis=0))
+    off = matrix.copy()
+    off[range(len(off)), range(len(off))] = 0
+    return np.asarray(off.max(axis=(0, 1), initial=0) <= 1e-12 * largest(matrix))
 
 
 def has_positive_pivots(matrix: Array, lu: Array, margin: float = 1e-12) -> Mask:

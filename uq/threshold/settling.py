@@ -41,13 +41,13 @@ class Settling:
 
     def __call__(self, known: Values, start: Array) -> Array:
         """The equilibria, (states, draws) like `start`. NaN for a draw that reaches none."""
-        found = np.full_like(start, np.nan)
+        found, grows = np.full_like(start, np.nan), np.zeros(start.shape[1], dtype=bool)
         if not len(self.moving):
             return np.where(np.isfinite(start).all(axis=0), start, np.nan)
         with np.errstate(all="ignore"):
             if self.linear:
-                found = linear_rest(*self.linearise(known, np.zeros_like(start)), start)
-            rest = np.flatnonzero(np.isnan(found).any(axis=0))
+                found, grows = linear_rest(*self.linearise(known, np.zeros_like(start)), start)
+            rest = np.flatnonzero(np.isnan(found).any(axis=0) & ~grows)
             if len(rest):
                 found[:, rest] = self._search(subset(known, rest), start[:, rest])
         return found
