@@ -80,7 +80,9 @@ def _parameters(facts: Facts) -> list[str]:
                 f"{entry['R0_below_1']} it" if value is not None else "",
             )
         )
-    searched = f"  Searched within the bounds, from 0 to 1e{facts['searched_decades']} times the baseline."
+    searched = (
+        f"  Searched within the bounds, from 0 to 1e{facts['searched_decades']} times the baseline."
+    )
     return [*aligned(rows), searched] if rows[1:] else []
 
 

@@ -99,6 +99,8 @@ class Model:
     new_infections: Mapping[str, Expr] = field(default_factory=dict)
     disease_free: Mapping[str, Expr] = field(default_factory=dict)
     events: tuple[Event, ...] = ()
+    show: tuple[str, ...] = ()
+    """The names that a simulation gives by default, if they are not the states."""
     axes: tuple[Axis, ...] = ()
     shapes: Mapping[str, Shape] = field(default_factory=dict)
     series: Mapping[str, Series] = field(default_factory=dict)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from uq.algebra.graph import NAN, Expr, input_symbol, state_symbol
-from uq.errors import Place, refuse
+from uq.errors import Place, refuse, suggest
 from uq.language.document import Field
 from uq.language.equations import parse_equations
 from uq.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
@@ -20,6 +20,8 @@ from uq.model.axes import (
     axis_symbol,
     elements,
     read_axis,
+    select,
+    selected,
     signature,
 )
 from uq.model.checks import check_baseline, check_derivation
@@ -36,7 +38,7 @@ MAX_STATES = 1000
 
 _LABELS = ("name", "source", "time_unit")
 _SECTIONS = ("axes", "parameters", "initial", "series", "events", "new_infections", "disease_free")
-KEYS = (*_LABELS, "infected", "equations", *_SECTIONS)
+KEYS = (*_LABELS, "infected", "show", "equations", *_SECTIONS)
 _RESERVED = {"t": "time", "ngm_R0": "the computed R0"}
 
 
@@ -96,6 +98,7 @@ class _Reader:
             new_infections=compartments.new_infections(self.section("new_infections"), infected),
             disease_free=compartments.disease_free(self.section("disease_free"), infected),
             events=self.events(targets),
+            show=self.shown(),
             axes=tuple(axes.values()),
             shapes=self.shapes,
             series=series,
@@ -116,6 +119,17 @@ class _Reader:
                 symbols = {name: self.symbols[name] for name in targets}
                 return read_events(self.fields["events"], self.scope, symbols)
         return ()
+
+    def shown(self) -> tuple[str, ...]:
+        names: list[str] = []
+        with self.problems.gather():
+            for entry in self.fields["show"].elements() if "show" in self.fields else []:
+                name, slots = select(self.symbols, input_name(entry.string()), entry.place)
+                if name not in self.symbols or self.symbols[name].op == "axis":
+                    remedy = suggest(name, self.declared, "List states, definitions or parameters.")
+                    self.problems.add(entry.place, f"unknown name '{name}'", remedy)
+                names += selected(name, slots)
+        return tuple(dict.fromkeys(names))
 
     def label(self, key: str) -> str:
         with self.problems.gather():
@@ -169,7 +183,7 @@ class _Reader:
         axes, entries = {}, self.section("axes")
         for name, field in entries.items():
             with self.problems.gather():
-                if name in KEYS and name not in ("name", "source"):
+                if name in KEYS and name not in ("name", "source", "show"):
                     remedy = "Move it above the first [section]."
                     raise refuse(field.key_place, f"'{name}' stands under [axes]", remedy)
                 axis = read_axis(name, field)

@@ -89,7 +89,9 @@ def _by_brackets(sides: Sides, draws: Draws, centre: Array, bounds: tuple[float,
     return found
 
 
-def narrow(sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array) -> Array:
+def narrow(
+    sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array, close: float = _CLOSE
+) -> Array:
     """The root between a and b, where left - right is fa and fb. One end may be undefined.
 
     The steps are those of Anderson and Björck (1973), and each fourth is a bisection.
@@ -109,7 +111,7 @@ def narrow(sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array)
         f, spent = left - right, (x == a) | (x == b)
         # A jump or a pole also changes the sign, without the two sides ever meeting.
         near = (_meet(left, right, 1e-9) | (np.abs(f) <= 1e-9 * scale)) & ~np.isnan(fb)
-        done = _meet(left, right, _CLOSE * (1 + turn)) | (spent & near)
+        done = _meet(left, right, close * (1 + turn)) | (spent & near)
         found[own[done]] = x[done]
         same = np.sign(f) == np.sign(fa)
         # The end that stays weighs less each time, or it would hold the other back.

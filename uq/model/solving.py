@@ -38,7 +38,7 @@ class Unknown:
         """`formulas` has those of the inputs that are not solved, each after those it uses."""
         self.name, self.equation, self.model = name, equation, model
         self.thresholds = equation.thresholds
-        behind = next_generation(model).inputs if self.thresholds else []
+        behind = next_generation(model).needs if self.thresholds else []
         used = set(labels([*equation.sides, *behind], "input"))
         for other in reversed(list(formulas)):
             used.update(labels([formulas[other]], "input") if other in used else ())

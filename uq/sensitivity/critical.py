@@ -53,9 +53,9 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     def sides(chosen: Draws, x: Array) -> Array:
         return np.stack([nudged([owners[i] for i in chosen], x[:, None])[:, 0], np.ones(len(x))])
 
-    ends = (part[rows, columns + k] for k in (0, 1) for part in (grid, excess))
+    a, fa, b, fb = (part[rows, columns + k] for k in (0, 1) for part in (grid, excess))
     with np.errstate(all="ignore"):
-        roots = narrow(sides, np.arange(len(rows)), *ends)
+        roots = narrow(sides, np.arange(len(rows)), a, fa, b, fb)
     for i in np.flatnonzero(~np.isnan(roots)):
         found[owners[i]].append(Crossing(float(roots[i]), bool(rising[i])))
     return {

@@ -21,7 +21,7 @@ from uq.algebra.graph import (
     substitute,
     total,
 )
-from uq.algebra.numeric import Values, subset
+from uq.algebra.numeric import Values, compute_rows, subset
 from uq.algebra.operations import JUMPS, Array
 from uq.errors import refuse
 from uq.language.names import initial_name
@@ -97,7 +97,7 @@ class NextGeneration:
         # V comes from the other terms alone, so that a large F leaves no rounding in it.
         remains, unmatched = zip(*map(difference, rates, new), strict=True)
         self.gains, self.slopes, self.unmatched = (
-            self._slopes(part, infected) for part in (new, remains, unmatched)
+            self.slopes_of(part) for part in (new, remains, unmatched)
         )
         self.inflows = rewrite(rates, dict.fromkeys(infected, ZERO) | self._given)
         leaks = gradients(self._without_infection(rates, {}), self.others)
@@ -114,10 +114,13 @@ class NextGeneration:
             (self.healthy_rates[state] for state in self.free), self._given
         )
         self.settling = Settling(self.free, flows)
-        self.start = [self._start(state) for state in self.free]
+        self.start = [self.start_of(state) for state in self.free]
         parts = [*entries, *flows, *self.start]
         self.depends_on_time = any(part.has_time for part in parts)
         self.inputs = list(map(input_symbol, labels(parts, "input")))
+        checked = labels([*self.inflows, *self.couplings, *self._given.values()], "input")
+        self.needs = list(dict.fromkeys([*self.inputs, *map(input_symbol, checked)]))
+        """The inputs that R0 depends on, and those that decide whether there is one."""
         self.parts = parts
 
         m, moves = len(infected), sorted({*self.slopes, *self.unmatched})
@@ -135,7 +138,6 @@ class NextGeneration:
             [self.unmatched.get(at, ZERO) for at in moves if self.unmatched],
             [inflow for inflow in self.inflows if inflow is not ZERO],
             self.couplings,
-            list(self._given.values()),
         ]
         self._plan = Plan(part for group in groups for part in group)
         self._ends = np.cumsum(list(map(len, groups)))[:-1]
@@ -143,8 +145,9 @@ class NextGeneration:
         # Small batches stay in the processor's cache, and large ones spread the cost of each call.
         self._batch = min(8192, max(16, _NUMBERS_AT_ONCE // max(m, len(self.free)) ** 2))
 
-    def _slopes(self, rates: Sequence[Expr], infected: list[Expr]) -> Entries:
-        found = entries_of(gradients(rates, infected))
+    def slopes_of(self, rates: Sequence[Expr]) -> Entries:
+        """Their derivatives in the infected states, where there is no infection."""
+        found = entries_of(gradients(rates, list(map(state_symbol, self.model.infected))))
         values = self._without_infection(list(found.values()), self._given)
         return {at: value for at, value in zip(found, values, strict=True) if value is not ZERO}
 
@@ -167,7 +170,7 @@ class NextGeneration:
             seen.update(fresh)
         return [state for state in self.others if state in seen]
 
-    def _start(self, state: Expr) -> Expr:
+    def start_of(self, state: Expr) -> Expr:
         """A state's initial value, with the infected that came from it counted back in."""
         name, origins = state.label, self.infections.origins
         fills_by_infection = self.healthy_rates[state] is ZERO and self.model.rates[name] != ZERO
@@ -192,7 +195,7 @@ class NextGeneration:
         )
 
     def _entries(self, known: Values, draws: int) -> list[Array]:
-        """Those of F and of V, the inflows, the couplings, and the given states."""
+        """Those of F and of V, the inflows and the couplings."""
         gains, slopes, unmatched, *rest = np.split(self._plan(known, draws), self._ends)
         if not len(unmatched):
             return [gains, -slopes, *rest]
@@ -203,15 +206,22 @@ class NextGeneration:
     def _evaluate(self, known: Values, draws: int) -> Threshold:
         start = self._start_plan(known, draws)
         x = self.settling(known, start)
+        r0, fault = self.at_state({**known, **dict(zip(self.free, x, strict=True))}, draws)
+        fault[(x == 0).all(axis=0) & start.any(axis=0) & (not self._given)] = 2
+        fault[np.isnan(x).any(axis=0)] = 1
+        given = compute_rows(self._given.values(), known, draws)
+        values = dict(zip([*self.free, *self._given], [*x, *given], strict=True))
+        equilibrium = {state.label: values[state] for state in self.others if state in values}
+        return Threshold(np.where(fault == 0, r0, np.nan), fault, equilibrium)
+
+    def at_state(self, known: Values, draws: int) -> tuple[Array, NDArray[np.intp]]:
+        """R0 and the fault, at the time and the states that `known` gives."""
         with np.errstate(all="ignore"):
-            known = {**known, **dict(zip(self.free, x, strict=True))}
-            gains, moves, inflows, couplings, given = self._entries(known, draws)
+            gains, moves, inflows, couplings = self._entries(known, draws)
             transitions = self._moves.filled(moves)
             lu = matrices.eliminate(transitions)
             off = moves[self._moves.rows != self._moves.columns]
             faults = [
-                np.isnan(x).any(axis=0),
-                (x == 0).all(axis=0) & (start != 0).any(axis=0) & (not self._given),
                 (np.abs(inflows) > 0).any(axis=0),
                 (np.abs(couplings) > 0).any(axis=0),
                 ~(np.isfinite(gains).all(axis=0) & np.isfinite(moves).all(axis=0)),
@@ -219,10 +229,8 @@ class NextGeneration:
                 | (off > 1e-12 * matrices.largest(moves[None])).any(axis=0),
                 ~matrices.has_positive_pivots(transitions, lu),
             ]
-            fault = np.select(faults, list(range(1, len(FAULTS) + 1)), 0)
-            r0 = np.where(fault == 0, self._radius(gains, lu), np.nan)
-        values = dict(zip([*self.free, *self._given], [*x, *given], strict=True))
-        return Threshold(r0, fault, {s.label: values[s] for s in self.others if s in values})
+            fault = np.select(faults, list(range(3, len(FAULTS) + 1)), 0)
+            return np.where(fault == 0, self._radius(gains, lu), np.nan), fault
 
     def _radius(self, gains: Array, lu: Array) -> Array:
         if not self.entered:
