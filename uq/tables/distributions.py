@@ -143,7 +143,7 @@ def written(kind: str, given: Arguments, centre: float | None) -> str:
 def _ranged(kind: str, given: Arguments, centre: float | None) -> str:
     extra = given.keys() - {"low", "high", "mode", "mean"}
     if extra or not {"low", "high"} <= given.keys():
-        cause = f"a {kind} distribution takes a min and a max, and no interval or sd"
+        cause = f"a {kind} distribution needs a min and a max, and takes no interval or sd"
         raise Unreadable(cause, _remedy(kind))
     low, high = given["low"], given["high"]
     if kind in _RANGED[:2]:

@@ -13,6 +13,7 @@ from uq.tables.numbers import Numbers, TwoWays, Unreadable, is_missing
 from uq.tables.ranges import Spread, read_spread, without_units
 
 _POSITIONS = ("first", "second", "third")
+_LOCATIONS = ("mean", "low", "high", "ci_low", "ci_high")
 _SCALED = re.compile(r"(?i)(?<!\d)(?<!\d )%|percent|‰|per 10|[×x] ?10|thousand|million")
 # The days from 1900 that a spreadsheet shows for dates of 2000 to 2050.
 _SERIALS = range(36526, 54790)
@@ -156,6 +157,8 @@ class Entry:
         elif self.unnamed and kind != "fixed":
             self.given = merged(self.given, by_position(self.distribution, self.unnamed))
         given, centre = self.given, None if self.inverse else self.value
+        if "baseline" in self.columns and "median" in self.columns["baseline"].text.lower():
+            centre = centre if kind == "normal" else None  # It is neither the mean nor the mode.
         if self.value is None and not self.inverse:
             self.value = given.get("mean", given.get("mode") if "mode" in self.columns else None)
         if self.margin is not None:
@@ -188,6 +191,7 @@ class Entry:
             cause = "a min, a mode and a max do not say which distribution is meant"
             raise TwoWays(cause, "Add a column 'distribution' with triangular or pert.")
         self.check_inside()
+        self.check_inverse()
         return text
 
     def values(self) -> dict[str, float]:
@@ -201,9 +205,22 @@ class Entry:
         cause = f"the value {self.value:g} lies outside its range, {low:g} to {high:g}"
         if self.value.is_integer() and int(self.value) in _SERIALS and self.value > 10 * high:
             raise Unreadable(f"{cause}, and looks like a date", "Type it again, as a decimal.")
-        percent = any("%" in said for said in self.said)
-        if percent and any(low <= self.value * factor <= high for factor in (100, 0.01)):
-            raise TwoWays(cause, "Write % after each number that is a percentage.")
+        if any("%" in said for said in self.said):
+            remedy = (
+                "Write % after each number that is a percentage, or ±20% for a share of the value."
+            )
+            raise TwoWays(cause, remedy)
+
+    def check_inverse(self) -> None:
+        """Beside 1/normal(mean=5.1, ...), a value of 5 may be the duration and not the rate."""
+        centres = [abs(self.given[key]) for key in _LOCATIONS if self.given.get(key)]
+        if self.inverse and self.value and centres:
+            centre, value = math.log(sum(centres) / len(centres)), math.log(abs(self.value))
+            if abs(value - centre) + math.log(2) < abs(value + centre):
+                raise TwoWays(
+                    f"the value {self.value:g} reads two ways: as it stands, or as a duration",
+                    f"Write 1/{self.value:g}, or put the 1/ before the name instead.",
+                )
 
     def baseline(self, inverted: bool) -> float | None:
         if self.value is None or not inverted:

@@ -10,8 +10,11 @@ from uq.tables.numbers import looks_numeric
 
 _CI = r"\b(?:ci|cri|ui|confidence|credible|uncertainty interval|hpd|lcl|ucl|lci|uci|ci95)\b"
 _LOW = r"min|minimum|minimal|low|lower|lowest|lo|lb|lwr|lcl|lci|ll|from|2\.5(?:th)?|q0?25"
+_LOW += "|untergrenze|mínimo"
 _HIGH = r"max|maximum|maximal|high|higher|upper|highest|hi|ub|upr|ucl|uci|ul|to|97\.5(?:th)?|q975"
+_HIGH += "|obergrenze|máximo"
 _BASELINE = r"base|baseline|basecase|values?|val|estimates?|default|nominal|central|best|point"
+_BASELINE += "|wert|basiswert|valeur|valor"
 # The first that matches a heading, with its brackets taken off, gives its role.
 _ROLES = {
     "ignored": r".*\b(?:sources?|references?|refs?|citations?|comments?|notes?|remarks?)\b.*"
@@ -86,8 +89,9 @@ def role_of(text: str) -> str:
 def is_header(row: Row) -> bool:
     roles = [role_of(cell) for cell in row.cells[:100]]
     has_numbers = any(looks_numeric(c) and not r for c, r in zip(row.cells, roles, strict=False))
-    named = bool(set(roles) & set(NAMING)) or len(set(roles) & set(VALUES)) > 1 or not row[0]
-    return bool(set(roles) & set(VALUES)) and named and not has_numbers and len(row.cells) > 1
+    valued = set(roles) & set(VALUES)
+    unnamed = (len(valued) > 1 or not row[0]) and not has_numbers
+    return bool(valued and (set(roles) & set(NAMING) or unnamed))
 
 
 def find_header(grid: Grid) -> int | None:

@@ -29,7 +29,7 @@ __all__ = ["ParameterRow", "read_parameter_table"]
 
 MAX_ROWS = 5_000
 
-_RUN_TOGETHER = re.compile(r"[^\s,;]+(?:[\s,;=:]+[-−(]?[\d.][^\s,;]*)+")
+_RUN_TOGETHER = re.compile(r"[^\s,;=:]+(?:[\s,;=:]+[-−(]?[\d.][^\s,;=:]*)+")
 _STARTS_NUMERIC = re.compile(r"[-−(\[±]?[.,]?\d|[\w/]+ ?\((?:\w+ ?= ?)?\d")
 _HEADER = "Head the columns name, baseline, min and max. Others are range, distribution and group."
 
@@ -78,12 +78,14 @@ def _has_digits(cell: str) -> bool:
 def _is_note(row: Row) -> bool:
     """A heading between rows, or a footnote, perhaps cut up by its own commas."""
     first, *others = row.filled
+    if not others and not row[0] and _STARTS_NUMERIC.match(first):
+        return False
     if not others:
         return not _RUN_TOGETHER.fullmatch(first[:300]) or bool(re.match("(?i)table|page", first))
     noted = re.match(r"(?i)[*†‡§¶ᵃᵇᶜ]|(?:notes?|sources?|abbreviations?)\b.*:|table \w+[.:]", first)
     # A starred name with its numbers is no footnote.
     starred = first.strip("*").isidentifier() and any(map(_STARTS_NUMERIC.match, others))
-    return first.lower() in ("total", "sum") or bool(noted and not starred and first != "*")
+    return first in ("Total", "TOTAL") or bool(noted and not starred and first != "*")
 
 
 def _name_column(header: Row, headings: list[Heading], body: list[Row]) -> int:

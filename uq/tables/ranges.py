@@ -13,7 +13,7 @@ _UNIT = re.compile(
     r"(?:⁻¹|\^?\(?[-−–]1\b\)?)?(?![\w+-]))+",
     re.IGNORECASE,
 )
-_NOTE = re.compile(r"(?:(?<=[\d)\]%])(?:[*†‡§¶ᵃᵇᶜᵈᵉ]+| ?\[\d+\])| [*†‡§¶]+)$")
+_NOTE = re.compile(r"(?:(?<=[\d)\]%])(?:[*†‡§¶ᵃᵇᶜᵈᵉ]+| ?\[\d+\])| [*†‡§¶]+|(?<=\))[a-c])$")
 _NO_RANGE = re.compile(r"fixed|constant|not varied|no|point", re.IGNORECASE)
 _SHARE = re.compile(r"(?:±|\+ ?/? ?[-−–]) ?(.+)")
 _CALL = re.compile(r"(1 ?/ ?)?([A-Za-zΓ][A-Za-z _-]*?) ?[(\[](.*)[)\]]")
