@@ -93,8 +93,13 @@ def test_stoichiometry_as_a_formula_in_level_2(saved):
     np.testing.assert_allclose(found["A"], 3 * exp(-T), rtol=1e-6)
 
 
+def test_species_that_are_no_states_are_shown_too(saved):
+    text = sbml(f"{DECAY}; species B c 1 constant; species C c ?; rule C = 2*A")
+    assert uq.load_model(saved(text)).show == ("A", "B", "C")
+
+
 def test_ids_that_the_language_uses(saved):
-    names = ["t", "t_", "if", "in", "pi", "min", "sum", "ngm_R0", "time_unit", "x" * 150, "R0"]
+    names = ["t", "t_", "if", "for", "pi", "min", "sum", "ngm_R0", "time_unit", "x" * 150, "R0"]
     lines = [f"parameter p{i}p {i + 1}" for i in range(len(names))]
     total = " + ".join(f"p{i}p" for i in range(len(names)))
     more = f"parameter exp 3 varies; rate exp = 0; parameter y; initial y = exp + pi + {total}"

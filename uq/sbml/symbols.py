@@ -10,7 +10,7 @@ from uq.language.names import MAX_NAME_LENGTH, is_name
 from uq.sbml.document import Document
 from uq.sbml.mathml import ids_in
 
-_TAKEN = {"t", "ngm_R0", "for", "in"}
+_TAKEN = {"t", "ngm_R0"}
 
 Kind = Literal["species", "compartment", "parameter", "stoichiometry", "reaction"]
 

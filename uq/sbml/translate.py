@@ -82,6 +82,9 @@ class _Translation:
         lines.append(f"source = {writing.quoted(path.name)}")
         if unit := writing.time_unit(model):
             lines.append(f'time_unit = "{unit}"')
+        shown = [s.name for s in self.symbols if s.kind == "species" or s.rate_rule]
+        if shown and shown != [s.stored for s in self.symbols if s.is_state]:
+            lines.append(writing.name_list("show", shown))
         return [*lines, "# For R0, list the infected states here: infected = [...]"]
 
     def add(self, symbol: Symbol) -> None:
