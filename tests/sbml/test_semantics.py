@@ -96,6 +96,7 @@ def test_stoichiometry_as_a_formula_in_level_2(saved):
 def test_species_that_are_no_states_are_shown_too(saved):
     text = sbml(f"{DECAY}; species B c 1 constant; species C c ?; rule C = 2*A")
     assert uq.load_model(saved(text)).show == ("A", "B", "C")
+    assert uq.load_model(saved(sbml("parameter k 1 varies; rule k = time"))).show == ("k",)
 
 
 def test_ids_that_the_language_uses(saved):

@@ -83,6 +83,7 @@ class _Translation:
         if unit := writing.time_unit(model):
             lines.append(f'time_unit = "{unit}"')
         shown = [s.name for s in self.symbols if s.kind == "species" or s.rate_rule]
+        shown = shown or [s.name for s in self.symbols.of("parameter") if has_value(s)]
         if shown and shown != [s.stored for s in self.symbols if s.is_state]:
             lines.append(writing.name_list("show", shown))
         return [*lines, "# For R0, list the infected states here: infected = [...]"]
