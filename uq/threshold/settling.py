@@ -15,6 +15,7 @@ from uq.algebra.graph import ZERO, Expr
 from uq.algebra.numeric import Values, subset
 from uq.algebra.operations import Array
 from uq.threshold import matrices
+from uq.threshold.dense import implicit_step, surely_decays
 from uq.threshold.linear import drains, linear_rest
 from uq.threshold.matrices import Mask
 from uq.threshold.plans import Pattern, Plan, entries_of
@@ -70,8 +71,11 @@ class Settling:
         found = self._follow(known, start, *_LOOSE)
         slopes = self.linearise(known, found)[1][np.ix_(self.moving, self.moving)]
         moved = (found != start).any(axis=0) & ~np.isnan(found[0])
-        doubtful = np.flatnonzero(moved & ~drains(slopes, matrices.eliminate(-slopes)))
-        roots = matrices.eigenvalues(slopes[:, :, doubtful])
+        doubtful = np.flatnonzero(moved & ~surely_decays(slopes))
+        slopes = slopes[:, :, doubtful]
+        unproved = ~drains(slopes, matrices.eliminate(-slopes))
+        doubtful = doubtful[unproved]
+        roots = matrices.eigenvalues(slopes[:, :, unproved])
         small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True, initial=0)
         if not self.linear:
             again = doubtful[(np.abs(roots) <= small).any(axis=1)]
@@ -125,17 +129,15 @@ class Settling:
 
         Gives the new point, its error, and whether the step was short enough for growth to show.
         """
-        identity = np.eye(len(x))[:, :, None]
         sound = np.ones(len(step), dtype=bool)
         row: list[Array] = []
         for parts in range(1, order + 1):
             h = step / parts
-            lu = matrices.eliminate(identity - h * slopes)
-            pivots = matrices.diagonal(lu)
-            sound &= (np.abs(pivots) > 1e-2).all(axis=0) & ((pivots < 0).sum(axis=0) % 2 == 0)
-            move = matrices.solve(lu, h * rates)
+            solve, short = implicit_step(slopes, h)
+            sound &= short
+            move = solve(h * rates)
             for _ in range(parts - 1):
-                move = move + matrices.solve(lu, h * self._at(self._rates, known, x + move))
+                move = move + solve(h * self._at(self._rates, known, x + move))
             row, previous = [move], row
             for k, earlier in enumerate(previous, start=1):
                 row.append(row[-1] + (row[-1] - earlier) * (parts - k) / k)
