@@ -63,6 +63,7 @@ def numbers(of, expression):
         ("sum(c[a] for a in grown)", [6]),
         ("sum(c[a] for a in age if c[a] > 1)", [6]),
         ("sum(sum(C[a, b] for b in age if b < a) for a in age)", [19]),
+        ("sum([c[a] for a in age if a not in grown])", [1]),
         ("max(c) + min(P[s, 'adult'] for s in sex)", [6]),
         ("c[age - 1]", [0, 1, 2]),
         ("c[1 + age]", [2, 4, 0]),
@@ -103,6 +104,7 @@ def test_elements_are_named_by_their_labels_with_the_last_axis_fastest():
         ("x[age] = sum(C[age, :]*c)", [17, 38, 59]),
         ("x[age] = 1 if age == 1 else x[age - 1]*c[age]", [1, 2, 8]),
         ("x[age] = z[age + 1] + 1; z[age] = 2*x[age]", [7, 3, 1]),
+        ("x[sex, age] = sum(P[:, age - 1])/sum(C[age - 1, :])", [0, 11 / 6, 22 / 15] * 2),
         ("x[sex, b in sex] = sex != b", [0, 1, 1, 0]),
         ("x['f', :] = c; x['m', age] = 0; x[m, adult] = 7; z[sex, age] = 0", [1, 2, 4, 0, 7, 0]),
     ],
@@ -147,6 +149,7 @@ def test_equations_may_cover_parts_of_an_array(equations, expected):
         ("y = 0", 'z = { axes = ["age"], file = "none.csv" }', "there is no file"),
         ("y = 0", 'z = { axes = ["age", "age"], value = "age" }', "b in age"),
         ("dS[age]/dt = 0", "[initial]\nS[adult] = 1", "missing initial value for 'S[0-4]'"),
+        ("dS[sex]/dt = 0", "[initial]\nS = { f = 1 }", "no value for m"),
         ("dS/dt = 0", "[initial]\nS = [1, 2, 3]", "give its equation an index"),
     ],
 )
@@ -193,6 +196,7 @@ def test_a_key_has_one_spelling(written):
         ({"c": "7*c/sum(c) + c[age - 1]"}, "c", [1, 3, 6]),
         ({'C["adult", :]': "c*C[adult, :]"}, "C[2, :]", [4, 10, 24]),
         ({"C": "C/2 if sum(c) else 0", "C[65+, *]": [0, 1, 0]}, "C[:, 2]", [1, 2.5, 1]),
+        ({"c": {"65+": 1, "0-4": 3, "adult": "c"}}, "c", [3, 2, 1]),
         ({"h": 0.5}, "w", [0.5, 0.5]),
         ({"S(0)": "2*S(0)", "S(0)[65+]": 1}, "S(0)", [10, 14, 1]),
     ],
@@ -210,12 +214,13 @@ def test_the_sections_that_name_states_take_arrays():
         "dS[age]/dt = -c[age]*S[age]*sum(I); dI[age]/dt = c[age]*S[age]*sum(I) - I[age]",
         """[initial]\nS = 1\nI = 0\n[new_infections]\nI = "c*S*sum(I)"
         [disease_free]\nS = [1, 2, "c"]
-        [[events]]\nat = 1\ndo = '''S = S/2\nc[grown] = 0'''""",
+        [[events]]\nat = 1\ndo = '''S = S/2\nS[1] = 0\nc[grown] = 0'''""",
         'infected = ["I"]',
     )
     assert uq.r0(found) == pytest.approx(1 + 2 * 2 + 4 * 4, rel=1e-14)
     changes = [f"{a.label} = {show(b)}" for a, b in found.events[0].changes]
-    assert changes[2:] == ["S[65+] = S[65+]/2", "c[adult] = 0", "c[65+] = 0"]
+    assert "S[0-4] = 0" in changes
+    assert changes[1:2] + changes[3:] == ["S[65+] = S[65+]/2", "c[adult] = 0", "c[65+] = 0"]
 
 
 def test_outputs_take_sums_and_elements():

@@ -137,3 +137,17 @@ def test_r0_is_that_before_any_event_with_a_warning_if_one_repeats():
     text = (CASES / "age_sir.toml").read_text().replace("at = 20", "at = 0\nevery = 30")
     with pytest.warns(uq.UqWarning, match=r"repeating events change S\[child\]"):
         assert uq.r0(from_text(text)) == pytest.approx(1.719094154115811, rel=1e-13)
+
+
+def test_migration_between_patches_belongs_to_v():
+    found = from_text(
+        """infected = ["I"]
+        equations = '''
+        dS[p]/dt = -p*S[p]*I[p] + I[p] + sum(M[q, p]*S[q] - M[p, q]*S[p] for q in p)
+        dI[p]/dt = p*S[p]*I[p] - I[p] + sum(M[q, p]*I[q] - M[p, q]*I[p] for q in p)'''
+        [axes]\np = 2\n[parameters]\nM = { axes = ["p", "p"], value = [[5, 1], [3, 5]] }
+        [initial]\nS = [0, 3]\nI = [1, 0]"""
+    )
+    offspring = np.diag([1 * 3, 2 * 1]) @ np.linalg.inv([[2, -3], [-1, 4]])
+    assert uq.r0(found) == pytest.approx(np.linalg.eigvals(offspring).max(), rel=1e-13)
+    assert not next_generation(found).infections.warnings

@@ -28,6 +28,7 @@ from uq.language.tokens import Token, tokenize
 MAX_NESTING = 100
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
+MEMBERSHIP = ("in", "not in")
 _IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
 _LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
 _LEVELS |= {"^": _POWER} | dict.fromkeys((*COMPARISONS, "in"), _COMPARE)
@@ -92,7 +93,7 @@ class Parser:
         while (found := self.operator_level()) >= level:
             operands, operators = [node], []
             while self.operator_level() == found:
-                operators.append(self.next.value)
+                operators.append("not in" if self.take("not") else self.next.value)
                 self.at += 1
                 # An exponent may have a sign, and takes any further ^ with it.
                 operands.append(self.expression(_SIGN if found == _POWER else found + 1))
@@ -109,6 +110,8 @@ class Parser:
         return node
 
     def operator_level(self) -> int:
+        if self.ahead("not", "in"):
+            return _COMPARE
         is_operator = self.next.kind == "mark" or self.is_word("in")
         return _LEVELS.get(self.next.value, -1) if is_operator else -1
 
@@ -126,7 +129,9 @@ class Parser:
             self.close(token)
             return inner
         if self.take("["):
-            members = self.members(token, lambda: self.expression(_IF))
+            members = self.members(token, self.comprehension)
+            if len(members) == 1 and isinstance(members[0], Over):
+                return members[0]
             return ListOf(self.text, token.start, self.last.end, members)
         if token.kind == "label":
             self.at += 1
@@ -188,6 +193,11 @@ class Parser:
             self.take("=")
             value = self.expression(_IF)
             return Keyword(self.text, start, self.last.end, (value,), name)
+        return self.comprehension()
+
+    def comprehension(self) -> Node:
+        """An expression, and any `for a in age` after it."""
+        start = self.next.start
         operands, loops = [self.expression(_IF)], []
         while self.is_word("for"):
             self.at += 1
@@ -195,6 +205,9 @@ class Parser:
             if not self.is_word("in"):
                 raise self.error(self.last, "this 'for' has no 'in'", "Write 'for a in age'.")
             self.at += 1
+            if self.next.kind != "name" or self.tokens[self.at + 1].is_mark("(", "["):
+                remedy = 'For a part of one, write sum(I[a] for a in age if a in ["adult", "old"]).'
+                raise self.error(self.next, "'for' runs over the name of an axis", remedy)
             loops.append((index, self.name()))
             if self.take("if"):
                 operands.append(self.expression(_OR))
@@ -247,7 +260,7 @@ class Parser:
         remedy = {
             ")": "Remove it, or add the '(' it closes.",
             "]": "Remove it, or add the '[' it closes.",
-            "[": "Only the name of an array takes an index. Group terms with round brackets.",
+            "[": "Indices follow a name, all in one pair of brackets: C[a, b].",
             ":": "For part of an axis, write sum(I[a] for a in age if 2 <= a <= 5).",
             "=": "Compare with '==', and put each equation on a line of its own.",
             ",": "Use a point for decimals, and no comma between thousands.",

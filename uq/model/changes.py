@@ -85,7 +85,9 @@ def _former(model: Model, name: str) -> Expr:
 
 def without_idle_forcing(model: Model) -> Model:
     """The model with the seasonal terms that a zero switches off taken out, for its baseline."""
-    for name in (name for name in model.independent if not model.baseline[name]):
+    forced = set(labels((rate for rate in model.rates.values() if rate.has_time), "input"))
+    idle = [n for n in model.independent if n in forced and not model.baseline[n]]
+    for name in (name for name in idle if name not in model.held):
         zero = {input_symbol(name): ZERO}
         timed = [node for node in ordered(model.rates.values()) if node.has_time]
         if not all(node.has_time for node in rewrite(timed, zero)):

@@ -106,25 +106,30 @@ def _test(field: Field, scope: Scope) -> Expr:
 def _changes(
     field: Field, scope: Scope, targets: Mapping[str, Expr]
 ) -> tuple[tuple[Expr, Expr], ...]:
-    problems, changes = field.problems, {}
+    problems = field.problems
+    changes: dict[Expr, Expr] = {}
     if not field.is_text:
         raise field.error("'do' must be text", 'Write do = "S = 0.9*S", a line for each change.')
     statements = parse_equations(field.text(), problems)
     if not statements and not problems:
         problems.add(field.place, "this event does nothing", 'Write do = "S = 0.9*S".')
+    groups: dict[str, list[Statement]] = {}
     for statement in statements:
         with problems.gather():
-            for name, value in _assigned(statement, scope, targets).items():
-                if targets[name] in changes:
-                    remedy = (
-                        "Combine the two. Each right-hand side uses the values before the event."
-                    )
-                    raise refuse(statement.target.place, f"this event sets '{name}' twice", remedy)
-                changes[targets[name]] = value
+            _check_target(statement, scope, targets)
+            group = groups.setdefault(statement.target.name, [])
+            if group and not scope.shape(statement.target.name):
+                cause = f"this event sets '{statement.target.name}' twice"
+                remedy = "Combine the two. Each right-hand side uses the values before the event."
+                raise refuse(statement.target.place, cause, remedy)
+            group.append(statement)
+    for group in groups.values():
+        with problems.gather():
+            changes |= {targets[name]: value for name, value in flatten(group, scope).items()}
     return tuple(changes.items())
 
 
-def _assigned(statement: Statement, scope: Scope, targets: Mapping[str, Expr]) -> dict[str, Expr]:
+def _check_target(statement: Statement, scope: Scope, targets: Mapping[str, Expr]) -> None:
     name, place = statement.target.name, statement.target.place
     if statement.is_rate:
         remedy = "Set a parameter here, and use it in the equation."
@@ -136,7 +141,6 @@ def _assigned(statement: Statement, scope: Scope, targets: Mapping[str, Expr]) -
     if elements(name, scope.shape(name))[0] not in targets:
         remedy = "Set a state or a parameter that it uses, or move it to [parameters]."
         raise refuse(place, f"'{name}' is not a state or a parameter", remedy)
-    return flatten([statement], scope)
 
 
 def check_events(model: Model, problems: Problems) -> None:

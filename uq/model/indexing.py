@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from uq.algebra.graph import NAN, ZERO, Expr
 from uq.errors import InputError, Place, refuse
 from uq.language.names import initial_name
+from uq.language.parser import MEMBERSHIP
 from uq.language.syntax import Call, Chain, Conditional, Element, Label, Name, Node, Over, Whole
 from uq.model.axes import (
     Axis,
@@ -37,7 +38,8 @@ class Indexing(ABC):
         self.frames: tuple[tuple[Index, ...], ...] = ()
         self.work = self.faults = self.past_ends = 0
         self.in_subscript = False
-        self.sums: dict[tuple[object, ...], Expr] = {}
+        # Each sum, its indices past an end, and its node, kept so that no other takes its id.
+        self.sums: dict[tuple[object, ...], tuple[Expr, int, Call]] = {}
 
     @abstractmethod
     def lower(self, node: Node) -> Expr: ...
@@ -110,7 +112,7 @@ class Indexing(ABC):
             if shape := self.shape(initial_name(node.function.name)):
                 return shape
         parts = node.children
-        if isinstance(node, Chain) and "in" in node.operators:
+        if isinstance(node, Chain) and node.operators[0] in MEMBERSHIP:
             parts = parts[:1]
         merged: list[Axis] = []
         for shape in sorted((self.free_axes(part, bound) for part in parts), key=len, reverse=True):

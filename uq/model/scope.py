@@ -9,7 +9,7 @@ from uq.algebra.graph import NAN, ONE, TIME, ZERO, Expr, apply, make, number, to
 from uq.errors import InputError, Problems, listing, refuse, suggest
 from uq.language.document import Field
 from uq.language.names import initial_name
-from uq.language.parser import COMPARISONS, parse_expression
+from uq.language.parser import COMPARISONS, MEMBERSHIP, parse_expression
 from uq.language.syntax import (
     Call,
     Chain,
@@ -92,7 +92,7 @@ class Scope(Indexing):
         if isinstance(node, Number):
             return number(node.value)
         if isinstance(node, Chain):
-            is_test = node.operators[0] in (*COMPARISONS, "in")
+            is_test = node.operators[0] in (*COMPARISONS, *MEMBERSHIP)
             return self.tests(node) if is_test else self.arithmetic(node)
         if isinstance(node, Call):
             return self.call(node)
@@ -129,6 +129,8 @@ class Scope(Indexing):
         return reduce(both, map(self.test, sides, node.operators, sides[1:]))
 
     def test(self, a: Node, mark: str, b: Node) -> Expr:
+        if mark == "not in":
+            return apply("eq", self.test(a, "in", b), ZERO)
         if mark == "in":
             if isinstance(b, ListOf):
                 return reduce(either, (self.test(a, "==", each) for each in b.operands), ZERO)
@@ -212,7 +214,8 @@ class Scope(Indexing):
             remedy = f"An index goes in square brackets, and a product needs '*': {name}[...]*..."
             return self.fault(node, f"'{name}' is not a function", remedy)
         for operand in operands:
-            self.lower(operand)
+            if not isinstance(operand, Over) and not self.free_axes(operand, self.bound):
+                self.lower(operand)
         if name not in self.symbols and name not in _BUILT_IN:
             known = self.function_names()
             remedy = _ELSEWHERE.get(name) or suggest(name, known, f"There are {listing(known)}.")
@@ -236,7 +239,9 @@ class Scope(Indexing):
         if isinstance(node, Over):
             key = (*key, self.frames)
         if key in self.sums:
-            return self.sums[key]
+            self.past_ends += self.sums[key][1]
+            return self.sums[key][0]
+        past_ends = self.past_ends
         if isinstance(node, Over):
             terms = self.terms_over(node, call.function.name == "sum")
         elif shape := self.free_axes(node, self.bound):
@@ -247,7 +252,7 @@ class Scope(Indexing):
         name = call.function.name
         value = total(terms) if name == "sum" else SIGNATURES[name][2](*terms)
         if self.bound or self.frames:
-            self.sums[key] = value
+            self.sums[key] = (value, self.past_ends - past_ends, call)
         return value
 
     def terms_over(self, node: Over, adds: bool) -> list[Expr]:

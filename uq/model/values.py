@@ -24,7 +24,7 @@ from uq.errors import Place, Problems, listing
 from uq.language.document import Field
 from uq.language.names import ascii_name, initial_name
 from uq.language.parser import parse_expression
-from uq.model.axes import MAX_AXES, Slot, along, element, needed_axis, selected, signature
+from uq.model.axes import MAX_AXES, Axis, Slot, along, element, needed_axis, selected, signature
 from uq.model.flattening import with_axis_names
 from uq.model.model import Input
 from uq.model.scope import Scope
@@ -39,14 +39,14 @@ _KEYS = ("value", "about", "unit", "bounds", "fixed", "axes", "file", "solve")
 
 
 def read_values(name: str, slots: Sequence[Slot], field: Field, scope: Scope) -> Formulas:
-    """A formula for each element. A list runs along the first axis that is taken whole."""
+    """A formula for each element. A list or a table runs along the first axis taken whole."""
     return _values(name, with_axis_names(slots), field, scope)
 
 
 def _values(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formulas:
     shape, place = tuple(slot.axis for slot in slots), field.place
     with field.problems.gather():
-        if field.is_list:
+        if field.is_list or (field.is_table and any(slot.whole for slot in slots)):
             return _listed(name, slots, field, scope)
         if not field.is_text:
             return dict.fromkeys(selected(name, slots), (number(field.number()), place))
@@ -66,7 +66,8 @@ def _listed(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formula
             if name.endswith("(0)"):
                 remedy = f"For an array, give its equation an index: d{name[:-3]}[age]/dt = ..."
         raise field.error(f"{field.label} must be a number, not a list", remedy)
-    axis, entries = slots[k].axis, field.elements()
+    axis = slots[k].axis
+    entries = _by_label(axis, field) if field.is_table else field.elements()
     if len(entries) != len(axis.labels):
         raise field.error(
             f"this list has {len(entries)} entries, but '{axis.name}' has {len(axis.labels)}",
@@ -78,6 +79,17 @@ def _listed(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formula
         one = replace(slots[k], positions=[i], whole=False)
         found |= _values(name, [*slots[:k], one, *slots[k + 1 :]], entry, scope)
     return found
+
+
+def _by_label(axis: Axis, field: Field) -> list[Field]:
+    entries = field.entries()
+    for label, entry in entries.items():
+        axis.position(label, entry.key_place)
+    if missing := [label for label in axis.labels if label not in entries]:
+        raise field.error(
+            f"there is no value for {listing(missing, 5)}", "Give one for each label."
+        )
+    return [entries[label] for label in axis.labels]
 
 
 def as_inputs(formulas: Formulas, states: Sequence[str], problems: Problems) -> Formulas:
@@ -125,7 +137,9 @@ class InputReader:
 
     def read(self, name: str, slots: Sequence[Slot], field: Field) -> dict[str, Input]:
         problems = field.problems
-        keys = field.table(_KEYS) if field.is_table else {"value": field}
+        labels = next((set(slot.axis.labels) for slot in slots if slot.whole), set())
+        detailed = field.is_table and not labels.difference(_KEYS).intersection(field.entries())
+        keys = field.table(_KEYS) if detailed else {"value": field}
         formulas: Formulas = dict.fromkeys(selected(name, slots), (NAN, field.place))
         details = _details(keys, problems)
         equations: dict[str, Equation] = {}

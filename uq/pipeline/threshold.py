@@ -98,6 +98,7 @@ def analyse_threshold(
         if equilibria:
             _add_equilibria(equilibria(), report)
 
+    report.warnings += ignored_events(model)
     for name, columns in _COLUMNS.items():
         if facts[name]:
             report.tables[name] = pd.DataFrame(facts[name], columns=columns)
@@ -205,7 +206,7 @@ def _add_equilibria(found: Equilibria, report: ThresholdReport) -> None:
         "conserved_totals": len(found.field.weights),
         "random_starts": {"n": start_count(found), "elsewhere": elsewhere, "unsettled": unsettled},
     }
-    report.warnings += [found.doubt] * bool(found.doubt) + ignored_events(found.field.model)
+    report.warnings += [found.doubt] * bool(found.doubt)
     table = equilibria_table(found)
     details = {
         "routh_hurwitz": [own.routh_hurwitz for own in found.stability],

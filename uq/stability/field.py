@@ -165,8 +165,8 @@ def check_steady(model: Model, parameter: str | None) -> None:
 def ignored_events(model: Model) -> list[str]:
     """A warning, if the model has events."""
     return [
-        "Equilibria and their stability are those of the equations, with the values before any "
-        "event. The model's events are ignored."
+        "This is an analysis of the equations, with the values before any event. The model's "
+        "events are ignored."
     ] * bool(model.events)
 
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from uq.algebra.graph import ZERO, Expr, total
 from uq.algebra.printing import show
 from uq.errors import InputError, refuse
+from uq.language.names import split_element
 from uq.threshold.epidemic import Epidemic
 from uq.threshold.flows import INFECTED, UNINFECTED, Flows, expand
 from uq.threshold.hosts import trace_origins
@@ -70,7 +71,7 @@ def _as_found(flows: Flows) -> Infections:
 
 def _ask(model: Epidemic, cause: str, state: str) -> InputError:
     remedy = "Name all the new infections in the model file:\n[new_infections]\n"
-    remedy += f'{state} = "the terms of its equation that are new infections"'
+    remedy += f'{split_element(state)[0]} = "the terms of its equation that are new infections"'
     return refuse(model.place, f"cannot find R0: {cause}", remedy)
 
 
@@ -135,6 +136,8 @@ def _meets_pool(flows: Flows, state: str, gain: Term) -> bool:
 
 def _may_be_new(flows: Flows, state: str, gain: Term, is_entry: bool) -> bool:
     """Whether a gain looks like births into infection, or a contact that drains no one."""
+    if flows.has_opposite(gain, [state]):
+        return False  # Sums over all patches hold a move from each to itself, in and out.
     diverted = is_entry and flows.has_opposite(gain, flows.uninfected)
     if diverted or flows.party(gain, INFECTED) == [state]:
         return True
