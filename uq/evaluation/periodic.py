@@ -1,4 +1,4 @@
-"""R0 in a periodic environment (Wang and Zhao 2008), with pulses as in Bai and Zhao (2020).
+"""R0 in a periodic environment (Wang and Zhao 2008), with or without pulses.
 
 It is the number by which F must be divided for a small infection neither to grow nor to fall over
 one period, along the disease-free orbit.

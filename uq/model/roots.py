@@ -94,7 +94,7 @@ def narrow(
 ) -> Array:
     """The root between a and b, where left - right is fa and fb. One end may be undefined.
 
-    The steps are those of Anderson and Björck (1973), and each fourth is a bisection.
+    The steps are those of Anderson and Björck, and each fourth is a bisection.
     """
     swap = np.isnan(fa)
     a, b, fa, fb = (np.where(swap, q, p) for p, q in ((a, b), (b, a), (fa, fb), (fb, fa)))

@@ -21,7 +21,7 @@ from uq.symbolic.timed import NoAnswer, started
 from uq.threshold.next_generation import next_generation
 from uq.threshold.totals import SAMPLES, conserved_totals
 
-_MAX_INFECTED = 30
+_MAX_INFECTED, _MAX_ENTERED = 30, 8
 
 
 @dataclass(frozen=True)
@@ -52,10 +52,10 @@ def _give_up(cause: str) -> Formula:
 @contextmanager
 def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
     """Start the algebra, for a model that has an R0. The function waits, or raises NoAnswer."""
-    if len(model.infected) > _MAX_INFECTED:
-        yield partial(_give_up, f"the model has over {_MAX_INFECTED} infected states")
-        return
     method = next_generation(model)
+    if len(model.infected) > _MAX_INFECTED or len(method.entered) > _MAX_ENTERED:
+        yield partial(_give_up, "the model has too many infected states for one to be read")
+        return
     rng = np.random.default_rng(0)
     nearby = {
         name: model.baseline[name] * rng.uniform(0.98, 1, SAMPLES) for name in model.independent

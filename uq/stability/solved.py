@@ -11,7 +11,7 @@ _DEGREES = (8, 32, 128, 512)
 
 
 def solved_curves(model: Model, parameter: str, span: tuple[float, float]) -> dict[Expr, Expr]:
-    """For each solved input that moves with the parameter, a Chebyshev series of 11 digits."""
+    """For each solved input that moves with the parameter, its Chebyshev series over the span."""
     symbols = list(map(input_symbol, model.solved))
     left = zip(symbols, model.at_baseline(symbols, parameter), strict=True)
     moving = [symbol for symbol, value in left if value is symbol and symbol.label != parameter]

@@ -125,7 +125,7 @@ def spectral_radius(matrix: Array) -> Array:
 
 
 def _perron_root(stack: Array) -> Array:
-    """By repeated squaring, which is some ten times faster than finding every eigenvalue.
+    """By repeated squaring, which is several times faster than finding every eigenvalue.
 
     A root is given only once the bound of Collatz and Wielandt meets it, and is else NaN.
     """

@@ -79,7 +79,15 @@ class Settling:
         small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True, initial=0)
         if not self.linear:
             again = doubtful[(np.abs(roots) <= small).any(axis=1)]
-            close = self._follow(subset(known, again), start[:, again], *_TIGHT)
+            # The error is a share of the way that was gone, so a short way needs less care.
+            way = np.abs(start - found) / np.where(
+                found != 0, np.abs(found), np.abs(found).max(axis=0)
+            )
+            way = np.nan_to_num(way, nan=1).max(axis=0)
+            order, tolerance, blur = _TIGHT
+            again = again[way[again] * _LOOSE[1] > tolerance]
+            needed = tolerance / np.minimum(1, way[again])
+            close = self._follow(subset(known, again), start[:, again], order, needed, blur)
             found[:, again] = self._follow(subset(known, again), close, *_LOOSE)
         # Implicit steps damp a slowly growing oscillation that the system itself would follow.
         circling = ((roots.real > -small) & (np.abs(roots.imag) > 1e3 * small)).any(axis=1)
@@ -87,12 +95,12 @@ class Settling:
         return found
 
     def _follow(
-        self, known: Values, start: Array, order: int, tolerance: float, blur: float
+        self, known: Values, start: Array, order: int, tolerance: float | Array, blur: float
     ) -> Array:
         found = np.full_like(start, np.nan)
         draws = np.arange(start.shape[1])
         x, peak, step = np.ascontiguousarray(start), np.abs(start), np.zeros(len(draws))
-        elapsed = np.zeros(len(draws))
+        elapsed, allowed = np.zeros(len(draws)), np.full(len(draws), tolerance)
         for _ in range(_MAX_STEPS):
             if not len(draws):
                 break
@@ -109,12 +117,12 @@ class Settling:
             if not going.all():
                 known, draws, step = subset(known, going), draws[going], step[going]
                 x, peak, rates, slopes = (a[..., going] for a in (x, peak, rates, slopes))
-                elapsed = elapsed[going]
+                elapsed, allowed = elapsed[going], allowed[going]
 
             new, change, sound = self._step(known, x, rates, slopes, step, order)
             scale = np.maximum(np.abs(x), np.abs(new)) + 1e-3 * peak
             scale = np.where(peak > 0, scale, np.inf)
-            error = (np.abs(change) / scale).max(axis=0) / tolerance
+            error = (np.abs(change) / scale).max(axis=0) / allowed
             error = np.where(sound & np.isfinite(new).all(axis=0), error, np.inf)
             elapsed += step * (error <= 1)
             step *= np.clip(0.8 * error ** (-1 / order), 0.2, 4)
