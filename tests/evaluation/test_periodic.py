@@ -126,3 +126,18 @@ def test_draws_with_no_periodic_r0_get_the_reason():
     assert np.isnan(r0[1:]).all()
     for reason in ["no cycle", "dies out", "would not die out", "negative entry"]:
         assert sum(count for doubt, count in doubts.items() if reason in doubt) == 1
+
+
+def test_a_closed_ageing_population_keeps_its_total_under_pulses():
+    found = from_text(
+        """infected = ["I"]
+        equations = '''
+        dS[a]/dt = (mu*sum(S + V) if a == 1 else 0) + S[a - 1]/5 - ((a < 9)/5 + mu + I)*S[a]
+        dV[a]/dt = V[a - 1]/5 - ((a < 9)/5 + mu)*V[a]
+        dI/dt = sum(S)*I - 3*I'''
+        [axes]\na = 9\n[parameters]\nmu = 0.02\n[initial]\nS = 1\nV = 0\nI = 1e-9
+        [[events]]\nat = 0\nevery = 1\ndo = '''S = 0.9*S\nV = V + 0.1*S'''"""
+    )
+    kept = np.exp(-0.02)
+    mean = 1 - 0.1 * (1 - kept) / (0.02 * (1 - 0.9 * kept))
+    assert periodic(found)[0] == pytest.approx([3 * mean], rel=1e-7)

@@ -133,6 +133,11 @@ def _r0(model: Model, report: ThresholdReport) -> Expr | None:
 def _parameters(model: Model, report: ThresholdReport) -> list[str]:
     """Those to move one at a time. Where they are many, each array is moved as a whole."""
     names = model.independent
+    if held := [name for name, unknown in model.unknowns.items() if unknown.thresholds]:
+        report.warnings.append(
+            f"{held[0]} is solved from R0, so it makes up for a change in any other parameter. "
+            f"To see their effects, set it to its value, {model.baseline[held[0]]:.12g}."
+        )
     whole = list(dict.fromkeys(split_element(name)[0] for name in names))
     if len(names) <= _MANY_PARAMETERS or whole == names:
         return names

@@ -54,7 +54,8 @@ FAULTS = (
     ),
     (
         "F or V is not finite at the disease-free equilibrium",
-        "Look for a division by zero, or a power of an infected state below 1.",
+        "Look for a division by zero, or a power of an infected state below 1. If a group empties "
+        "without infection, add births, or give the state to use under [disease_free].",
     ),
     (
         "F has a negative entry, or V a positive one off its diagonal",

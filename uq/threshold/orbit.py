@@ -32,7 +32,10 @@ def periodic_orbit(advance: Advance, start: Array, linear: bool) -> Array:
         peak = np.maximum(peak, np.abs(after))
         scale = np.maximum(np.abs(x), np.abs(after)) + 1e-3 * peak
         if not step or not linear:
-            slopes = _slopes(advance, draws, x, after, scale * (1 if linear else _NUDGE))
+            # A nudge must stand out from the solver's error in the largest state.
+            nudge = np.maximum(_NUDGE * scale, _NUDGE**2 * scale.max(axis=0)) * (scale > 0)
+            nudge = np.broadcast_to(scale.max(axis=0), x.shape) if linear else nudge
+            slopes = _slopes(advance, draws, x, after, nudge)
             rise = np.abs(matrices.eigenvalues(slopes)).max(axis=1) - 1
         # A step must be short enough for growth to show, or it would land on an unstable cycle.
         periods = np.where(rise > 1e-6, np.minimum(periods, 0.5 / rise), periods)
@@ -44,7 +47,7 @@ def periodic_orbit(advance: Advance, start: Array, linear: bool) -> Array:
         close = (np.abs(new - x) <= _SETTLED * scale) | (np.abs(after - x) <= 3e-11 * scale)
         done = (close.all(axis=0) & (periods >= _LONGEST)) | (after == x).all(axis=0)
         found[:, draws[done]] = np.where(np.abs(after) <= _EMPTY * peak, 0, after)[:, done]
-        periods = np.clip(periods * np.where(plain, 1 / 4, 1e3 if linear else 10), 1, _LONGEST)
+        periods = np.clip(periods * np.where(plain, 1 / 4, 10), 1, _LONGEST)
         if not (going := ~done & np.isfinite(after).all(axis=0)).any():
             break
         draws, periods, rise = draws[going], periods[going], rise[going]
