@@ -5,6 +5,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import pandas as pd
@@ -19,6 +20,23 @@ ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 ONE_DRAW = pd.DataFrame(index=[0])
+SMALL_SAMPLES = pytest.mark.filterwarnings(
+    "ignore:.*(has not converged|Some PRCCs|has a negative S1):uq.UqWarning"
+)
+"""For tests of something else, whose samples are too small to escape these warnings."""
+QUICK_FIGURES = {"figures": {"format": "png", "dpi": 50}}
+
+
+def run(study, *args, **options):
+    """A study whose warnings the test reads from the results."""
+    with warnings.catch_warnings(action="ignore", category=uq.UqWarning):
+        return uq.run({"seed": 1, **study}, *args, quiet=True, **options)
+
+
+def said(lines, *parts):
+    """The one line that holds all the parts."""
+    (line,) = (line for line in lines if all(part in line for part in parts))
+    return line
 
 
 def from_text(text):

@@ -3,7 +3,17 @@ import ast
 import uq
 from tests.support import ROOT
 
-STAGES = ["version", "errors", "processes", "language", "tables", "algebra", "symbolic", "sbml"]
+STAGES = [
+    "version",
+    "errors",
+    "processes",
+    "language",
+    "appearance",
+    "tables",
+    "algebra",
+    "symbolic",
+    "sbml",
+]
 STAGES += ["threshold", "model", "kernel", "evaluation", "sensitivity", "stability", "sampling"]
 STAGES += ["study", "estimate", "results", "execution", "analysis", "figures", "report"]
 STAGES += ["pipeline", "cli"]

@@ -12,15 +12,20 @@ from uq.version import __version__
 if TYPE_CHECKING:
     from uq.figures.bifurcation import plot_bifurcation
     from uq.figures.elasticities import plot_elasticities
+    from uq.figures.indices import plot_morris, plot_sobol
+    from uq.figures.over_time import plot_over_time
     from uq.figures.sweep import plot_sweep
     from uq.figures.tornado import plot_tornado
     from uq.figures.trajectories import plot_trajectories
+    from uq.figures.uncertainty import plot_fan
     from uq.model.library import load_model
     from uq.model.model import Model
     from uq.pipeline.bifurcation import Bifurcation
-    from uq.pipeline.calls import evaluate, prcc, r0, simulate
+    from uq.pipeline.calls import evaluate, r0, simulate
+    from uq.pipeline.external import analyze, prcc, salib_problem, sample
     from uq.pipeline.run import run
     from uq.pipeline.theory import bifurcation, elasticities, equilibria
+    from uq.pipeline.writing import redraw
     from uq.results.folder import load_results
     from uq.results.results import Results
 
@@ -31,6 +36,7 @@ __all__ = [
     "Results",
     "UqWarning",
     "__version__",
+    "analyze",
     "bifurcation",
     "elasticities",
     "equilibria",
@@ -39,12 +45,19 @@ __all__ = [
     "load_results",
     "plot_bifurcation",
     "plot_elasticities",
+    "plot_fan",
+    "plot_morris",
+    "plot_over_time",
+    "plot_sobol",
     "plot_sweep",
     "plot_tornado",
     "plot_trajectories",
     "prcc",
     "r0",
+    "redraw",
     "run",
+    "salib_problem",
+    "sample",
     "simulate",
 ]
 
@@ -53,6 +66,7 @@ _HOMES = {
     "Bifurcation": "pipeline.bifurcation",
     "Model": "model.model",
     "Results": "results.results",
+    "analyze": "pipeline.external",
     "bifurcation": "pipeline.theory",
     "elasticities": "pipeline.theory",
     "equilibria": "pipeline.theory",
@@ -61,12 +75,19 @@ _HOMES = {
     "load_results": "results.folder",
     "plot_bifurcation": "figures.bifurcation",
     "plot_elasticities": "figures.elasticities",
+    "plot_fan": "figures.uncertainty",
+    "plot_morris": "figures.indices",
+    "plot_over_time": "figures.over_time",
+    "plot_sobol": "figures.indices",
     "plot_sweep": "figures.sweep",
     "plot_tornado": "figures.tornado",
     "plot_trajectories": "figures.trajectories",
-    "prcc": "pipeline.calls",
+    "prcc": "pipeline.external",
     "r0": "pipeline.calls",
+    "redraw": "pipeline.writing",
     "run": "pipeline.run",
+    "salib_problem": "pipeline.external",
+    "sample": "pipeline.external",
     "simulate": "pipeline.calls",
 }
 

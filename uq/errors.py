@@ -65,6 +65,10 @@ class InputError(ValueError):
         return "\n\n".join(map(str, self.problems))
 
 
+class Stopped(RuntimeError):
+    """The input was sound, but the runs could not be finished."""
+
+
 class UqWarning(UserWarning):
     """A result was given, but needs a second look."""
 

@@ -20,7 +20,7 @@ b = "±50%"
 [outputs]
 end = "final(y)"
 [prcc]
-n = 100
+n = 400
 """
 
 
@@ -40,8 +40,8 @@ def test_run_ends_with_the_drivers_the_failures_and_the_folder(uq, tmp_path):
     code, out, errors = uq("run studies/sound.toml --jobs 2")
     assert (code, errors) == (0, "")
     assert re.search(r"end  [ab] -0\.9\d, [ab] -0\.9\d\n", out)
-    assert "100 runs, 0 failed" in out
-    assert os.path.join("results", "sound") in out.splitlines()[-1]  # noqa: PTH118
+    assert "400 runs, 0 failed" in out
+    assert os.path.join("results", "sound", "report.html") in out.splitlines()[-1]  # noqa: PTH118
     assert (tmp_path / "results/sound/figures/tornado_end.pdf").exists()
     assert uq("run studies/sound.toml --quiet") == (0, "", "")
 
@@ -51,7 +51,7 @@ def test_too_many_failures_exit_with_1_and_keep_the_runs(uq, tmp_path):
     assert code == 1
     assert "not_finite)" in out
     assert "error: end has no PRCC" in errors
-    assert len(pd.read_parquet(tmp_path / "here/runs/prcc")) == 100
+    assert len(pd.read_parquet(tmp_path / "here/runs/prcc")) == 400
 
 
 @pytest.mark.parametrize(

@@ -7,12 +7,17 @@ from scipy import stats
 
 import uq
 from tests.support import complaint
-from uq.estimate.prcc import estimate_prcc
+from uq.estimate.prcc import RankedInputs, holm
 from uq.estimate.ranks import centred_ranks, products
 
 
 def uniform(n, names, seed=0):
     return pd.DataFrame(np.random.default_rng(seed).random((n, len(names))), columns=list(names))
+
+
+def fit(x, y):
+    """From (inputs, draws)."""
+    return RankedInputs(map(centred_ranks, x), *x.shape).regress(y)
 
 
 def textbook(x, y):
@@ -29,8 +34,7 @@ def test_prcc_is_the_textbook_regression_on_ranks(seed, n, k, digits):
     rng = np.random.default_rng(seed)
     x = (rng.normal(size=(n, k)) + rng.normal(size=(n, 1))).round(digits)
     y = (np.tanh(x) @ rng.normal(size=k) + rng.normal(size=n)).round(digits)
-    table = estimate_prcc({f"x{j}": x[:, j] for j in range(k)}, {"y": y}).table
-    np.testing.assert_allclose(table["prcc"], list(textbook(x, y)), atol=1e-12)
+    np.testing.assert_allclose(fit(x.T, y).prcc, list(textbook(x, y)), atol=1e-12)
 
 
 def test_the_degrees_of_freedom_count_the_other_inputs():
@@ -105,21 +109,31 @@ def test_monotone_outputs_raise_no_alarm():
     for seed in range(150):
         x = uniform([40, 300, 2000][seed % 3], "abcde", seed)
         outputs = {"y": x.a**4 * x.b / (x.c + 0.01), "z": np.maximum(x.a - x.b, 0) + (x.c > 0.9)}
-        alarms += estimate_prcc(*({k: t[k].to_numpy() for k in t} for t in (x, outputs))).warnings
-    assert alarms == []
+        alarms += [fit(x.to_numpy().T, y.to_numpy()).bent.any() for y in outputs.values()]
+    assert not any(alarms)
 
 
 def test_p_values_and_intervals_hold_their_level():
     def sample(n, seed):
         x = np.random.default_rng(seed).random((5, n))
         y = x[0] + 0.5 * x[1] + 0.2 * x[2] + 0.6 * x[4]
-        return estimate_prcc(dict(zip("abcd", x, strict=False)), {"y": y}).table
+        return fit(x[:4], y).statistics
 
-    truth = sample(400_000, 0)["prcc"]
-    tables = [sample(200, seed) for seed in range(1, 601)]
-    covered = np.mean([(t["ci_low"] < truth) & (truth < t["ci_high"]) for t in tables], axis=0)
-    assert covered.min() > 0.925
-    assert 0.03 < np.mean([table["p_value"][3] < 0.05 for table in tables]) < 0.07
+    truth = sample(400_000, 0)[0]
+    _, p_values, low, high = np.stack([sample(200, seed) for seed in range(1, 601)], axis=1)
+    assert ((low < truth) & (truth < high)).mean(axis=0).min() > 0.925
+    assert 0.03 < (p_values[:, 3] < 0.05).mean() < 0.07
+
+
+def test_holms_adjustment_is_the_worked_example():
+    found = holm(np.array([0.01, 0.04, np.nan, 0.03, 0.005]))
+    np.testing.assert_allclose(found, [0.03, 0.06, np.nan, 0.06, 0.02])
+
+
+@pytest.mark.parametrize("power", [1, 40, 400])
+def test_long_columns_are_ranked_rightly_however_skewed(power):
+    values = np.random.default_rng(0).random(30_000).round(6) ** power
+    np.testing.assert_array_equal(centred_ranks(values), 2 * stats.rankdata(values) - 30_001)
 
 
 def test_a_missing_value_lowers_only_its_own_n():

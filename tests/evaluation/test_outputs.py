@@ -128,7 +128,12 @@ def test_times_may_differ_by_draw_and_one_outside_the_run_is_undefined():
         ("at(I, S)", 10, "cannot depend on states"),
         ("at(S, peak_time(I))", 10, "cannot be used inside"),
         ("peek(I)", 10, "Did you mean 'peak'?"),
-        ("first_time(I > 1)", 10, "not supported"),
+        ("first_time(I)", 10, "takes a test"),
+        ("series(I, 1)", 10, "no grid of times"),
+        ("totals(I, 11)", 10, "no grid of times"),
+        ("series(I, 11) + totals(I, 1)", 10, "different grids"),
+        ("baseline(I)", 10, "baseline(peak(I))"),
+        ("max(I)", 10, "peak(x)"),
         ("final(I)", -1, "t_end must be above 0"),
     ],
 )

@@ -101,5 +101,6 @@ def test_awkward_text_and_values_are_drawn_without_harm(tmp_path):
     )
     assert len(results.sweeps["cube"]) == 8
     assert sorted(path.stem for path in (tmp_path / "figures").glob("*.png")) == [
-        *("sweep_line_X_", "sweep_line_x", "sweep_plane_X_", "sweep_plane_x", "trajectories_t")
+        *("flow_diagram", "sweep_line_X_", "sweep_line_x", "sweep_plane_X_", "sweep_plane_x"),
+        "trajectories_t",
     ]

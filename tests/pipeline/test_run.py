@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import uq
-from tests.support import ROOT, from_text, model
+from tests.support import ROOT, SMALL_SAMPLES, model
 from tests.threshold.test_r0 import opoku
 
+pytestmark = SMALL_SAMPLES
 DEMO = ROOT / "experiments" / "hpv_vaccination.toml"
 ROOTS = {
     "model": model("y' = -sqrt(a)*y*b", a=1, b=1, y=1),
@@ -22,7 +23,8 @@ ROOTS = {
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    return uq.run(DEMO, tmp_path_factory.mktemp("demo"))
+    with pytest.warns(uq.UqWarning, match="not above the dummy"):
+        return uq.run(DEMO, tmp_path_factory.mktemp("demo"))
 
 
 def test_the_demo_gives_the_signs_of_figure_9(demo):
@@ -38,8 +40,8 @@ def test_the_demo_gives_the_signs_of_figure_9(demo):
 
 def test_the_folder_has_the_files_and_columns_of_the_interface(demo):
     columns = {
-        "prcc": "scenario,output,time,parameter,prcc,p_value,ci_low,ci_high,n",
-        "uncertainty": "scenario,output,time,n,mean,sd,q025,median,q975",
+        "prcc": "scenario,output,time,parameter,prcc,p_value,ci_low,ci_high,n,p_adjusted",
+        "uncertainty": "scenario,output,time,n,mean,sd,q025,median,q975,q25,q75",
         "sweep_beta_rho": "scenario,beta,rho,R0,status",
         "trajectories_vaccination": "scenario,theta,time,I,C,status",
     }
@@ -49,7 +51,9 @@ def test_the_folder_has_the_files_and_columns_of_the_interface(demo):
         assert (demo.folder / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert b"/Type3" not in (demo.folder / "figures" / f"{name}.pdf").read_bytes()
     manifest = json.loads((demo.folder / "manifest.json").read_text(encoding="utf-8"))
-    assert (manifest["format"], manifest["seed"], manifest["warnings"]) == (1, 1, [])
+    assert (manifest["format"], manifest["seed"], manifest["errors"]) == (1, 1, [])
+    (warning,) = manifest["warnings"]
+    assert warning.endswith("which does nothing, so read no sign or rank: R0 (Pi).")
     assert manifest["counts"] == {"ok": 6216}
     assert str(ROOT) not in json.dumps(manifest)
 
@@ -62,7 +66,12 @@ def test_the_tables_follow_from_the_stored_runs(demo):
     np.testing.assert_allclose(runs["R0"], opoku(runs), rtol=1e-13)
     again = uq.prcc(runs[inputs], runs[["R0"]])
     pd.testing.assert_frame_equal(demo.prcc[list(again)], again)
-    expected = [1000, runs.R0.mean(), runs.R0.std(), *runs.R0.quantile([0.025, 0.5, 0.975])]
+    expected = [
+        1000,
+        runs.R0.mean(),
+        runs.R0.std(),
+        *runs.R0.quantile([0.025, 0.5, 0.975, 0.25, 0.75]),
+    ]
     np.testing.assert_allclose(demo.uncertainty.iloc[0, 3:].tolist(), expected)
 
 
@@ -87,8 +96,7 @@ def test_the_committed_results_are_those_of_the_demo(demo):
 
 
 def test_the_manifest_runs_the_study_again_on_any_number_of_jobs(demo):
-    recorded = demo.manifest["study"] | {"model": from_text(demo.manifest["model"]["text"])}
-    again = uq.run(recorded, jobs=3)
+    again = uq.run(demo.folder / "manifest.json", jobs=3)
     assert again.manifest["fingerprint"] == demo.manifest["fingerprint"]
     for name, table in uq.load_results(demo.folder).tables.items():
         pd.testing.assert_frame_equal(again.tables[name], table, check_exact=True)

@@ -4,14 +4,16 @@ import pandas as pd
 import pytest
 
 import uq
-from tests.support import complaint, model
+from tests.support import SMALL_SAMPLES, complaint, model
 from uq.figures import gallery
 
+pytestmark = SMALL_SAMPLES
 STUDY = {
     "model": model("y = a + b*t", a=1, b=2),
     "vary": {"*": "±50%"},
     "outputs": {"NA": "a + b"},
     "prcc": {"n": 20},
+    "figures": {"dpi": 50},
 }
 
 
@@ -45,7 +47,10 @@ def test_another_study_needs_fresh_which_deletes_only_what_uq_wrote(folder):
         "figures/mine.png",
         "figures/trajectories_y.pdf",
         "figures/trajectories_y.png",
+        "latex/parameters.tex",
         "manifest.json",
+        "report.html",
+        "runs/baseline.zip",
         "trajectories_y.csv",
     ]
     assert (folder / "trajectories_y.csv").read_text().startswith("scenario,time,(-y),status\n")
@@ -63,9 +68,16 @@ def test_a_full_disk_harms_nothing_stored(folder, monkeypatch):
         raise OSError(28, "No space left on device")
 
     before = contents(folder)
-    monkeypatch.setattr(gallery, "save_figures", full)
-    assert "No space left" in complaint(uq.run, STUDY | {"seed": 5}, folder, fresh=True)
+    monkeypatch.setattr(gallery, "save_plates", full)
+    assert "No space left" in complaint(uq.run, STUDY | {"max_failed": 0}, folder, jobs=1)
     assert contents(folder) == before
+
+
+def test_a_file_of_the_users_that_is_in_the_way_is_kept(tmp_path):
+    (tmp_path / "prcc.csv").write_text("mine")
+    with pytest.warns(uq.UqWarning, match="now prcc.before.csv"):
+        uq.run(STUDY, tmp_path)
+    assert (tmp_path / "prcc.before.csv").read_text() == "mine"
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 
 import uq
 from tests.support import complaint, model
-from uq.study.reader import load_study
+from uq.pipeline.run import load_study
 
 MODEL = model(
     "y' = -(a + b + c + d + e + f + p)*y",
@@ -75,7 +75,6 @@ def test_a_doubtful_range_gets_a_warning(vary, warning):
         ({"vary": {"a": "20%"}}, "cannot read this range"),
         ({"vary": {"a": "loguniform(0, 1)"}}, "above zero"),
         ({"vary": {"a": "unifrom(0, 1)"}}, "Did you mean 'uniform'?"),
-        ({"vary": {"a": "normal(mean=1, sd=2)"}}, "not supported"),
         ({"vary": {"A": [1, 2]}}, "no parameter 'A'"),
         ({"vary": {"y": [1, 2]}}, '"y(0)"'),
         ({"vary": {"p": [0.5, 1.5]}}, "leave its bounds"),
@@ -97,9 +96,8 @@ def test_a_doubtful_range_gets_a_warning(vary, warning):
         ({"prcc": {"N": 10}}, "Did you mean 'n'?"),
         ({"prcc": None}, "no analysis"),
         ({"seed": -1}, "out of range"),
-        ({"solver": "euler"}, "unknown solver"),
+        ({"solver": "euler"}, "no solver 'euler'"),
         ({"max_failed": 5}, "from 0 to 1"),
-        ({"sobol": {"n": 64}}, "'sobol' is not supported"),
         ({"sweep": {"a": [1, 2]}}, "needs a name"),
         ({"sweep": {"../s": {"a": [1, 2]}}}, "cannot name a section"),
         ({"sweep": {"s": {"a": [1, 2]}, "S": {"a": [1, 2]}}}, "only by case"),
@@ -138,6 +136,6 @@ def test_all_the_errors_of_a_study_file_come_with_their_lines(tmp_path):
 
 def test_a_grid_holds_round_numbers_with_the_last_input_fastest():
     axes = {"a": {"from": 0, "to": 1, "points": 11}, "b": np.array([5, 6]), "p": 0.5}
-    draws = study(sweep={"s": axes}).sweeps["s"].draws()
+    draws = study(sweep={"s": axes}).designs["sweep_s"].draws()
     assert draws["a"].tolist() == [i // 2 / 10 for i in range(22)]
     assert (draws["b"].tolist(), set(draws["p"])) == ([5, 6] * 11, {0.5})

@@ -1,29 +1,36 @@
 """What each command does. Each gives its exit code."""
 
 import json
+import re
+import shlex
 import sys
 from argparse import Namespace
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from uq.cli.describe import aligned, describe_model, describe_study
+from uq.cli.starter import write_starter
 from uq.cli.summary import summarise_results
 from uq.cli.threshold import describe_threshold
 from uq.errors import Place, printable, refuse
 from uq.evaluation.settings import read_t_end
 from uq.kernel.system import Tolerances
 from uq.language.document import given, read_document
-from uq.model.checks import negative_starts
-from uq.model.library import bundled_models, find_model, load_model
+from uq.model.checks import model_warnings
+from uq.model.library import bundled_models, find_model, is_sbml, load_model, open_model
 from uq.model.model import Model
-from uq.model.reader import read_model
 from uq.pipeline.calls import simulation, with_overrides
-from uq.pipeline.run import run_study
+from uq.pipeline.external import analyse_table, draws_of
+from uq.pipeline.run import Options, load_study, run_study
 from uq.pipeline.threshold import analyse_threshold
-from uq.results.folder import write_csv
-from uq.study.reader import is_study, load_study, read_study
+from uq.pipeline.writing import redraw
+from uq.results.folder import MANIFEST
+from uq.results.results import Results
+from uq.results.tables import write_csv
+from uq.study.reader import is_study, read_study
 from uq.threshold.baseline import r0_warnings
 
 _MAX_POINTS = 10_000_000
@@ -39,39 +46,98 @@ def _report(warnings: Iterable[str], errors: Iterable[str] = ()) -> None:
             print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
-def _run(options: Namespace) -> int:
-    study = load_study(options.study)
-    folder = Path(options.out) if options.out else Path("results", Path(options.study).stem)
-    results = run_study(study, folder, options.jobs, options.fresh, options.quiet)
+def _conclude(results: Results, quiet: bool = False) -> int:
     _report(results.warnings, results.errors)
-    if not options.quiet:
+    if not quiet:
         _say(summarise_results(results))
     return 1 if results.errors else 0
 
 
-def _check(options: Namespace) -> int:
-    path = find_model(options.file, Path(), None, "model or study")
-    root = read_document(path)
-    if is_study(root):
-        study = read_study(root, path.parent)
-        _say(describe_study(study))
-        _report(study.warnings)
-    else:
-        model = read_model(root)
-        _say(describe_model(model))
-        _report(r0_warnings(model, computed=True, declared=True) + negative_starts(model))
+def _run(options: Namespace) -> int:
+    study, path = load_study(options.study), Path(options.study)
+    folder = Path(
+        options.out or (path.parent if path.name == MANIFEST else Path("results", path.stem))
+    )
+    given_options = (options.jobs, options.scheduler, options.shard, options.fresh, options.quiet)
+    return _conclude(run_study(study, Options(folder, *given_options)), options.quiet)
+
+
+def _redraw(options: Namespace) -> int:
+    settings = {"format": options.format and options.format.split(","), "size": options.size}
+    settings |= {"top": options.top, "labels": _pairs(options.label, "--label") or None}
+    page = redraw(options.folder, {key: own for key, own in settings.items() if own is not None})
+    _say([f"The report is {page}"])
     return 0
 
 
-def _model(options: Namespace) -> Model:
-    overrides = {}
-    for setting in options.set:
+def _analyze(options: Namespace) -> int:
+    outputs = [name.strip() for name in re.split(r",(?![^\[]*\])", options.outputs) if name.strip()]
+    folder = Path(options.out or Path("results", Path(options.table).stem))
+    return _conclude(
+        analyse_table(options.table, outputs, folder, options.max_failed, options.fresh)
+    )
+
+
+def _sample(options: Namespace) -> int:
+    table, warnings = draws_of(options.study)
+    _write(table.reset_index(), options.out)
+    _report(warnings)
+    return 0
+
+
+def _new(options: Namespace) -> int:
+    study = write_starter(Path(options.folder))
+    _say([f"Wrote {study} and its model. Run it with:", f"  uq run {shlex.quote(str(study))}"])
+    return 0
+
+
+def _import(options: Namespace) -> int:
+    from uq.sbml.translate import as_model_file
+
+    sys.stdout.write(as_model_file(Path(options.file)))
+    return 0
+
+
+def _check(options: Namespace) -> int:
+    path = find_model(options.file, Path(), None, "model or study")
+    if not is_sbml(path) and is_study(root := read_document(path)):
+        study = read_study(root)
+        _say(describe_study(study))
+        _report(study.warnings)
+    else:
+        model = open_model(path)
+        _say(describe_model(model))
+        _report(r0_warnings(model, computed=True, declared=True) + model_warnings(model))
+    return 0
+
+
+def _pairs(settings: list[str], flag: str) -> dict[str, str]:
+    found = {}
+    for setting in settings:
         name, equals, value = setting.partition("=")
-        if not equals or name in overrides:
+        if not equals or name in found:
             cause = f"'{name}' is set twice" if equals else f"cannot read '{setting}'"
-            raise refuse(Place("--set"), cause, "Write NAME=VALUE once, with no spaces.")
-        overrides[name] = value
-    return with_overrides(options.model, overrides, "--set")
+            raise refuse(Place(flag), cause, "Write NAME=VALUE once, with no spaces.")
+        found[name] = value
+    return found
+
+
+def _write(table: pd.DataFrame, out: str | None) -> None:
+    if not out:
+        write_csv(table, sys.stdout)
+        return
+    if Path(out).suffix.lower() in (".toml", ".xml", ".sbml"):
+        raise refuse(Place(out), "this would overwrite a model or study", "Use .csv.")
+    try:
+        Path(out).parent.mkdir(parents=True, exist_ok=True)
+        write_csv(table, out)
+    except OSError as error:
+        cause = f"cannot write the file: {error.strerror}"
+        raise refuse(Place(out), cause, "Check the path.") from None
+
+
+def _model(options: Namespace) -> Model:
+    return with_overrides(options.model, _pairs(options.set, "--set"), "--set")
 
 
 def _threshold(options: Namespace) -> int:
@@ -91,18 +157,7 @@ def _simulate(options: Namespace) -> int:
     times = np.arange(points) * t_end / (points - 1)
     table, runs = simulation(model, times, options.show or None, Tolerances(rtol=1e-8))
     table = table.reset_index(names="t" if "time" in table else "time", allow_duplicates=True)
-    if options.out:
-        out = Path(options.out)
-        if out.suffix.lower() == ".toml":
-            raise refuse(Place(options.out), "this would overwrite a model or study", "Use .csv.")
-        try:
-            out.parent.mkdir(parents=True, exist_ok=True)
-            write_csv(table, out)
-        except OSError as error:
-            cause = f"cannot write the file: {error.strerror}"
-            raise refuse(Place(options.out), cause, "Check the path.") from None
-    else:
-        write_csv(table, sys.stdout)
+    _write(table, options.out)
     _report(runs.warnings(), runs.failures())
     return 1 if runs.failures() else 0
 
@@ -115,6 +170,11 @@ def _models(_: Namespace) -> int:
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
     "run": _run,
+    "report": _redraw,
+    "sample": _sample,
+    "analyze": _analyze,
+    "new": _new,
+    "import": _import,
     "check": _check,
     "simulate": _simulate,
     "threshold": _threshold,

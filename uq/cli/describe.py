@@ -1,13 +1,19 @@
 """What `uq check` prints."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Mapping, Sequence
 
 from uq.algebra.graph import Expr
 from uq.algebra.printing import format_number, show
-from uq.errors import InputError
+from uq.errors import InputError, listing
+from uq.execution.resources import in_units, needs_of
+from uq.language.names import split_element
 from uq.model.model import Model
-from uq.study.study import Grid, Study
+from uq.sampling.designs import Design, Fourier, Grid, Hypercube, Morris, Saltelli
+from uq.study.study import Study
 from uq.threshold.baseline import derive_r0
+
+_MOST_LINES, _MOST_INFECTED = 40, 12
 
 
 def aligned(rows: Sequence[Sequence[str]], indent: int = 2) -> list[str]:
@@ -25,21 +31,52 @@ def matrix_lines(title: str, names: list[str], matrix: list[list[float]]) -> lis
     return [f"  {title}:", *aligned([["", *names], *rows], indent=4)]
 
 
-def describe_model(model: Model) -> list[str]:
-    def equation(left: str, value: Expr, known: dict[Expr, str]) -> str:
-        return f"  {left} = {show(value, known)}"
+def shortened(lines: list[str], most: int = _MOST_LINES) -> list[str]:
+    return (
+        lines
+        if len(lines) <= most
+        else [*lines[: most - 1], f"  and {len(lines) - most + 1:,} more"]
+    )
 
-    equations = [
-        equation(name, value, {other: n for other, n in model.names.items() if other is not value})
-        for name, value in model.definitions.items()
-    ]
-    equations += [equation(f"d{s}/dt", rate, model.names) for s, rate in model.rates.items()]
+
+def _equations(model: Model) -> list[str]:
+    """Of a large array, only the first and the last element."""
+    hidden = {name for own in model.arrays.values() if len(own) > 4 for name in own[1:-1]}
+    lines = []
+    for name, value in model.definitions.items():
+        if name in model.series:
+            own = model.series[name]
+            lines.append(f"  {name}: data from t = {own.start:g} to {own.end:g}")
+        elif name not in hidden:
+            others = {other: n for other, n in model.names.items() if other is not value}
+            lines.append(f"  {name} = {show(value, others)}")
+    rates = ((state, rate) for state, rate in model.rates.items() if state not in hidden)
+    lines += [f"  d{state}/dt = {show(rate, model.names)}" for state, rate in rates]
+    return [line if len(line) <= 400 else line[:400] + " ..." for line in lines]
+
+
+def _events(model: Model) -> list[str]:
+    lines = []
+    for event in model.events:
+        moment = f"when {show(event.when, model.names)}" if event.when else ""
+        moment = moment or "at t = " + listing(show(time, model.names) for time in event.at)
+        lines.append(f"  {moment}" + (f", and every {show(event.every)}" if event.every else ""))
+        changes = [
+            f"    {target.label} = {show(new, model.names)}" for target, new in event.changes
+        ]
+        lines += shortened(changes, 12)
+    return lines
+
+
+def describe_model(model: Model) -> list[str]:
     parameters = model.parameters
     return [
         f"Model: {model.name}" + f" ({model.source})" * bool(model.source),
         f"{len(model.states)} states, {len(parameters)} parameters"
         + f"; time unit: {model.time_unit}" * bool(model.time_unit),
-        *section("Equations", equations),
+        *section("Axes", aligned([(axis.name, listing(axis.labels)) for axis in model.axes])),
+        *section("Equations", _equations(model)),
+        *section("Events", _events(model)),
         *section("Parameters", _inputs(model, list(parameters))),
         *section(
             "Initial values", _inputs(model, [n for n in model.inputs if n not in parameters])
@@ -49,18 +86,41 @@ def describe_model(model: Model) -> list[str]:
 
 
 def _inputs(model: Model, names: list[str]) -> list[str]:
-    rows = []
-    for name in names:
-        entry = model.inputs[name]
+    rows, matrices = [], []
+    for name, elements in itertools.groupby(names, lambda name: split_element(name)[0]):
+        inputs = [model.inputs[element] for element in model.arrays.get(name, elements)]
+        entry = inputs[0]
+        formula = "derived" if inputs[1:] else f"derived: {show(entry.formula)}"
         details = [
-            entry.derived and f"derived: {show(entry.formula)}",
+            f"solved from {entry.equation.text}"
+            if entry.equation
+            else any(i.derived for i in inputs) and formula,
             entry.about,
             entry.bounds_text != "[-inf, inf]" and f"bounds {entry.bounds_text}",
             entry.fixed and "fixed",
         ]
-        value = f"{model.baseline[name]:.12g}"
+        shape = model.shapes.get(name, ())
+        value = (
+            "by " + ", ".join(axis.name for axis in shape)
+            if shape
+            else f"{model.baseline[name]:.12g}"
+        )
         rows.append((name, value, entry.unit, "; ".join(str(d) for d in details if d)))
-    return aligned(rows)
+        matrices.append(_array_lines(model, name) if shape else [])
+    return [
+        line for row, below in zip(aligned(rows), matrices, strict=True) for line in [row, *below]
+    ]
+
+
+def _array_lines(model: Model, name: str) -> list[str]:
+    """The last axis runs across."""
+    *down, across = model.shapes[name]
+    values = (f"{model.baseline[element]:.6g}" for element in model.arrays[name])
+    rows = [
+        [",".join(labels), *itertools.islice(values, len(across.labels))]
+        for labels in itertools.product(*(axis.labels for axis in down))
+    ]
+    return shortened(aligned([["", *across.labels], *rows], indent=6))
 
 
 def _r0(model: Model) -> list[str]:
@@ -68,10 +128,12 @@ def _r0(model: Model) -> list[str]:
         found = derive_r0(model)
     except InputError as error:
         return [f"  {line}" for p in error.problems for line in [p.cause, *p.remedy.splitlines()]]
-    state = ", ".join(f"{name} = {value:.6g}" for name, value in found.disease_free.items())
-    lines = [f"  new infections into {s}: {rate}" for s, rate in found.new_infections.items()]
-    lines += [f"  disease-free state: {state}"] * bool(state)
-    lines += matrix_lines("F", found.infected, found.F) + matrix_lines("V", found.infected, found.V)
+    state = listing(f"{name} = {value:.6g}" for name, value in found.disease_free.items())
+    lines = [f"  new infections into {s}: {rate[:200]}" for s, rate in found.new_infections.items()]
+    lines = shortened(lines, 9) + [f"  disease-free state: {state}"] * bool(state)
+    if len(found.infected) <= _MOST_INFECTED:
+        lines += matrix_lines("F", found.infected, found.F)
+        lines += matrix_lines("V", found.infected, found.V)
     name = "ngm_R0" if "R0" in model.symbols else "R0"
     if found.depends_on_time:
         return [*lines, f"  at({name}, 0) = {found.r0:.12g}, with time frozen: F or V depends on t"]
@@ -87,36 +149,72 @@ def _grid(grid: Grid) -> str:
     )
 
 
-def describe_study(study: Study) -> list[str]:
-    analyses = []
-    if study.prcc:
-        design = "Latin hypercube" + ", with a dummy input" * study.prcc.dummy
-        analyses.append(("prcc", f"{study.prcc.n:,}", design))
-    analyses += [(f"sweep.{name}", f"{g.size:,}", _grid(g)) for name, g in study.sweeps.items()]
+def _design(design: Design) -> str:
+    match design:
+        case Hypercube():
+            correlated = f"; {listing(design.correlated)} correlated" * bool(design.correlated)
+            return "Latin hypercube" + ", with a dummy input" * design.dummy + correlated
+        case Saltelli():
+            order = "second" if design.second_order else "first and total"
+            return f"{design.n:,} base rows; {order} order of {listing(design.groups, 8)}"
+        case Morris():
+            return f"{design.n:,} trajectories on {design.levels} levels"
+        case Fourier():
+            return f"{design.n:,} points on a curve for each input"
+    assert isinstance(design, Grid)
+    return _grid(design)
+
+
+def _analyses(study: Study) -> list[str]:
+    rows = [
+        (name.replace("_", ".", 1), design.size, _design(design))
+        for name, design in study.designs.items()
+    ]
     for name, part in study.trajectories.items():
-        shown = f"{', '.join(part.show)} to t = {part.t_end:g}; {_grid(part.grid)}".rstrip("; ")
-        analyses.append((f"trajectories.{name}", f"{part.grid.size:,}", shown))
+        shown = f"{listing(part.show)} to t = {part.t_end:g}; {_grid(part.grid)}".rstrip("; ")
+        rows.append((f"trajectories.{name}", part.grid.size, shown))
     for name, each in study.one_at_a_time.items():
         changes = f"±{100 * each.share:g}% in {', '.join(each.parameters)}"
-        analyses.append((f"one_at_a_time.{name}", str(each.size), changes))
-    analyses += [(f"threshold.{name}".rstrip("."), "", "") for name in study.thresholds]
+        rows.append((f"one_at_a_time.{name}", each.size, changes))
+    rows += [(f"threshold.{name}".rstrip("."), 0, "") for name in study.thresholds]
     for name, own in study.bifurcations.items():
         span = f"{own.parameter} from {own.span[0]:g} to {own.span[1]:g}"
-        analyses.append((f"bifurcation.{name}", "", span))
-    if study.published:
-        analyses.append(("published", "", f"{len(study.published)} printed figures"))
-    varied = [
-        (name, f"{type(d).__name__.lower()}({d.low:.6g}, {d.high:.6g})")
-        for name, d in study.varied.items()
-    ]
+        rows.append((f"bifurcation.{name}", 0, span))
+    rows += [("published", 0, f"{len(study.published)} printed figures")] * bool(study.published)
+    scenarios = len(study.plan.scenario_names)
+    return aligned([(name, f"{n * scenarios:,}" * bool(n), text) for name, n, text in rows])
+
+
+def _changes(changes: Mapping[str, Expr]) -> str:
+    return listing((f"{name} = {show(value)}" for name, value in changes.items()), 6)
+
+
+def describe_study(study: Study) -> list[str]:
+    plan, needs = study.plan, needs_of(study)
+    varied = [(name, own.written("{:.6g}".format)) for name, own in study.varied.items()]
+    start = []
+    if plan.start:
+        origin = f"a burn-in of {plan.start.burn_in:g}" if plan.start.burn_in else "the equilibrium"
+        start = [
+            f"  {origin}" + f", with {_changes(plan.start.changes)}" * bool(plan.start.changes)
+        ]
     seed = "to be drawn" if study.seed is None else study.seed
-    atol = "from the model's scale" if study.tolerances.atol is None else study.tolerances.atol
-    span = f"; t_end {study.t_end:g}" if study.t_end else ""
+    atol = "from the model's scale" if plan.tolerances.atol is None else plan.tolerances.atol
+    memory, solver = in_units(needs.memory), plan.tolerances.solver
+    span = f"; t_end {plan.t_end:g}" if plan.t_end else ""
     return [
         *describe_model(study.model),
-        *section("Varied inputs", aligned(varied) + [f"  {note}" for note in study.notes]),
-        *section("Outputs", aligned([(n, o.written) for n, o in study.outputs.items()])),
-        *section("Analyses, and their runs", aligned(analyses)),
+        *section("Parameter table", aligned(list(study.readings.items()))),
+        *section("Varied inputs", aligned(varied)),
+        *section("Start", start),
+        *section("Scenarios", aligned([(n, _changes(own)) for n, own in plan.scenarios.items()])),
+        *section("Outputs", aligned(list(study.written.get("outputs", {}).items()))),
+        *section(
+            "Summary", aligned([(n, str(v)) for n, v in study.written.get("summary", {}).items()])
+        ),
+        *section("Analyses, and their runs", _analyses(study)),
+        *section("Notes", [f"  {note}" for note in study.notes]),
         "",
-        f"{study.size:,} runs; seed {seed}{span}; rtol {study.tolerances.rtol:g}; atol {atol}",
+        f"{study.size:,} runs: about {in_units(needs.disk)} on disk, and {memory} of memory",
+        f"seed {seed}{span}; solver {solver}; rtol {plan.tolerances.rtol:g}; atol {atol}",
     ]

@@ -1,18 +1,24 @@
 """The few lines that `uq run` ends with."""
 
-import pandas as pd
+from pathlib import Path
+from typing import Any
 
-from uq.cli.describe import aligned, section
+from uq.cli.describe import aligned, section, shortened
 from uq.cli.threshold import r0_lines
 from uq.errors import listing
+from uq.results.drivers import DRIVERS, drivers
 from uq.results.results import Results
-from uq.study.design import DUMMY
 
-_DRIVERS = 4
+_DRIVERS, _MOST_ROWS = 4, 12
 
 
 def summarise_results(results: Results) -> list[str]:
     manifest = results.manifest
+    if not results.complete:
+        return [
+            f"This shard's runs are in {results.folder}.",
+            "When every shard is done, run the same command without --shard to finish.",
+        ]
     lines = [f"{manifest['model']['name']}, seed {manifest['seed']}", *manifest["notes"]]
     if (found := manifest["next_generation"]) and not manifest["thresholds"]:
         frozen = ", with time frozen at t = 0" * found["depends_on_time"]
@@ -20,7 +26,7 @@ def summarise_results(results: Results) -> list[str]:
         lines.append(
             f"R0 at the baseline, by the next-generation matrix{frozen}: {found['r0']:.12g}"
         )
-        lines += [f"  new infections into {s}: {v}" for s, v in found["new_infections"].items()]
+        lines += [f"  new infections into {s}: {v}" for s, v in found["new_infections"].items()][:4]
         lines += [f"  disease-free state: {state}"] * bool(state)
     for name, facts in manifest["thresholds"].items():
         kinds = [f"{e['verdict']} {e['kind']}".strip() for e in facts["equilibria"] or []]
@@ -35,20 +41,36 @@ def summarise_results(results: Results) -> list[str]:
             "",
             "Printed figures: " + ", ".join(f"{word} {n}" for word, n in verdicts.items()),
         ]
-    if results.prcc is not None:
-        lines += ["", "Top drivers (PRCC, p < 0.05)"]
-        by_output = results.prcc.groupby("output", sort=False)
-        lines += aligned([(str(output), _drivers(rows)) for output, rows in by_output])
+    for stem, ranking in DRIVERS.items():
+        rows = [
+            (str(own), own.listed(_DRIVERS)) for own in drivers(results, stem) if not own.is_void
+        ]
+        lines += section(f"Top drivers ({ranking.title})", shortened(aligned(rows), _MOST_ROWS))
+    if results.summary is not None:
+        known = results.summary.dropna(subset="value").head(_MOST_ROWS)
+        lines += section(
+            "Summary, with 95% intervals", aligned(list(map(_summary, known.itertuples())))
+        )
 
     counts = dict(manifest["counts"])
     total, failed = sum(counts.values()), sum(counts.values()) - counts.pop("ok")
     causes = ", ".join(f"{n:,} {status}" for status, n in counts.items())
     lines += ["", f"{total:,} runs, {failed:,} failed" + f" ({causes})" * bool(failed)]
-    figures = sum(name.endswith(".png") for name in manifest["files"])
+    lines[-1] += f"; {manifest['stiff']:,} were stiff, and solved implicitly" * bool(
+        manifest["stiff"]
+    )
+    figures = {Path(name).stem for name in manifest["files"] if name.startswith("figures/")}
+    contents = f"tables: {len(results.tables)}, figures: {len(figures)}"
     return [
         *lines,
-        f"Results are in {results.folder} (tables: {len(results.tables)}, figures: {figures})",
+        f"Results are in {results.folder} ({contents})",
+        f"The report is {Path(results.folder or '', 'report.html')}",
     ]
+
+
+def _summary(row: Any) -> tuple[str, ...]:
+    interval = f"({row.ci_low:.4g} to {row.ci_high:.4g})" * (row.ci_low < row.ci_high)
+    return row.name, row.scenario, f"{row.value:.6g}", interval
 
 
 def _bifurcation(results: Results, name: str) -> str:
@@ -59,12 +81,3 @@ def _bifurcation(results: Results, name: str) -> str:
     pairs = zip(points["kind"], points["value"], strict=True)
     found = listing((f"{kind} at {details['parameter']} = {p:.6g}" for kind, p in pairs), 6)
     return (found or "no special point") + f"; {details['direction']}" * bool(details["direction"])
-
-
-def _drivers(rows: pd.DataFrame) -> str:
-    if rows["prcc"].isna().all():
-        return "no PRCC: see the message above"
-    clear = rows[(rows["p_value"] < 0.05) & (rows["parameter"] != DUMMY)]
-    top = clear.sort_values("prcc", key=lambda prcc: -prcc.abs()).head(_DRIVERS)
-    pairs = zip(top["parameter"], top["prcc"], strict=True)
-    return ", ".join(f"{name} {prcc:+.2f}" for name, prcc in pairs) or "none is significant"

@@ -1,18 +1,21 @@
-"""Notice outputs for which a rank correlation would mislead."""
+"""Notice outputs for which an index would mislead, and where in an input's range runs fail."""
+
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 from uq.algebra.operations import Array
 
-_MOST_DRAWS = 50_000  # More would not change the verdict.
 # A rise or fall counts if it is this many standard errors, and this share of the output's spread.
 _CLEAR, _SIZEABLE = 4.0, 0.15
 
 
 def lacks_variation(values: Array) -> str:
     """Why there is nothing in these values to explain, or an empty string."""
-    spread, size = np.ptp(values), np.abs(values).max()
+    low, high = float(values.min()), float(values.max())
+    spread, size = high - low, max(-low, high)
     if spread == 0:
         return "is constant"
     # What is left when large numbers cancel is a few multiples of one small power of two.
@@ -22,30 +25,61 @@ def lacks_variation(values: Array) -> str:
     return ""
 
 
-def not_monotone(inputs: Array, output: Array, slopes: Array) -> NDArray[np.bool_]:
-    """For each input, whether the output clearly both rises and falls along it.
+def not_monotone(x: Array, y: Array, spread: float) -> bool:
+    """Whether the means of y, in bins of x from -0.5 to 0.5, both rise and fall beside `spread`."""
+    bins = int(np.clip(len(y) // 30, 3, 8))
+    index = ((x + 0.5) * bins).astype(np.intp)
+    counts = np.bincount(index, minlength=bins)
+    if (used := counts >= 5).sum() < 3:
+        return False
+    means = np.bincount(index, y, bins) / np.maximum(counts, 1)
+    squares = np.bincount(index, (y - means[index]) ** 2, bins)
+    # Pooled, but never below a bin's own: the scatter is often much wider at one end.
+    variances = np.maximum(squares / np.maximum(counts - 1, 1), squares.sum() / len(y))
+    means, errors = means[used], variances[used] / counts[used]
+    change = np.triu(means[None, :] - means[:, None])
+    needed = np.maximum(_CLEAR * np.sqrt(errors + errors[:, None]), _SIZEABLE * spread)
+    return bool((change > needed).any() and (change < -needed).any())
 
-    All are centred ranks: inputs (k, draws) and output (draws,), with the `slopes` of its
-    regression on them. The test compares the output's means in bins of each input, with the
-    straight-line part of the other inputs taken out.
-    """
-    total = inputs.shape[1]
-    inputs, output = (a[..., :: -(-total // _MOST_DRAWS)] for a in (inputs, output))
-    bins = int(np.clip(len(output) // 30, 3, 8))
-    residual = output - slopes @ inputs
-    verdicts = np.zeros(len(inputs), dtype=bool)
-    for j, ranks in enumerate(inputs):
-        index = ((ranks + total) * bins // (2 * total)).astype(np.intp)
-        counts = np.bincount(index, minlength=bins)
-        partial, used = residual + slopes[j] * ranks, counts >= 5
-        if used.sum() < 3:
-            continue
-        means = np.bincount(index, partial, bins) / np.maximum(counts, 1)
-        squares = np.bincount(index, (partial - means[index]) ** 2, bins)
-        # Pooled, but never below a bin's own: the scatter is often much wider at one end.
-        variances = np.maximum(squares / np.maximum(counts - 1, 1), squares.sum() / len(output))
-        means, errors = means[used], variances[used] / counts[used]
-        change = np.triu(means[None, :] - means[:, None])
-        needed = np.maximum(_CLEAR * np.sqrt(errors + errors[:, None]), _SIZEABLE * output.std())
-        verdicts[j] = (change > needed).any() and (change < -needed).any()
-    return verdicts
+
+def effective_draws(values: Array) -> float:
+    """About how many draws the variance rests on. It is small if a few extremes make most of it."""
+    squares = (values - values.mean()) / np.ptp(values)
+    squares *= squares
+    return float(squares.sum() ** 2 / (squares @ squares))
+
+
+@dataclass(frozen=True)
+class Cluster:
+    """Where the marked draws lie along one input."""
+
+    low: float
+    high: float
+    median: float
+    share: float
+    """The share of all draws from low to high."""
+    lean: float
+    """The share of all draws below their median."""
+    chance: float
+    """How likely so uneven a spread would be if the input had nothing to do with it."""
+
+
+def locate(values: Array, marked: NDArray[np.bool_]) -> Cluster:
+    own = values[marked]
+    m, low, high = len(own), float(own.min()), float(own.max())
+    share = float(np.mean((low <= values) & (values <= high)))
+    narrow = min(1.0, m * share ** (m - 1))
+    # Failures at both ends, or that only grow more common toward one, span the whole range.
+    edges = np.unique(np.quantile(values[:: len(values) // 100_000 + 1], np.arange(1, 8) / 8))
+    everyone, found = (
+        np.bincount(np.searchsorted(edges, part), minlength=len(edges) + 1)
+        for part in (values, own)
+    )
+    expected = (everyone * m / len(values))[everyone > 0]
+    uneven = 1.0
+    if expected.min() >= 3 and len(expected) > 1:
+        statistic = ((found[everyone > 0] - expected) ** 2 / expected).sum()
+        uneven = float(special.chdtrc(len(expected) - 1, statistic))
+    median = float(np.median(own))
+    lean = float(np.mean(values < median) + np.mean(values == median) / 2)
+    return Cluster(low, high, median, share, lean, min(narrow, uneven))

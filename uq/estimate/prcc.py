@@ -1,57 +1,108 @@
 """Partial rank correlation coefficients (Marino, Hogue, Ray and Kirschner 2008)."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-import pandas as pd
+from numpy.typing import NDArray
 from scipy import special
 
 from uq.algebra.operations import Array
-from uq.errors import listing
-from uq.estimate.diagnostics import lacks_variation, not_monotone
-from uq.estimate.ranks import centred_ranks, products
+from uq.estimate.diagnostics import not_monotone
+from uq.estimate.ranks import Ranks, centred_ranks, products
 
-COLUMNS = ["output", "parameter", "prcc", "p_value", "ci_low", "ci_high", "n"]
+Mask = NDArray[np.bool_]
 _SINGULAR = 1e-10
 _EXACT = 1e-14
+_CHECKED_DRAWS = 50_000  # More would not change the verdict on whether an effect is monotone.
 
 
 @dataclass(frozen=True)
-class Estimates:
-    table: pd.DataFrame
-    warnings: list[str]
+class Regression:
+    """An output's ranks regressed on those of the inputs. Each array has an entry an input."""
+
+    inputs: "RankedInputs"
+    ranks: Ranks
+    prcc: Array
+    slopes: Array
+
+    @property
+    def statistics(self) -> Array:
+        """Rows of the PRCC, its p-value, and the ends of its interval."""
+        return np.array([self.prcc, *significance(self.prcc, len(self.ranks), self.inputs.rank)])
+
+    def partial_residuals(self, most: int) -> tuple[Array, Array]:
+        """For up to `most` draws, each input's rank, and the output's net of the other inputs.
+
+        Both are (inputs, draws), as shares of the number of draws and centred on zero.
+        """
+        n, every = len(self.ranks), -(-len(self.ranks) // most)
+        x, y = self.inputs.ranks[:, ::every] / (2 * n), self.ranks[::every] / (2 * n)
+        return x, y - self.slopes @ x + self.slopes[:, None] * x
+
+    @property
+    def bent(self) -> Mask:
+        """Whether the output clearly both rises and falls along each input."""
+        spread = float(self.ranks[:_CHECKED_DRAWS].std()) / (2 * len(self.ranks))
+        pairs = zip(*self.partial_residuals(_CHECKED_DRAWS), strict=True)
+        return np.array([not_monotone(x, y, spread) for x, y in pairs])
 
 
-class _RankedInputs:
+class RankedInputs:
     """The part of the regression that all outputs with the same draws share."""
 
-    def __init__(self, columns: list[Array]) -> None:
-        self.ranks = np.empty((len(columns), len(columns[0])))
-        for row, column in zip(self.ranks, columns, strict=True):
-            row[:] = centred_ranks(column)
-        gram = products(self.ranks, self.ranks)
-        self.norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
-        sizes, axes = np.linalg.eigh(gram / np.outer(self.norms, self.norms))
-        full = sizes > _SINGULAR
-        self.inverse = (axes[:, full] / sizes[full]) @ axes[:, full].T
-        self.rank = int(full.sum())
-        # Constant inputs, and those that others determine, have no effect of their own.
-        self.separable = (axes[:, ~full] ** 2).sum(axis=1) < _SINGULAR
+    def __init__(self, rows: Iterable[Ranks], k: int, n: int) -> None:
+        """`rows` gives the centred ranks of each of k inputs in turn."""
+        self.ranks: Ranks = np.empty((k, n), dtype=np.int32)
+        for row, own in zip(self.ranks, rows, strict=True):
+            row[:] = own
+        self._last: tuple[Mask, RankedInputs] | None = None
 
-    def regress(self, output: Array) -> tuple[Array, Array]:
-        """Each input's partial correlation with the output's ranks, and its slope."""
-        norm = np.sqrt(products(output[None], output[None])[0, 0])
-        correlations = products(self.ranks, output[None])[:, 0] / (self.norms * norm)
-        weights = self.inverse @ correlations
-        unexplained = 1 - correlations @ weights
-        if unexplained < _EXACT:
-            # Nothing is left over, so an input that plays no part has 0/0.
-            partial = np.where(np.abs(weights) > 1e-7, np.sign(weights), np.nan)
-        else:
-            with np.errstate(invalid="ignore"):
-                partial = weights / np.sqrt(weights**2 + np.diag(self.inverse) * unexplained)
-        return np.where(self.separable, partial, np.nan), weights * norm / self.norms
+    def among(self, used: Mask) -> "RankedInputs":
+        """Ranked again over some of the draws."""
+        if used.all():
+            return self
+        if (last := self._last) is None or not np.array_equal(last[0], used):
+            self._last = last = None  # Or both would be in memory at once.
+            rows = (centred_ranks(row[used]) for row in self.ranks)
+            self._last = last = used, RankedInputs(rows, len(self.ranks), int(used.sum()))
+        return last[1]
+
+    def first(self, n: int) -> "RankedInputs":
+        return RankedInputs(map(centred_ranks, self.ranks[:, :n]), len(self.ranks), n)
+
+    @cached_property
+    def _factors(self) -> tuple[Array, Array, Array]:
+        gram = products(self.ranks, self.ranks)
+        norms = np.sqrt(np.where(np.diag(gram) > 0, np.diag(gram), 1))
+        return norms, *np.linalg.eigh(gram / np.outer(norms, norms))
+
+    @property
+    def rank(self) -> int:
+        return int((self._factors[1] > _SINGULAR).sum())
+
+    @property
+    def separable(self) -> Mask:
+        """Constant inputs, and those that others determine, have no effect of their own."""
+        _, sizes, axes = self._factors
+        return np.asarray((axes[:, sizes <= _SINGULAR] ** 2).sum(axis=1) < _SINGULAR)
+
+    def regress(self, output: Array) -> Regression:
+        norms, sizes, axes = self._factors
+        full, ranks = sizes > _SINGULAR, centred_ranks(output)[None]
+        inverse = (axes[:, full] / sizes[full]) @ axes[:, full].T
+        norm = np.sqrt(products(ranks, ranks)[0, 0])
+        with np.errstate(invalid="ignore"):
+            correlations = products(self.ranks, ranks)[:, 0] / (norms * norm)
+            weights = inverse @ correlations
+            if (unexplained := 1 - correlations @ weights) < _EXACT:
+                # Nothing is left over, so an input that plays no part has 0/0.
+                partial = np.where(np.abs(weights) > 1e-7, np.sign(weights), np.nan)
+            else:
+                partial = weights / np.sqrt(weights**2 + np.diag(inverse) * unexplained)
+        prcc = np.where(self.separable, partial, np.nan)
+        return Regression(self, ranks[0], prcc, weights * norm / norms)
 
 
 def significance(prcc: Array, n: int, k: int) -> tuple[Array, Array, Array]:
@@ -67,57 +118,9 @@ def significance(prcc: Array, n: int, k: int) -> tuple[Array, Array, Array]:
     return 2 * special.stdtr(freedom, -t), low, high
 
 
-def estimate_prcc(
-    inputs: Mapping[str, Array], outputs: Mapping[str, Array], withheld: Container[str] = ()
-) -> Estimates:
-    """A row for each output and input. A draw with a missing value is left out of that output.
-
-    Outputs that are `withheld` get their rows, with no numbers but n.
-    """
-    names, columns = np.array(list(inputs), dtype=object), list(inputs.values())
-    complete = np.logical_and.reduce([np.isfinite(column) for column in columns])
-    rows, warnings = [], []
-    ranked, ranked_on = None, None
-    for output, values in outputs.items():
-        used = complete & np.isfinite(values)
-        n = int(used.sum())
-        numbers = np.full((4, len(names)), np.nan)
-        reason = f"has {n} usable draws, too few for {len(names)} inputs" * (n < len(names) + 2)
-        if output in withheld:
-            pass
-        elif reason := reason or lacks_variation(values[used]):
-            warnings.append(f"{output} {reason}, so it has no PRCC.")
-        else:
-            if ranked is None or ranked_on is None or not np.array_equal(used, ranked_on):
-                chosen = slice(None) if used.all() else used
-                ranked, ranked_on = _RankedInputs([column[chosen] for column in columns]), used
-            ranks = centred_ranks(values[used])
-            prcc, slopes = ranked.regress(ranks)
-            numbers[:] = prcc, *significance(prcc, n, ranked.rank)
-            bent = not_monotone(ranked.ranks, ranks, slopes)
-            warnings += _warnings(output, names, prcc, ranked.separable, bent)
-        rows += [(output, name, *own, n) for name, own in zip(names, numbers.T, strict=True)]
-    return Estimates(pd.DataFrame(rows, columns=COLUMNS), list(dict.fromkeys(warnings)))
-
-
-def _warnings(
-    output: str, names: np.ndarray, prcc: Array, separable: np.ndarray, bent: np.ndarray
-) -> list[str]:
-    found = []
-    if not separable.all():
-        found.append(
-            f"No PRCC for {listing(names[~separable])}: constant, or with ranks that follow "
-            "from those of other inputs."
-        )
-    if (left_over := np.isnan(prcc) & separable).any():
-        found.append(
-            f"The ranks of {output} follow exactly from {listing(names[~np.isnan(prcc)])}, so "
-            f"the PRCC of {listing(names[left_over])} is undefined."
-        )
-    if bent.any():
-        found.append(
-            f"{output} is not monotone in {listing(names[bent])}: it rises and falls, so PRCC "
-            "understates that effect and may rank the inputs wrongly. Sobol indices do not "
-            "assume a monotone effect."
-        )
-    return found
+def holm(p_values: Array) -> Array:
+    """Adjusted for being tested together (Holm 1979). It holds however the tests are related."""
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))]
+    adjusted = np.full_like(p_values, np.nan)
+    adjusted[order] = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)

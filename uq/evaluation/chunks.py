@@ -1,7 +1,9 @@
 """Share draws out in chunks among threads. The kernel and NumPy both release the GIL."""
 
+import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import TypeVar
 
 import joblib
 import numpy as np
@@ -16,45 +18,62 @@ _MOST_DRAWS = 8000
 _LEAST_DRAWS = 250
 _MOST_NUMBERS = 20_000_000
 MAX_JOBS = 1024
+# What SLURM, PBS, Torque, LSF and Grid Engine have granted, which they may not enforce.
+_GRANTS = ("SLURM_CPUS_PER_TASK", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 
 def count_jobs(jobs: int | None) -> int:
-    """The number of threads. None and -1 mean every core that this process may use."""
-    if jobs is None or jobs == -1:
-        return int(joblib.cpu_count())
-    return given(jobs, "jobs").integer(1, MAX_JOBS)
+    """The number of threads. None and -1 mean the cores of this job, container or machine."""
+    if jobs is not None and jobs != -1:
+        return given(jobs, "jobs").integer(1, MAX_JOBS)
+    grants = (os.environ.get(name, "").strip() for name in (*_GRANTS, "SLURM_CPUS_ON_NODE"))
+    return min([joblib.cpu_count(), *(int(n) for n in grants if n.isdecimal() and int(n))])
+
+
+def in_threads(
+    work: Callable[[Item], Result], items: Iterable[Item], jobs: int
+) -> Iterator[Result]:
+    """Like `map`."""
+    if jobs < 2:
+        return map(work, items)
+    pool = joblib.Parallel(jobs, backend="threading", return_as="generator", batch_size=1)
+    results: Iterator[Result] = pool(joblib.delayed(work)(item) for item in items)
+    return results
+
+
+def batch_size(evaluator: Evaluator) -> int:
+    """The most draws that are worked on at once."""
+    return min(_MOST_DRAWS, max(1, _MOST_NUMBERS // (1 + evaluator.footprint)))
+
+
+def joined(parts: Sequence[Runs]) -> Runs:
+    if len(parts) == 1:
+        return parts[0]
+    return Runs(
+        np.concatenate([runs.values for runs in parts], axis=-1),
+        np.concatenate([runs.status for runs in parts]),
+        sum((runs.doubts for runs in parts), Counter()),
+        sum(runs.stiff for runs in parts),
+    )
 
 
 def evaluate_in_chunks(
-    evaluator: Evaluator,
-    draws: Mapping[str, Array],
-    count: int,
-    jobs: int,
-    advance: Callable[[int], object] = lambda _: None,
-    chunk_size: int | None = None,
+    evaluator: Evaluator, draws: Mapping[str, Array], count: int, jobs: int
 ) -> Runs:
-    """Evaluate every draw, calling `advance` with the size of each finished chunk."""
-    size = chunk_size or min(
-        max(_LEAST_DRAWS, count // (4 * jobs)) if jobs > 1 else _MOST_DRAWS,
-        _MOST_DRAWS,
-        max(1, _MOST_NUMBERS // (1 + evaluator.footprint)),
-    )
-    values = np.empty((len(evaluator.outputs), count))
-    status = np.empty(count, dtype=np.int8)
+    size = batch_size(evaluator)
+    if jobs > 1:
+        size = min(size, max(_LEAST_DRAWS, count // (4 * jobs)))
+    values, status = np.empty((evaluator.rows, count)), np.empty(count, dtype=np.int8)
 
-    def work(start: int) -> tuple[int, Counter[str]]:
+    def work(start: int) -> tuple[Counter[str], int]:
         part = slice(start, min(start + size, count))
         runs = evaluator({name: column[part] for name, column in draws.items()}, part.stop - start)
         values[:, part], status[part] = runs.values, runs.status
-        return part.stop - start, runs.doubts
+        return runs.doubts, runs.stiff
 
     starts = range(0, count, size)
-    finished: Iterable[tuple[int, Counter[str]]] = map(work, starts)
-    if jobs > 1 and len(starts) > 1:
-        pool = joblib.Parallel(min(jobs, len(starts)), backend="threading", return_as="generator")
-        finished = pool(joblib.delayed(work)(start) for start in starts)
-    doubts: Counter[str] = Counter()
-    for done, found in finished:
-        doubts.update(found)
-        advance(done)
-    return Runs(values, status, doubts)
+    found = list(in_threads(work, starts, min(jobs, len(starts))))
+    return Runs(values, status, sum((d for d, _ in found), Counter()), sum(n for _, n in found))

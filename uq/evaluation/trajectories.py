@@ -1,31 +1,26 @@
 """Follow expressions over a grid of times, on the solver's dense output."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from uq.algebra.graph import TIME, Expr, state_symbol
 from uq.algebra.numeric import compute
 from uq.algebra.operations import Array
-from uq.evaluation.dynamics import Dynamics, outside_bounds
-from uq.evaluation.runs import OUT_OF_BOUNDS, Runs
+from uq.evaluation.cases import Case
+from uq.evaluation.dynamics import Dynamics
+from uq.evaluation.runs import Runs
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
 
 
 def trace(
-    model: Model,
-    shown: Sequence[Expr],
-    draws: Mapping[str, Array],
-    count: int,
-    times: Array,
-    tolerances: Tolerances,
+    model: Model, shown: Sequence[Expr], case: Case, times: Array, tolerances: Tolerances
 ) -> Runs:
     """Values of (shown, times, draws) at ascending times. A run that fails is NaN from then on."""
-    known = model.resolve(draws)
-    outside = outside_bounds(model, known, count)
-    status = np.zeros(count, dtype=np.int8)
+    known, count = {**case.known, **case.beginning.values}, case.count
+    status, stiff = np.zeros(count, dtype=np.int8), 0
     doubts: Counter[str] = Counter()
     shown = model.in_run(shown)
     if any(expression.has_state for expression in shown):
@@ -33,11 +28,9 @@ def trace(
         dynamics = Dynamics(model, sampled=states)
         t_end = float(times.max(initial=1e-100))
         solution, doubts = dynamics.solve(known, count, t_end, tolerances, times=times)
-        status = solution.status
+        status, stiff = solution.status, int(solution.stiff.sum())
         known |= dict(zip(states, solution.samples, strict=True))
     values = np.empty((len(shown), len(times), count))
     for block, value in zip(values, compute(shown, known | {TIME: times[:, None]}), strict=True):
         block[:] = value
-    status[outside] = OUT_OF_BOUNDS
-    values[np.isinf(values) | outside] = np.nan
-    return Runs(values, status, doubts)
+    return case.judged(Runs(values, status, doubts, stiff))

@@ -4,17 +4,18 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from uq.appearance import current
 from uq.errors import refuse
 from uq.figures.labels import symbol
 from uq.figures.style import axes_or_new, journal_style
-from uq.figures.tornado import MAX_BARS, bars_size, draw_bars
+from uq.figures.tornado import bars_size, draw_bars
 
 
 def plot_elasticities(elasticities: "pd.Series[float]", ax: Axes | None = None) -> Axes:
     """Draw what `uq.elasticities` gives, the strongest on top."""
     if not isinstance(elasticities, pd.Series) or not elasticities.count():
         raise refuse(None, "there are no elasticities to draw", "Give a Series by parameter.")
-    shown = elasticities.dropna().sort_values(key=np.abs, ascending=False).head(MAX_BARS)
+    shown = elasticities.dropna().sort_values(key=np.abs, ascending=False).head(current().top)
     names, values = list(map(str, shown.index)), shown.to_numpy()
     with journal_style():
         ax = axes_or_new(ax, bars_size(names))

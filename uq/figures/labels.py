@@ -1,11 +1,13 @@
 """Names as a journal sets them: gamma1 as γ₁. Any other text is drawn as it stands."""
 
+import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+from uq.appearance import current
 from uq.errors import printable
-from uq.language.names import GREEK, typeset_parts
+from uq.language.names import GREEK, split_element, typeset_parts
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
@@ -17,18 +19,50 @@ def plain(text: str, width: int = 70) -> str:
     return text.replace("\\", "∖").replace("$", r"\$")
 
 
-def symbol(name: str) -> str:
+def readable(name: str, marked_up: bool = False) -> str:
+    """For prose: β₁, or the label that the study gives. Only figures can lower a letter."""
+    escape = (lambda text: plain(text, 40)) if marked_up else printable
+    if name in current().labels:
+        return escape(current().labels[name])
+    array, labels = split_element(name)
+    if labels:
+        return f"{readable(array, marked_up)}[{escape(', '.join(labels))}]"
     if not (parts := typeset_parts(name)):
-        return plain(name, 40)
+        return escape(name)
     letter, below, after = GREEK.get(parts[0], parts[0]), *parts[1:]
     # Matplotlib's mathematics doubles the time of a figure, so only letters below the line use it.
     if below.isdigit() or not below:
         return letter + below.translate(_SUBSCRIPTS) + after
-    return rf"$\mathregular{{{letter}_{{{below}}}}}${after}"
+    return (
+        rf"$\mathregular{{{letter}_{{{below}}}}}$" if marked_up else f"{letter}_{below}"
+    ) + after
+
+
+def symbol(name: str) -> str:
+    return readable(name, marked_up=True)
+
+
+def label_width(names: Iterable[str]) -> float:
+    """The inches that the longest label needs beyond those of a short one."""
+    return 0.075 * max(0, min(40, max(len(readable(str(name))) for name in names)) - 8)
+
+
+def of_output(rows: Any) -> str:
+    """What the rows of a table of indices are about."""
+    scenario = rows["scenario"].iloc[0] if "scenario" in rows else "baseline"
+    return symbol(str(rows["output"].iloc[0])) + f", {plain(scenario, 30)}" * (
+        scenario != "baseline"
+    )
+
+
+def time_label(unit: str) -> str:
+    return f"Time ({plain(unit, 20)})" if unit else "Time"
 
 
 def described(name: str, details: Mapping[str, Any]) -> str:
     """An axis label such as "Contact rate β (1/year)", from an input's `about` and `unit`."""
+    if name in current().labels:
+        return plain(current().labels[name])
     about, unit = plain(details.get("about", ""), 80), plain(details.get("unit", ""), 20)
     about = textwrap.fill(about[:1].upper() + about[1:], 42, break_long_words=False)
     return " ".join(filter(None, [about, symbol(name), unit and f"({unit})"]))
@@ -37,3 +71,20 @@ def described(name: str, details: Mapping[str, Any]) -> str:
 def wrapped(text: str) -> str:
     """A long expression on short lines, to fit beside a panel."""
     return "\n".join(map(plain, textwrap.wrap(text, 24, max_lines=3, placeholder="…")))
+
+
+def formula(text: str, marked_up: bool = True) -> str:
+    """A short product or sum in the model language, as a paper sets it: (1 − ε)·λ."""
+    parts = re.split(r"([A-Za-z_]\w*)", text)
+    parts[1::2] = (readable(name, marked_up) for name in parts[1::2])
+    parts[::2] = (plain(mark).replace("*", "·").replace("-", "−") for mark in parts[::2])
+    return "".join(parts)
+
+
+def digits(value: float, figures: int = 3) -> str:
+    """With commas where a number is large, and a power of ten only where it is huge or tiny."""
+    if 10 ** (figures - 1) <= abs(value) < 1e12:
+        text = f"{float(f'{value:.{figures}g}'):,.0f}"
+    else:
+        text = f"{value:.{figures}g}"
+    return text.replace("-", "−")

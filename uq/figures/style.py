@@ -1,5 +1,6 @@
 """The look that all figures share. It is set only while drawing, never for the whole program."""
 
+import itertools
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -8,12 +9,15 @@ import matplotlib as mpl
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
+from uq.appearance import current, is_for_folder
 from uq.errors import listing, refuse, suggest
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
 PALETTE = (BLUE, "#D55E00", "#009E73", "#CC79A7", "#000000", ORANGE)
+_DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 
 
 @contextmanager
@@ -39,12 +43,61 @@ def journal_style() -> Iterator[None]:
         yield
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
-    if ax is not None:
-        return ax
+def new_figure(size: tuple[float, float]) -> Figure:
+    """Of its natural size, unless the study gives another."""
+    if is_for_folder():
+        return Figure(
+            (current().width or size[0], current().height or size[1]), layout="constrained"
+        )
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=size, layout="constrained")[1]
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    return new_figure(size).subplots() if ax is None else ax
+
+
+def line_styles(count: int) -> list[dict[str, Any]]:
+    """Lines differ in their dashes too, so that they can be told apart in grey."""
+    colours = PALETTE if count <= len(PALETTE) else sns.color_palette("viridis", count)
+    pairs = zip(colours[:count], itertools.cycle(_DASHES))
+    return [{"color": colour, "linestyle": dashes} for colour, dashes in pairs]
+
+
+def thin_ticks(ax: Axes) -> None:
+    """Matplotlib spaces the ticks of the x axis for short numbers."""
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", nbins=5)
+
+
+def footnote(ax: Axes, text: str) -> None:
+    place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
+    ax.annotate(text, (0.5, 0), (0, -4), ha="center", va="top", size="x-small", c="0.3", **place)
+
+
+def rows_of(
+    table: pd.DataFrame, index: str, output: str | None, scenario: str | None
+) -> pd.DataFrame:
+    """The rows of one output in one scenario that have this index. Either may go without saying."""
+    require_columns(table, ["output", index])
+    rows = table.dropna(subset=index)
+    for column, wanted in (("output", output), ("scenario", scenario)):
+        if column in rows:
+            known = list(rows[column].unique())
+            if wanted is None and (
+                len(known) == 1 or (column == "scenario" and "baseline" in known)
+            ):
+                wanted = known[0] if len(known) == 1 else "baseline"
+            if wanted not in known:
+                cause = (
+                    f"say which {column} to draw"
+                    if wanted is None
+                    else f"'{wanted}' has no {index}"
+                )
+                raise refuse(None, cause, f"The table has it for: {listing(map(str, known))}.")
+            rows = rows[rows[column] == wanted]
+    return rows
 
 
 def require_columns(table: pd.DataFrame, names: Sequence[str]) -> None:

@@ -7,19 +7,44 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 
-from uq.errors import listing, refuse
-from uq.figures.labels import symbol
-from uq.figures.style import BLUE, GREY, ORANGE, axes_or_new, journal_style, require_columns
+from uq.appearance import current
+from uq.errors import refuse
+from uq.figures.labels import label_width, of_output, symbol
+from uq.figures.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    axes_or_new,
+    footnote,
+    journal_style,
+    require_columns,
+    rows_of,
+)
 
-MAX_BARS = 50
 _LEVELS = (0.05, 0.01, 0.001)
 _COLOURS = {"raises": ORANGE, "lowers": BLUE, "unclear": GREY}
 
 
 def bars_size(names: Collection[str]) -> tuple[float, float]:
     """Room for a bar for each name, with the longest name beside it."""
-    longest = min(40, max(len(str(name)) for name in names))
-    return 4.6 + 0.075 * max(0, longest - 8), 1.2 + 0.2 * min(len(names), MAX_BARS)
+    return 4.6 + label_width(names), 1.2 + 0.2 * max(len(names), 4)
+
+
+def strongest(rows: pd.DataFrame, index: str, top: int | None = None) -> tuple[pd.DataFrame, str]:
+    """The top rows in order, and a remark if some are left out."""
+    if rows["parameter"].duplicated().any():
+        remedy = "Keep the rows of one time, or use plot_over_time."
+        raise refuse(None, "this output has indices at many times", remedy)
+    shown = rows.sort_values(index, key=np.abs, ascending=False).head(top or current().top)
+    return shown, f"top {len(shown)} of {len(rows)}; " * (len(shown) < len(rows))
+
+
+def name_rows(ax: Axes, names: Sequence[str]) -> None:
+    ax.set_yticks(range(len(names)), list(map(symbol, names)))
+    ax.tick_params(axis="y", length=0, labelsize="medium")
+    ax.spines["left"].set_visible(False)
+    ax.grid(axis="x", color="0.9", linewidth=0.6)
+    ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="", axisbelow=True)
 
 
 def draw_bars(
@@ -34,29 +59,28 @@ def draw_bars(
     where = ax.get_yaxis_transform()
     for place, text in enumerate(texts):
         ax.text(1.02, place, text.replace("-", "−"), transform=where, va="center", size="small")
-    ax.set_yticks(places, list(map(symbol, names)))
-    ax.tick_params(axis="y", length=0, labelsize="medium")
-    ax.spines["left"].set_visible(False)
-    ax.grid(axis="x", color="0.9", linewidth=0.6)
-    ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="", axisbelow=True)
+    name_rows(ax, names)
 
 
-def plot_tornado(prcc: pd.DataFrame, output: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_tornado(
+    prcc: pd.DataFrame,
+    output: str | None = None,
+    ax: Axes | None = None,
+    *,
+    scenario: str | None = None,
+    top: int | None = None,
+) -> Axes:
     """Draw one output's PRCCs from a PRCC table, the strongest on top, with 95% intervals.
 
-    Stars give the significance. Bars with p ≥ 0.05, and the dummy's, are grey.
+    Stars give the significance, adjusted for many tests if the table has that. Bars with
+    p ≥ 0.05, and the dummy's, are grey.
     """
-    require_columns(prcc, ["output", "parameter", "prcc", "p_value", "ci_low", "ci_high", "n"])
-    known = prcc.dropna(subset="prcc")
-    outputs = list(known["output"].unique())
-    if output is None and len(outputs) == 1:
-        output = outputs[0]
-    if output not in outputs:
-        cause = "say which output to draw" if output is None else f"'{output}' has no PRCC"
-        raise refuse(None, cause, f"The table has PRCCs for: {listing(map(str, outputs))}.")
-    rows = known[known["output"] == output].sort_values("prcc", key=np.abs, ascending=False)
-    total, rows = len(rows), rows.head(MAX_BARS)
-    values, p_values = rows["prcc"].to_numpy(), rows["p_value"].to_numpy()
+    require_columns(prcc, ["parameter", "prcc", "p_value", "ci_low", "ci_high", "n"])
+    rows, cut = strongest(rows_of(prcc, "prcc", output, scenario), "prcc", top)
+    is_adjusted = "p_adjusted" in rows
+    values, p_values = (
+        rows[c].to_numpy() for c in ("prcc", "p_adjusted" if is_adjusted else "p_value")
+    )
     clear = (p_values < _LEVELS[0]) & (rows["parameter"] != "dummy").to_numpy()
     stars = ["*" * sum(p < level for level in _LEVELS) for p in p_values]
     texts = [f"{value:+.2f}{own}" for value, own in zip(values, stars, strict=True)]
@@ -69,17 +93,7 @@ def plot_tornado(prcc: pd.DataFrame, output: str | None = None, ax: Axes | None 
             values, range(len(rows)), xerr=reach, fmt="none", c="black", lw=0.8, capsize=1.8
         )
         ax.set(xticks=[-1, -0.5, 0, 0.5, 1], xlim=(-1.02, 1.02))
-        ax.set_xlabel(f"PRCC with {symbol(str(output))}")
-        cut = f"; top {len(rows)} of {total}" * (total > len(rows))
-        ax.annotate(
-            f"n = {rows['n'].max():,}{cut}; 95% intervals; *p < 0.05, **p < 0.01, ***p < 0.001",
-            (0.5, 0),
-            (0, -4),
-            xycoords=ax.xaxis.label,
-            textcoords="offset points",
-            ha="center",
-            va="top",
-            fontsize="x-small",
-            color="0.3",
-        )
+        ax.set_xlabel(f"PRCC with {of_output(rows)}")
+        levels = "Holm’s " * is_adjusted + "p < *0.05, **0.01, ***0.001"
+        footnote(ax, f"{cut}n = {rows['n'].max():,}; 95% intervals; {levels}")
     return ax

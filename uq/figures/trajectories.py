@@ -4,14 +4,11 @@ import itertools
 from collections.abc import Sequence
 
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 
 from uq.errors import refuse
-from uq.figures.labels import symbol, wrapped
-from uq.figures.style import PALETTE, axes_or_new, journal_style, require_columns
-
-_DASHES = ("-", "--", "-.", ":")
+from uq.figures.labels import plain, readable, symbol, wrapped
+from uq.figures.style import axes_or_new, journal_style, line_styles, require_columns
 
 
 def plot_trajectories(
@@ -33,15 +30,15 @@ def plot_trajectories(
         raise refuse(None, "the table holds several runs for one line", remedy)
     runs = list(table.groupby(by, sort=False)) if by else [((), table)]
     lines = list(itertools.product(shown, runs))
-    colours = PALETTE if len(lines) <= len(PALETTE) else sns.color_palette("viridis", len(lines))
     with journal_style():
         ax = axes_or_new(ax, (4.6, 3.2))
-        for (column, (values, run)), colour, dashes in zip(
-            lines, colours, itertools.cycle(_DASHES)
-        ):
-            parts = [f"{symbol(n)} = {v:g}" for n, v in zip(by, values, strict=True)]
+        for (column, (values, run)), style in zip(lines, line_styles(len(lines)), strict=True):
+            parts = [
+                plain(v, 30) if isinstance(v, str) else f"{symbol(n)} = {v:g}"
+                for n, v in zip(by, values, strict=True)
+            ]
             label = ", ".join([symbol(column)] * (len(shown) > 1) + parts)
-            ax.plot(run["time"], run[column], color=colour, linestyle=dashes, label=label)
+            ax.plot(run["time"], run[column], label=label, **style)
         ax.set_xlabel("Time")
         if len(shown) == 1:
             name_y_axis(ax, shown[0])
@@ -52,7 +49,7 @@ def plot_trajectories(
 
 
 def name_y_axis(ax: Axes, name: str) -> None:
-    if len(name) <= 2:  # Turned on its side, an I is only a dash.
+    if len(readable(name)) <= 2:  # Turned on its side, an I is only a dash.
         ax.set_ylabel(symbol(name), rotation=0, ha="right", va="center")
     else:
-        ax.set_ylabel(symbol(name) if len(name) < 24 else wrapped(name))
+        ax.set_ylabel(symbol(name) if len(readable(name)) < 24 else wrapped(readable(name)))

@@ -7,26 +7,40 @@ import numpy as np
 import pandas as pd
 
 from uq.algebra.operations import Array
-from uq.evaluation.runs import Runs
+from uq.analysis.failures import section_name
+from uq.analysis.findings import Findings
+from uq.evaluation.plan import Plan, Scenarios
 from uq.evaluation.trajectories import trace
 from uq.model.model import Model
-from uq.study.study import OneAtATime, Study, Trajectories
+from uq.study.study import OneAtATime, Trajectories
 
 
-def curves_table(
-    study: Study,
+def add_curves(
+    plan: Plan,
+    stem: str,
     wanted: Trajectories,
     draws: Mapping[str, Array],
     labels: Mapping[str, Any],
-    count: int,
-) -> tuple[pd.DataFrame, Runs]:
-    """A row for each run and time. `labels` are the columns that tell the runs apart."""
-    times = np.arange(wanted.points) * wanted.t_end / (wanted.points - 1)
-    runs = trace(study.model, list(wanted.show.values()), draws, count, times, study.tolerances)
-    columns = {name: np.repeat(values, len(times)) for name, values in labels.items()}
-    columns["time"] = np.tile(times, count)
-    columns |= {text: block.T.ravel() for text, block in zip(wanted.show, runs.values, strict=True)}
-    return pd.DataFrame({**columns, "status": runs.status_words().repeat(len(times))}), runs
+    found: Findings,
+) -> None:
+    """A row for each scenario, run and time. `labels` are the columns that tell the runs apart."""
+    count = max(map(len, draws.values()), default=1)
+    times, shown = np.arange(wanted.points) * wanted.t_end / (wanted.points - 1), wanted.show
+    cases, parts, counts = Scenarios(plan, list(shown.values()))(draws, count), [], []
+    for scenario, case in zip(plan.scenario_names, cases, strict=True):
+        runs = trace(plan.model, list(shown.values()), case, times, plan.tolerances)
+        columns = {name: np.repeat(values, len(times)) for name, values in labels.items()}
+        columns["time"] = np.tile(times, count)
+        columns |= {text: block.T.ravel() for text, block in zip(shown, runs.values, strict=True)}
+        status = runs.status_words().repeat(len(times))
+        parts.append(pd.DataFrame({"scenario": scenario, **columns, "status": status}))
+        counts.append(runs.counts())
+        section = section_name(stem, scenario)
+        found.warnings += [section + text for text in runs.failures() + runs.warnings()]
+        found.errors += [f"{section}No run reached t_end."] * bool(runs.status.all())
+        found.stiff += runs.stiff
+    found.add_counts(stem, counts)
+    found.tables[stem] = pd.concat(parts, ignore_index=True)
 
 
 def one_at_a_time_design(

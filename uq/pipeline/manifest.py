@@ -1,64 +1,90 @@
 """The record of what was run."""
 
-import hashlib
 import math
 import platform
 from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
+from functools import cache
 from importlib import metadata
 from typing import Any
 
-from uq.algebra.graph import fingerprint
 from uq.algebra.printing import show
+from uq.analysis.findings import Findings
 from uq.errors import InputError
 from uq.model.model import Input, Model
-from uq.pipeline.analyses import Findings
+from uq.pipeline.diagram import flow_diagram
 from uq.results.results import FORMAT
-from uq.study.study import Grid, Study
+from uq.sampling.designs import Grid
+from uq.study.study import Study
 from uq.threshold.baseline import derive_r0
 from uq.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite", "SALib", "matplotlib", "seaborn")
+_MOST_INFECTED = 12  # For more, F and V would be most of the file.
+Manifest = dict[str, Any]
 
 
-def study_fingerprint(study: Study, seed: int) -> str:
-    """Equal for two studies just if their model, inputs, outputs, solver settings and seed are."""
-    model = study.model
-    parts = [
-        model.rates,
-        {name: model.inputs[name].formula for name in sorted(model.inputs)},
-        model.new_infections,
-        model.disease_free,
-        {name: study.outputs[name].value for name in sorted(study.outputs)},
-    ]
-    graphs = [(list(part), fingerprint(part.values())) for part in parts]
-    varied = [(name, str(distribution)) for name, distribution in study.varied.items()]
-    settings = (model.infected, study.t_end, study.tolerances.rtol, study.tolerances.atol, seed)
-    return hashlib.sha256(repr((graphs, varied, settings)).encode()).hexdigest()
+@cache
+def _versions() -> dict[str, str]:
+    ours = {"uq": __version__, "python": platform.python_version()}
+    return ours | {name: metadata.version(name) for name in _LIBRARIES}
 
 
-def build_manifest(study: Study, seed: int, found: Findings) -> dict[str, Any]:
-    grids = {f"sweep_{name}": _grid(grid) for name, grid in study.sweeps.items()}
-    for name, part in study.trajectories.items():
-        grids[f"trajectories_{name}"] = _grid(part.grid) | {"together": part.together}
-    versions = {"uq": __version__, "python": platform.python_version()}
+def blank_manifest(fingerprint: str, seed: int, model: Mapping[str, Any]) -> Manifest:
     return {
         "format": FORMAT,
-        "fingerprint": study_fingerprint(study, seed),
+        "complete": False,
+        "fingerprint": fingerprint,
         "seed": seed,
-        "versions": versions | {name: metadata.version(name) for name in _LIBRARIES},
-        "counts": {"ok": 0, **sum(map(Counter, found.counts.values()), Counter())},
-        "counts_by_analysis": found.counts,
-        "warnings": list(dict.fromkeys(found.warnings)),
-        "errors": found.errors,
+        "versions": dict(_versions()),
+        "counts": {"ok": 0},
+        "counts_by_analysis": {},
+        "stiff": 0,
+        "warnings": [],
+        "errors": [],
+        "notes": [],
+        "study": {},
+        "model": dict(model),
+        "outputs": {},
+        "runs": {},
+        "next_generation": None,
+        "thresholds": {},
+        "bifurcations": {},
+        "grids": {},
+        "files": [],
+    }
+
+
+def opening_manifest(study: Study, seed: int, fingerprint: str) -> Manifest:
+    """All that is known before the first run."""
+    grids = {name: _grid(own) for name, own in study.designs.items() if isinstance(own, Grid)}
+    for name, part in study.trajectories.items():
+        grids[f"trajectories_{name}"] = _grid(part.grid) | {"together": part.together}
+    scenarios = len(study.plan.scenario_names)
+    model = describe(study.model) | {"diagram": flow_diagram(study.model)}
+    return blank_manifest(fingerprint, seed, model) | {
+        "warnings": study.warnings,
         "notes": study.notes,
         "study": study.written | {"seed": seed},
-        "model": _model(study.model),
-        "next_generation": _next_generation(study),
+        "runs": {name: design.size * scenarios for name, design in study.designs.items()},
+        "grids": grids,
+    }
+
+
+def closing_manifest(opening: Manifest, outputs: Iterable[str], found: Findings) -> Manifest:
+    written = opening["study"].get("outputs", {})
+    return opening | {
+        "complete": True,
+        "counts": {"ok": 0, **sum(map(Counter, found.counts.values()), Counter())},
+        "counts_by_analysis": found.counts,
+        "stiff": found.stiff,
+        "warnings": list(dict.fromkeys(opening["warnings"] + found.warnings)),
+        "errors": list(dict.fromkeys(found.errors)),
+        "notes": list(dict.fromkeys(opening["notes"] + found.notes)),
+        "outputs": {name: written.get(name.split("[")[0], name) for name in outputs},
         "thresholds": found.thresholds,
         "bifurcations": found.bifurcations,
-        "grids": grids,
-        "files": [],
     }
 
 
@@ -66,7 +92,7 @@ def _grid(grid: Grid) -> dict[str, Any]:
     return {"inputs": list(grid.axes), "logarithmic": list(grid.logarithmic)}
 
 
-def _model(model: Model) -> dict[str, Any]:
+def describe(model: Model) -> dict[str, Any]:
     return {
         "name": model.name,
         "source": model.source,
@@ -83,7 +109,8 @@ def _model(model: Model) -> dict[str, Any]:
 def _input(entry: Input, value: float) -> dict[str, Any]:
     bounds = [end if math.isfinite(end) else None for end in entry.bounds]
     details = {
-        "formula": entry.derived and show(entry.formula),
+        "formula": entry.derived and not entry.equation and show(entry.formula),
+        "solve": entry.equation and entry.equation.text,
         "bounds": bounds != [None, None] and bounds,
         "fixed": entry.fixed,
         "about": entry.about,
@@ -92,8 +119,9 @@ def _input(entry: Input, value: float) -> dict[str, Any]:
     return {"value": value} | {key: detail for key, detail in details.items() if detail}
 
 
-def _next_generation(study: Study) -> dict[str, Any] | None:
+def next_generation_facts(study: Study) -> dict[str, Any] | None:
     try:
-        return asdict(derive_r0(study.model)) if study.computes_r0 else None
+        facts = asdict(derive_r0(study.model)) if study.computes_r0 else None
     except InputError:
         return None  # The baseline has no R0. Draws that lack one are in the warnings.
+    return facts | {"F": None, "V": None} if facts and len(facts["F"]) > _MOST_INFECTED else facts

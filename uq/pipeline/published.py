@@ -10,7 +10,7 @@ import pandas as pd
 from uq.algebra.graph import Expr, number, ordered, substitute
 from uq.errors import InputError
 from uq.model.model import Model
-from uq.results.folder import as_label
+from uq.results.tables import as_label
 from uq.sensitivity.critical import critical_values
 from uq.sensitivity.elasticities import find_elasticities
 from uq.sensitivity.nudging import Nudged

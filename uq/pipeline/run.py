@@ -1,74 +1,195 @@
-"""Run a study from start to end."""
+"""Run a study from start to end, or go on with one that was begun."""
 
+import contextlib
+import json
 import os
 import secrets
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from tqdm import tqdm
+import pandas as pd
 
+from uq.analysis.designs import analyse_design
+from uq.analysis.findings import Findings
 from uq.errors import Place, refuse, warn
 from uq.evaluation.chunks import count_jobs
+from uq.execution.cluster import cluster_workers
+from uq.execution.job import Workers
+from uq.execution.local import local_workers
+from uq.execution.progress import progress, say
+from uq.execution.resources import bytes_of_a_draw, check_room, one_thread_of_blas
+from uq.execution.schedule import Batch, Shard, batches_of, read_shard
 from uq.figures.sharing import drawing
-from uq.pipeline.analyses import analyse
-from uq.pipeline.manifest import build_manifest, study_fingerprint
-from uq.results.folder import drafting, publish, read_manifest, write_tables
-from uq.results.results import Results
-from uq.study.reader import load_study
+from uq.language.document import given
+from uq.pipeline.baseline import baseline_findings
+from uq.pipeline.identity import study_fingerprint
+from uq.pipeline.manifest import Manifest, closing_manifest, next_generation_facts, opening_manifest
+from uq.pipeline.writing import write_results
+from uq.results.folder import MANIFEST, clear, read_manifest, stored_runs, write_manifest
+from uq.results.results import LazyTables, Results
+from uq.study.reader import StudyLike, read_study, study_document
 from uq.study.study import Study
+
+_FUNCTION_KEPT = (
+    "Runs were kept from an earlier call. uq notices a change in the function's own code, but not "
+    "in what it calls or reads: after such a change, pass fresh=True."
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    folder: Path | None = None
+    jobs: int | None = None
+    scheduler: Any = None
+    shard: Any = None
+    fresh: bool = False
+    quiet: bool = False
 
 
 def run(
-    study: str | os.PathLike[str] | Mapping[str, Any],
+    study: StudyLike,
     out: str | os.PathLike[str] | None = None,
     *,
     jobs: int | None = None,
+    scheduler: Any = None,
+    shard: str | tuple[int, int] | None = None,
     fresh: bool = False,
     quiet: bool = False,
 ) -> Results:
     """Run a study, given as a file or as a dict with the same keys.
 
-    With `out`, the tables, runs, figures and manifest go into that folder. A folder that holds
-    another study is refused unless `fresh` is true. `quiet` hides the progress bar. An analysis
+    With `out`, everything goes into that folder, and only the runs that it lacks are made. A folder
+    that holds another study is refused unless `fresh` is true. `scheduler` is a Dask address or
+    Client. `shard`, such as "2/8", makes that share of the runs and analyses nothing. An analysis
     that could not be given is named in `results.errors`, and in a warning.
     """
-    results = run_study(load_study(study), None if out is None else Path(out), jobs, fresh, quiet)
+    options = Options(None if out is None else Path(out), jobs, scheduler, shard, fresh, quiet)
+    results = run_study(load_study(study), options)
     warn(results.warnings + results.errors)
     return results
 
 
-def run_study(
-    study: Study, folder: Path | None, jobs: int | None, fresh: bool, quiet: bool
-) -> Results:
-    threads = count_jobs(jobs)
+def load_study(study: StudyLike) -> Study:
+    """A result folder's manifest serves as its study."""
+    path = Path(study if isinstance(study, str | os.PathLike) else "")
+    if path.name == MANIFEST and (manifest := read_manifest(path.parent)):
+        return read_study(given(manifest["study"], str(study)))
+    return read_study(study_document(study))
+
+
+def run_study(study: Study, options: Options) -> Results:
+    folder, jobs, shard = options.folder, count_jobs(options.jobs), _shard(study, options)
     earlier = read_manifest(folder) if folder else None
     seed = study.seed
     if seed is None:
-        seed = earlier["seed"] if earlier and not fresh else secrets.randbits(31)
-    if folder is None:
-        return _compute(study, seed, threads, quiet)
-    if earlier and not fresh and earlier["fingerprint"] != study_fingerprint(study, seed):
+        seed = earlier["seed"] if earlier and not options.fresh else secrets.randbits(31)
+    opening = opening_manifest(study, seed, fingerprint := study_fingerprint(study, seed))
+    if earlier and not options.fresh and earlier["fingerprint"] != fingerprint:
         raise refuse(
             Place(str(folder)),
-            "this folder holds the results of a different study",
+            f"this folder holds the results of a different study{_difference(earlier, opening)}",
             "Choose another with --out, or replace them with --fresh (in Python, fresh=True).",
         )
+    batches = batches_of(study, fingerprint, folder, shard or Shard())
+    for batch in batches if not options.fresh else ():
+        batch.store.take_stock(batch.share)
+    _check_room(study, batches, options, earlier)
+    if earlier and not options.fresh:
+        opening["runs"] = earlier["runs"] | opening["runs"]
+    if study.plan.function and any(batch.store.facts for batch in batches):
+        opening["warnings"] = [*opening["warnings"], _FUNCTION_KEPT]
 
-    # The draft is made first, so that a folder which cannot be written fails before the work.
-    panels = len(study.sweeps) + len(study.trajectories) + len(study.one_at_a_time)
-    with drafting(folder) as draft, drawing(share=threads > 1 and panels > 2) as save_figures:
-        results = _compute(study, seed, threads, quiet)
-        write_tables(results, draft)
-        save_figures(results, draft / "figures")
-        publish(results.manifest, draft, earlier)
-    return replace(results, folder=folder)
+    with contextlib.ExitStack() as stack:
+        is_work_left = any(batch.missing or batch.store.stale for batch in batches)
+        workers = stack.enter_context(_workers(study, options, jobs, is_work_left))
+        if folder and earlier and options.fresh:
+            clear(folder, earlier)
+        if folder and (is_work_left or options.fresh or not earlier):
+            ours = earlier["files"] if earlier and not options.fresh else []
+            write_manifest(folder, opening | {"files": ours})
+        draw = stack.enter_context(drawing(share=bool(folder) and jobs > 1 and not shard))
+        _fill(study, batches, seed, workers, options)
+        if folder and shard:
+            return Results(opening, {}, stored_runs(folder, opening), folder)
+        results = _analyse(study, batches, opening, folder, jobs)
+        return write_results(results, folder, draw) if folder else results
 
 
-def _compute(study: Study, seed: int, threads: int, quiet: bool) -> Results:
-    # disable=None shows the bar on a terminal only.
-    options: dict[str, Any] = {"unit": " runs", "unit_scale": True, "leave": False}
-    with tqdm(total=study.size, disable=True if quiet else None, **options) as bar:
-        found = analyse(study, seed, threads, bar.update)
-    return Results(build_manifest(study, seed, found), found.tables, found.runs)
+def _shard(study: Study, options: Options) -> Shard | None:
+    if options.shard is None:
+        return None
+    shard = read_shard(options.shard)
+    if study.seed is None:
+        cause = "a shard needs a fixed seed, or each would make different draws"
+        raise refuse(study.place, cause, "Add seed = 1 above the first [section].")
+    if options.fresh or not options.folder:
+        cause = "shards need one folder that none of them clears"
+        raise refuse(Place("shard"), cause, "Give --out a new folder, and leave out --fresh.")
+    return shard
+
+
+def _difference(earlier: Manifest, now: Manifest) -> str:
+    keys = ("model", "seed", "t_end", "rtol", "atol", "solver", "set", "vary", "correlations")
+    before, after = earlier["study"], json.loads(json.dumps(now["study"]))
+    changed = [k for k in (*keys, "outputs", "scenarios", "start") if before.get(k) != after.get(k)]
+    return f": it differs in {', '.join(changed)}" * bool(changed)
+
+
+def _check_room(
+    study: Study, batches: list[Batch], options: Options, earlier: Manifest | None
+) -> None:
+    growth = sum(sum(map(len, b.missing)) * bytes_of_a_draw(study, b.design) for b in batches)
+    freed = [path for batch in batches for path in batch.store.stale]
+    if options.folder and earlier and options.fresh:
+        freed = list(options.folder.glob("runs/*/part-*"))
+    for path in freed:
+        with contextlib.suppress(OSError):
+            growth -= path.stat().st_size
+    check_room(study, options.folder, growth, analyses=options.shard is None)
+
+
+@contextlib.contextmanager
+def _workers(study: Study, options: Options, jobs: int, is_needed: bool) -> Iterator[Workers]:
+    if options.scheduler is not None and is_needed:
+        with cluster_workers(options.scheduler, (lambda _: None) if options.quiet else say) as pool:
+            yield pool
+    else:
+        # A function may not be safe to run in several processes, so it is only if that is asked.
+        yield local_workers(1 if study.plan.function and options.jobs is None else jobs)
+
+
+def _fill(
+    study: Study, batches: list[Batch], seed: int, workers: Workers, options: Options
+) -> None:
+    total = sum(batch.runs_in(batch.share) for batch in batches)
+    done = total - sum(batch.runs_in(batch.missing) for batch in batches)
+    if (damaged := sum(batch.store.damaged for batch in batches)) and not options.quiet:
+        say(f"Damaged chunks, which will be made again: {damaged:,}.")
+    if done and not options.quiet:
+        say(f"{done:,} of {total:,} runs are stored already.")
+    limit = contextlib.nullcontext() if study.plan.function else one_thread_of_blas()
+    with limit, progress(total, done, options.quiet) as advance:
+        for batch in batches:
+            batch.store.drop_stale()
+        for batch in batches:
+            batch.fill(seed, workers, advance)
+
+
+def _analyse(
+    study: Study, batches: list[Batch], opening: Manifest, folder: Path | None, jobs: int
+) -> Results:
+    found, outputs = Findings(), list(study.plan.outputs)
+    runs: dict[str, Callable[[], pd.DataFrame]] = {}
+    with one_thread_of_blas():
+        for batch in batches:
+            store = batch.store
+            store.drop_unfinished()
+            outputs += analyse_design(study, batch.job.plan, store, opening["seed"], jobs, found)
+            runs |= {name: partial(store.frame, name != store.design) for name in store.names}
+        found.merge(baseline_findings(study, folder))
+        manifest = closing_manifest(opening, outputs, found)
+        manifest["next_generation"] = next_generation_facts(study)
+    return Results(manifest, found.tables, LazyTables(runs))

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from uq.errors import warn
-from uq.evaluation.outputs import OutputScope, uses
+from uq.evaluation.outputs import OutputScope
+from uq.evaluation.reductions import uses
 from uq.evaluation.settings import read_t_end
 from uq.language.document import given
 from uq.model.changes import without_idle_forcing

@@ -1,31 +1,28 @@
-"""Write a result folder, and open one."""
+"""A result folder: its manifest, replacing its files, and opening it."""
 
 import contextlib
 import json
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 import pandas as pd
-from pyarrow import csv
 
-from uq.errors import InputError, Place, refuse
-from uq.results.results import FORMAT, Results
+from uq.errors import Place, refuse, warn
+from uq.results.disk import UNFINISHED, cannot, write_whole, writing
+from uq.results.results import FORMAT, LazyTables, Results
+from uq.results.store import RUNS, SERIES, as_frame, chunk_files, remove_runs, sound_contents
+from uq.results.tables import read_csv
 
 MANIFEST = "manifest.json"
-_ROWS_PER_FILE = 1_000_000
-# The columns that may look like numbers or be empty, by the first word of the table's stem.
-_TEXT_COLUMNS = {
-    "prcc": ["output", "parameter"],
-    "uncertainty": ["output"],
-    "elasticities": ["output", "parameter"],
-    "critical": ["parameter", "R0_below_1"],
-    "equilibria": ["kind"],
-    "special": ["kind", "direction"],
-    "published": ["quantity", "printed", "note"],
-}
+BASELINE_ARCHIVE = f"{RUNS}/baseline.zip"
+_KINDS = {"fingerprint": str, "seed": int, "complete": bool, "files": list}
+_KINDS |= dict.fromkeys(["model", "study", "runs", "outputs", "counts"], dict)
+_KINDS |= dict.fromkeys(["warnings", "errors", "notes"], list)
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -36,18 +33,17 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
-        raise _cannot("read", path, error) from None
+        raise cannot("read", path, error) from None
     except (ValueError, RecursionError):
         manifest = None
     version = manifest.get("format") if isinstance(manifest, dict) else None
     if isinstance(version, int) and version > FORMAT:
         cause = f"these results have format {version}, and this uq reads up to format {FORMAT}"
         raise refuse(Place(str(path)), cause, "Upgrade uq, or choose another folder.")
-    kinds = {"files": list, "seed": int, "fingerprint": str, "model": dict, "study": dict}
     if (
         version != FORMAT
-        or not all(isinstance(manifest.get(key), kind) for key, kind in kinds.items())
-        or not all(map(_stays_inside, manifest["files"]))
+        or not all(isinstance(manifest.get(key), kind) for key, kind in _KINDS.items())
+        or not all(map(_stays_inside, [*manifest["files"], *manifest["runs"]]))
     ):
         cause = "this manifest is damaged, or was not written by uq"
         raise refuse(Place(str(path)), cause, "Choose another folder, or move the file away.")
@@ -60,106 +56,93 @@ def _stays_inside(name: object) -> bool:
     return not name.startswith("/") and ".." not in PurePosixPath(name).parts
 
 
-def _cannot(verb: str, path: Path, error: Exception) -> InputError:
-    cause = f"cannot {verb} the results: {getattr(error, 'strerror', None) or error}"
-    remedy = "Check the path, its permissions and the space on the disk."
-    return refuse(Place(str(path)), cause, remedy if verb == "write" else "Run the study again.")
+def write_manifest(folder: Path, manifest: Mapping[str, Any]) -> None:
+    text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    write_whole(folder / MANIFEST, text.encode(errors="replace"), durable=True)
+
+
+def _remove(folder: Path, names: set[str]) -> None:
+    for name in names:
+        (folder / name).unlink(missing_ok=True)
+        for parent in PurePosixPath(name).parents[:-1]:
+            with contextlib.suppress(OSError):
+                (folder / parent).rmdir()
+
+
+def clear(folder: Path, earlier: Mapping[str, Any]) -> None:
+    """Delete what uq wrote, and nothing else. The manifest stays until a new one replaces it."""
+    write_manifest(folder, {**earlier, "complete": False})
+    with writing(folder):
+        for design in earlier["runs"]:
+            remove_runs(folder, design)
+        _remove(folder, {*earlier["files"], BASELINE_ARCHIVE})
 
 
 @contextlib.contextmanager
 def drafting(folder: Path) -> Iterator[Path]:
     """A place to write in. Earlier results stay whole until `publish` moves the draft over them."""
-    try:
+    with writing(folder):
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        for abandoned in folder.glob(UNFINISHED + "draft-*"):
+            shutil.rmtree(abandoned, ignore_errors=True)
+        with tempfile.TemporaryDirectory(prefix=UNFINISHED + "draft-", dir=folder) as draft:
             yield Path(draft)
-    except OSError as error:
-        raise _cannot("write", folder, error) from None
 
 
-def as_label(text: str) -> str:
-    """A spreadsheet would run text such as -I as a formula, so it goes in brackets."""
-    text = " ".join(text.split())
-    return f"({text})" if text.startswith(tuple("=+-@")) else text
+def publish(manifest: dict[str, Any], draft: Path, kept: tuple[str, ...] = ()) -> None:
+    """Move a draft into its folder, in place of uq's earlier files but those that end as `kept`.
 
-
-def write_csv(table: pd.DataFrame, target: Any) -> None:
-    table.to_csv(
-        target, index=False, header=list(map(as_label, table.columns)), lineterminator="\n"
-    )
-
-
-def write_tables(results: Results, draft: Path) -> None:
-    for name, table in results.tables.items():
-        write_csv(table, draft / f"{name}.csv")
-    for design, runs in results.runs.items():
-        (draft / "runs" / design).mkdir(parents=True)
-        for part, start in enumerate(range(0, len(runs), _ROWS_PER_FILE)):
-            runs.iloc[start : start + _ROWS_PER_FILE].to_parquet(
-                draft / "runs" / design / f"part-{part:05}.parquet",
-                index=False,
-                use_dictionary=["scenario", "status"],
-            )
-
-
-def publish(manifest: dict[str, Any], draft: Path, earlier: Mapping[str, Any] | None) -> None:
-    """Move a draft into its folder, and delete the files of earlier results that it leaves over."""
+    A file of the user's that is in the way is renamed, with a warning.
+    """
     folder = draft.parent
-    files = sorted(p.relative_to(draft).as_posix() for p in draft.rglob("*") if p.is_file())
-    manifest["files"] = files
-    text = json.dumps(manifest, indent=2, ensure_ascii=False, allow_nan=False)
-    (draft / MANIFEST).write_text(text + "\n", encoding="utf-8", errors="replace")
-    for name in set(earlier["files"] if earlier else []) - set(files):
-        (folder / name).unlink(missing_ok=True)
-        for parent in PurePosixPath(name).parents[:-1]:
-            with contextlib.suppress(OSError):
-                (folder / parent).rmdir()
-    for name in [*files, MANIFEST]:
+    earlier = read_manifest(folder) or {**manifest, "files": []}
+    old = set(earlier["files"])
+    new = {path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file()}
+    for name in sorted(new - old):
+        if (aside := folder / name).exists():
+            while aside.exists():
+                aside = aside.with_stem(aside.stem + ".before")
+            (folder / name).rename(aside)
+            manifest["warnings"].append(f"{name} was not written by uq, and is now {aside.name}.")
+    # Should the move be cut short, the manifest still lists every file that is ours.
+    write_manifest(folder, {**earlier, "complete": False, "files": sorted(old | new)})
+    manifest["files"] = sorted(new | {name for name in old if name.endswith(kept)})
+    _remove(folder, old - set(manifest["files"]))
+    for name in new:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (draft / name).replace(folder / name)
+    write_manifest(folder, manifest)
 
 
-class _StoredRuns(Mapping[str, pd.DataFrame]):
-    """Runs can be large, so each design's are read when asked for."""
-
-    def __init__(self, folder: Path, files: list[PurePosixPath]) -> None:
-        stored = (path.parent for path in files if path.parts[0] == "runs")
-        self._folders = {path.name: folder / path for path in stored if (folder / path).is_dir()}
-
-    def __getitem__(self, design: str) -> pd.DataFrame:
-        try:
-            return pd.read_parquet(self._folders[design])
-        except (OSError, ValueError) as error:
-            raise _cannot("read", self._folders[design], error) from None
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._folders)
-
-    def __len__(self) -> int:
-        return len(self._folders)
+def _read_runs(folder: Path) -> pd.DataFrame:
+    found = [sound_contents(path) for path in chunk_files(folder)]
+    if damaged := found.count(None):
+        warn(
+            [f"{folder}: {damaged} damaged chunks are left out. Run the study again to mend them."]
+        )
+    return as_frame([own[0] for own in found if own]) if damaged < len(found) else pd.DataFrame()
 
 
-def _read_table(path: Path) -> pd.DataFrame:
-    """Arrow reads each number back to the last bit, and can be told that NA is a name."""
-    kinds = dict.fromkeys(_TEXT_COLUMNS.get(path.stem.split("_")[0], []), "string")
-    options = csv.ConvertOptions(column_types=kinds, null_values=[""])
-    table: pd.DataFrame = csv.read_csv(path, convert_options=options).to_pandas()
-    return table.astype(
-        {name: float for name in table if name not in kinds and table[name].isna().all()}
-    )
+def stored_runs(folder: Path, manifest: Mapping[str, Any]) -> LazyTables:
+    names = (prefix + design for design in manifest["runs"] for prefix in ("", SERIES))
+    places = {name: folder / RUNS / name for name in names}
+    return LazyTables({n: partial(_read_runs, at) for n, at in places.items() if chunk_files(at)})
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Open a result folder. It needs no model, and solves nothing."""
+    """Open a result folder. It needs no model or compiler, and solves nothing.
+
+    A study that is not finished has its runs so far, and no tables.
+    """
     folder = Path(folder)
     if (manifest := read_manifest(folder)) is None:
         remedy = f"Give the folder that `uq run` wrote, which holds {MANIFEST}."
         raise refuse(Place(str(folder)), "there are no results here", remedy)
-    files = list(map(PurePosixPath, manifest["files"]))
     tables = {}
-    for path in (path for path in files if path.suffix == ".csv"):
+    for path in (folder / name for name in manifest["files"] * manifest["complete"]):
         try:
-            tables[path.stem] = _read_table(folder / path)
+            if path.suffix == ".csv":
+                tables[path.stem] = read_csv(path)
         except (OSError, ValueError) as error:
-            raise _cannot("read", folder / path, error) from None
-    return Results(manifest, tables, _StoredRuns(folder, files), folder)
+            raise cannot("read", path, error) from None
+    return Results(manifest, tables, stored_runs(folder, manifest), folder)

@@ -1,6 +1,6 @@
 """What a study gave."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,6 +8,35 @@ from typing import Any
 import pandas as pd
 
 FORMAT = 1
+
+
+class LazyTables(Mapping[str, pd.DataFrame]):
+    """Runs can be large, so each design's are read when asked for."""
+
+    def __init__(self, readers: Mapping[str, Callable[[], pd.DataFrame]]) -> None:
+        self._readers = readers
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self._readers[name]()
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._readers
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._readers)
+
+    def __len__(self) -> int:
+        return len(self._readers)
+
+
+class _Table:
+    """The table of the attribute's name, or None if the study has none."""
+
+    def __set_name__(self, _: type, name: str) -> None:
+        self.name = name
+
+    def __get__(self, results: "Results | None", _: type) -> pd.DataFrame | None:
+        return results.tables.get(self.name) if results else None
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -22,28 +51,18 @@ class Results:
     runs: Mapping[str, pd.DataFrame]
     folder: Path | None = None
 
+    prcc, uncertainty, differences, summary = _Table(), _Table(), _Table(), _Table()
+    sobol, sobol_pairs, morris, efast = _Table(), _Table(), _Table(), _Table()
+    elasticities, equilibria, published = _Table(), _Table(), _Table()
+
     def __repr__(self) -> str:
-        return f"<Results of {self.manifest['model']['name']!r}: {', '.join(self.tables)}>"
+        contents = ", ".join(self.tables) if self.complete else "not finished"
+        return f"<Results of {self.manifest['model']['name']!r}: {contents}>"
 
     @property
-    def prcc(self) -> pd.DataFrame | None:
-        return self.tables.get("prcc")
-
-    @property
-    def uncertainty(self) -> pd.DataFrame | None:
-        return self.tables.get("uncertainty")
-
-    @property
-    def elasticities(self) -> pd.DataFrame | None:
-        return self.tables.get("elasticities")
-
-    @property
-    def equilibria(self) -> pd.DataFrame | None:
-        return self.tables.get("equilibria")
-
-    @property
-    def published(self) -> pd.DataFrame | None:
-        return self.tables.get("published")
+    def complete(self) -> bool:
+        """False for a study that was stopped, or of which only some shards have run."""
+        return bool(self.manifest["complete"])
 
     @property
     def sweeps(self) -> dict[str, pd.DataFrame]:

@@ -4,15 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from uq.algebra.graph import Expr, state_symbol
+from uq.algebra.graph import Expr
 from uq.errors import refuse
+from uq.evaluation.outputs import RESERVED
 from uq.evaluation.settings import read_t_end
 from uq.language.document import Field
 from uq.language.names import input_name
 from uq.model.model import Model
 from uq.model.scope import Scope
-from uq.study.study import Grid, Trajectories
-from uq.study.vary import check_bounds, check_input
+from uq.model.series import check_span
+from uq.sampling.designs import Grid
+from uq.study.inputs import check_bounds, check_drawn
+from uq.study.study import Trajectories
 
 MAX_SWEEP_POINTS = 10_000_000
 MAX_AXES = 16
@@ -60,6 +63,7 @@ def read_curves(
     if t_end is None:
         remedy = "Give it, as t_end = 50, here or above the first [section]."
         raise refuse(section.key_place, "trajectories need t_end", remedy)
+    check_span(model, 0, t_end, end.place if end else section.key_place)
     return Trajectories(
         grid, shown, t_end, points.integer(2, MAX_TIMES) if points else 501, together
     )
@@ -68,22 +72,26 @@ def read_curves(
 def read_shown(model: Model, show: Field | None) -> dict[str, Expr]:
     """The expressions to follow over time, by their text. With no list, the states."""
     if show is None:
-        if not model.rates:
+        if not (model.show or model.rates):
             remedy = 'List the formulas to follow, as show = ["y"].'
             raise refuse(model.place, "the model has no states to show", remedy)
-        return {state: state_symbol(state) for state in model.rates}
+        return {name: model.symbols[name] for name in model.show or model.rates}
     scope, elements = (
         Scope(model.symbols, show.problems),
         [show] if show.is_text else show.elements(),
     )
     if not elements:
         raise show.error("there is nothing to show", "List some expressions, or leave show out.")
-    return {_column(element.string()): scope.read(element) for element in elements}
+    return {
+        _column(model, element.string()) + suffix: value
+        for element in elements
+        for suffix, value in scope.read_array(element).items()
+    }
 
 
-def _column(written: str) -> str:
+def _column(model: Model, written: str) -> str:
     name = input_name(written)
-    return name if name.isidentifier() else written
+    return name if name.isidentifier() or name in model.symbols else written
 
 
 def _read_grid(
@@ -96,7 +104,7 @@ def _read_grid(
     axes, logarithmic, size = {}, [], 1
     for name, entry in entries.items():
         with section.problems.gather():
-            check_input(model, name, entry, taken)
+            check_drawn(model, name, entry.key_place, RESERVED + taken)
             values, is_log = _axis(entry, most)
             if len(set(values)) < len(values) or not values:
                 cause = f"'{name}' has a value twice" if values else f"'{name}' has no values"

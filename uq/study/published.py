@@ -3,12 +3,11 @@
 import re
 
 from uq.algebra.graph import NAN, Expr, input_symbol, make
-from uq.errors import Problems
-from uq.evaluation.outputs import OutputScope
+from uq.evaluation.named import NamedScope
 from uq.language.document import Field, given
 from uq.language.syntax import Call, Name
 from uq.model.model import Model
-from uq.study.study import Claim, Output
+from uq.study.study import Claim
 from uq.study.theory import with_set
 
 ELASTICITY, CRITICAL, CHARACTERISTIC = "elasticity", "critical", "characteristic"
@@ -20,15 +19,8 @@ _USAGE = {
 _PRINTED = re.compile(r"[-+]?(?:\d{1,30}\.?\d{0,30}|\.\d{1,30})(?:[eE][-+]?\d{1,2})?", re.ASCII)
 
 
-class _ClaimScope(OutputScope):
+class _ClaimScope(NamedScope):
     """Outputs, and three functions of the baseline, each of which becomes a closed node."""
-
-    def __init__(
-        self, model: Model, t_end: float | None, outputs: dict[str, Output], problems: Problems
-    ) -> None:
-        super().__init__(model, t_end, problems)
-        named = {name: output.value for name, output in outputs.items()}
-        self.symbols = named | dict(self.symbols)
 
     def function_names(self) -> list[str]:
         return [*_USAGE, *super().function_names()]
@@ -55,9 +47,7 @@ class _ClaimScope(OutputScope):
         return make(name, *args, closed=True)
 
 
-def read_claims(
-    model: Model, section: Field, outputs: dict[str, Output], t_end: float | None
-) -> list[Claim]:
+def read_claims(model: Model, section: Field, outputs: NamedScope) -> list[Claim]:
     claims = []
     for label, entry in section.entries().items():
         with section.problems.gather():
@@ -69,7 +59,9 @@ def read_claims(
                 raise printed.error(f"{entry.label} needs the number as it is printed", remedy)
             own = with_set(model, keys)
             quantity = keys.get("of") or given(label, str(entry.key_place))
-            value = _ClaimScope(own, t_end, outputs, section.problems).output(quantity)
+            value = _ClaimScope(own, outputs.t_end, section.problems, outputs.named).output(
+                quantity
+            )
             note = keys["note"].string() if "note" in keys else ""
             claims.append(Claim(label, own, value, digits, note))
     return claims

@@ -1,46 +1,15 @@
 """A checked study."""
 
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
-
 from uq.algebra.graph import Expr
-from uq.algebra.operations import Array
 from uq.errors import Place
-from uq.kernel.system import Tolerances
+from uq.evaluation.plan import Plan
+from uq.evaluation.reductions import uses
 from uq.model.model import Model
-from uq.study.distributions import Distribution
-
-
-@dataclass(frozen=True)
-class Output:
-    written: str
-    value: Expr
-
-
-@dataclass(frozen=True)
-class Prcc:
-    n: int = 1000
-    dummy: bool = True
-
-
-@dataclass(frozen=True)
-class Grid:
-    """Every combination of the values of some inputs. An input with one value is held at it."""
-
-    axes: dict[str, tuple[float, ...]]
-    logarithmic: tuple[str, ...] = ()
-
-    @property
-    def size(self) -> int:
-        return math.prod(map(len, self.axes.values()))
-
-    def draws(self) -> dict[str, Array]:
-        """The combinations, with the last input changing fastest."""
-        mesh = np.meshgrid(*self.axes.values(), indexing="ij")
-        return {name: values.ravel() for name, values in zip(self.axes, mesh, strict=True)}
+from uq.sampling.designs import Design, Grid
+from uq.sampling.distributions import Distribution
 
 
 @dataclass(frozen=True)
@@ -92,30 +61,37 @@ class Claim:
 class Study:
     place: Place
     model: Model
-    """With the changes of [set] made."""
+    """With the changes of a table and of [set] made."""
+    plan: Plan
     seed: int | None
-    t_end: float | None
-    tolerances: Tolerances
     max_failed: float
+    chunk_size: int | None
     varied: dict[str, Distribution]
-    outputs: dict[str, Output]
-    prcc: Prcc | None
-    sweeps: dict[str, Grid]
+    groups: dict[str, str]
+    designs: dict[str, Design]
+    """Under the name of each one's folder of runs: prcc, sobol, morris, efast and sweep_NAME."""
+    keep: Expr | None
+    summary: dict[str, Expr]
     trajectories: dict[str, Trajectories]
     one_at_a_time: dict[str, OneAtATime]
     thresholds: dict[str, ThresholdCase]
     """[threshold] itself has the empty name."""
     bifurcations: dict[str, BifurcationRange]
     published: list[Claim]
-    written: dict[str, Any]
+    written: dict[str, Any] = field(default_factory=dict)
     """The study as a dict that `uq.run` accepts, with every range worked out."""
-    computes_r0: bool = False
+    readings: dict[str, str] = field(default_factory=dict)
+    """What each row of the parameter table was taken to mean."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
+    def computes_r0(self) -> bool:
+        return any(uses(value, {"ngm"}) for value in self.plan.outputs.values())
+
+    @property
     def size(self) -> int:
-        """The number of runs."""
-        grids = [*self.sweeps.values(), *(part.grid for part in self.trajectories.values())]
+        """The number of runs, in all scenarios."""
+        grids = [*self.designs.values(), *(part.grid for part in self.trajectories.values())]
         sizes = [grid.size for grid in grids] + [part.size for part in self.one_at_a_time.values()]
-        return (self.prcc.n if self.prcc else 0) + sum(sizes)
+        return sum(sizes) * len(self.plan.scenario_names)

@@ -1,14 +1,20 @@
 """Read the sections that need no draws: [threshold], [bifurcation.*] and [one_at_a_time.*]."""
 
+from collections.abc import Mapping
+
+from uq.algebra.graph import Expr
 from uq.errors import listing, refuse, suggest
+from uq.evaluation.reductions import BASELINE, times_of, uses
 from uq.language.document import Field
 from uq.language.names import ascii_name, input_name
 from uq.model.changes import changed
 from uq.model.model import Model
+from uq.sampling.designs import Grid
 from uq.stability.field import check_steady
 from uq.study.grids import read_curves
-from uq.study.study import BifurcationRange, Grid, OneAtATime, Output, ThresholdCase
-from uq.study.vary import check_bounds, check_input, read_percentage
+from uq.study.inputs import check_bounds, check_input
+from uq.study.ranges import read_percentage
+from uq.study.study import BifurcationRange, OneAtATime, ThresholdCase
 
 MAX_ONE_AT_A_TIME = 35
 
@@ -18,7 +24,7 @@ def with_set(model: Model, keys: dict[str, Field]) -> Model:
     return changed(model, keys["set"]) if "set" in keys else model
 
 
-def read_threshold(model: Model, section: Field, outputs: dict[str, Output]) -> ThresholdCase:
+def read_threshold(model: Model, section: Field, outputs: Mapping[str, Expr]) -> ThresholdCase:
     keys = section.table(("set", "elasticities"))
     model, wanted = with_set(model, keys), {}
     for element in keys["elasticities"].elements() if "elasticities" in keys else []:
@@ -26,7 +32,10 @@ def read_threshold(model: Model, section: Field, outputs: dict[str, Output]) -> 
         if name not in outputs:
             remedy = suggest(name, outputs, "Define it under [outputs].")
             raise element.error(f"there is no output '{name}'", remedy)
-        wanted[name] = outputs[name].value
+        if times_of(outputs[name], 1) is not None or uses(outputs[name], {BASELINE}):
+            cause = f"'{name}' has a value at each time, or compares scenarios"
+            raise element.error(cause, "An elasticity is of one number in the baseline scenario.")
+        wanted[name] = outputs[name]
     return ThresholdCase(model, wanted)
 
 
@@ -37,7 +46,7 @@ def read_bifurcation(model: Model, section: Field) -> BifurcationRange:
         raise refuse(section.key_place, "a bifurcation needs a parameter and a range", remedy)
     model, field = with_set(model, keys), keys["parameter"]
     name = input_name(field.string())
-    check_input(model, name, field, place=field.place)
+    check_input(model, name, field.place)
     low, high = keys["range"].interval()
     if not 1e-9 * max(abs(low), abs(high)) < high - low < 1e300:
         raise keys["range"].error("the range is empty, or too wide", "Give [low, high].")
@@ -65,7 +74,7 @@ def read_one_at_a_time(model: Model, section: Field, t_end: float | None) -> One
         names = []
         for element in keys["parameters"].elements():
             names.append(name := input_name(element.string()))
-            check_input(model, name, element, place=element.place)
+            check_input(model, name, element.place)
             if model.inputs[name].derived or not model.baseline[name] or name in names[:-1]:
                 cause = f"'{name}' is derived, zero or listed twice"
                 raise element.error(cause, "Take it off the list.")

@@ -1,22 +1,32 @@
 """Read [vary]: the distribution of each input that is drawn."""
 
-import re
-from dataclasses import dataclass, field
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
-from uq.errors import Place, listing, refuse, suggest
+from uq.errors import InputError, listing, refuse
 from uq.evaluation.outputs import RESERVED
 from uq.language.document import Field
-from uq.language.names import input_name
-from uq.language.parser import parse_expression
-from uq.language.syntax import Call
-from uq.model.changes import not_an_input
 from uq.model.model import Model
-from uq.model.scope import Scope
-from uq.study.distributions import DISTRIBUTIONS, Distribution, Uniform
+from uq.sampling.distributions import Distribution
+from uq.study.inputs import (
+    Limits,
+    check_bounds,
+    check_drawn,
+    elements_matching,
+    limits_of,
+)
+from uq.study.ranges import (
+    FORMS,
+    Written,
+    between,
+    match_percentage,
+    read_distribution,
+    read_percentage,
+)
 
-_PERCENTAGE = re.compile(r"(?:±|\+/?[-−])\s*(\d+(?:\.\d*)?|\.\d+)\s*%", re.ASCII)
-_PLANNED = re.compile(r"(?:1\s*/\s*\w+|triangular|pert|normal|lognormal|gamma|beta|choice)\s*\(")
-_FORMS = 'Write [low, high], "±20%", "uniform(low, high)" or "loguniform(low, high)".'
+MAX_INPUTS = 5000
+_NOTABLE = 1e-3  # The share of a distribution whose loss, or change of sign, is worth a word.
 
 
 @dataclass
@@ -26,122 +36,139 @@ class Variation:
     warnings: list[str] = field(default_factory=list)
 
 
-def check_input(
-    model: Model, name: str, entry: Field, taken: tuple[str, ...] = (), place: Place | None = None
-) -> None:
-    """Refuse a key that cannot be a column of draws."""
-    if name not in model.inputs:
-        raise not_an_input(model, name, place or entry.key_place)
-    if name in RESERVED + taken:
-        cause = f"'{name}' cannot be varied: a column of the results has that name"
-        raise refuse(place or entry.key_place, cause, "Rename the parameter in the model file.")
-
-
-def check_bounds(model: Model, name: str, low: float, high: float, entry: Field) -> None:
-    limits = model.inputs[name]
-    if low < limits.bounds[0] or high > limits.bounds[1]:
-        raise entry.error(
-            f"the values of '{name}', {low:g} to {high:g}, leave its bounds {limits.bounds_text}",
-            "Narrow them, or change the bounds in the model file.",
-        )
-
-
-def read_variation(model: Model, section: Field) -> Variation:
-    found, entries = Variation(), section.entries(input_name)
-    rest = entries.pop("*", None)
+def read_variation(model: Model, entries: Mapping[str, Field], fixed: Collection[str]) -> Variation:
+    """`fixed` are the inputs to which a table gave a value and no range."""
+    found, reader = Variation(), _Reader(model, entries, fixed)
     for name, entry in entries.items():
-        with section.problems.gather():
-            check_input(model, name, entry)
-            found.inputs[name] = _distribution(model, name, entry, found)
-    if rest is not None:
-        _vary_the_rest(model, rest, set(entries), found)
+        with entry.problems.gather():
+            if name != "*":
+                reader.add(found, reader.matching(name, entry, found), entry)
+    if rest := entries.get("*"):
+        with rest.problems.gather():
+            if read_percentage(rest) is None:
+                raise rest.error('"*" takes a percentage', 'Write "*" = "±50%".')
+            reader.add(found, reader.ordinary('"*"', reader.others(found), found), rest)
     return found
 
 
-def _vary_the_rest(model: Model, entry: Field, named: set[str], found: Variation) -> None:
-    if read_percentage(entry) is None:
-        raise entry.error('"*" takes a percentage', 'Write "*" = "±50%".')
-    skipped: dict[str, list[str]] = {"derived": [], "fixed": [], "zero": [], "held by bounds": []}
-    for name, baseline in model.parameters.items():
-        limits = model.inputs[name]
-        reasons = [limits.derived, limits.fixed, baseline == 0, len(set(limits.bounds)) == 1]
-        if name in named:
-            continue
-        if any(reasons):
-            list(skipped.values())[reasons.index(True)].append(name)
-        else:
-            check_input(model, name, entry)
-            found.inputs[name] = _distribution(model, name, entry, found)
-    if any(skipped.values()):
-        parts = [f"{listing(names, 1000)} ({why})" for why, names in skipped.items() if names]
-        found.notes.append(f'"*" does not vary {"; ".join(parts)}.')
+@dataclass(frozen=True)
+class _Reader:
+    model: Model
+    entries: Mapping[str, Field]
+    fixed: Collection[str]
+
+    def matching(self, name: str, entry: Field, found: Variation) -> list[str]:
+        if name in self.model.inputs or name in self.model.arrays:
+            return [name]
+        names = elements_matching(self.model, name, entry.key_place)
+        names = [element for element in names if element not in self.entries]
+        return self.ordinary(f'"{name}"', names, found) if match_percentage(entry) else names
+
+    def others(self, found: Variation) -> list[str]:
+        """The parameters that are not yet varied, with each array as one."""
+        whole = {element: name for name, own in self.model.arrays.items() for element in own}
+        named = {*self.entries, *found.inputs}
+        rest = (n for n in self.model.parameters if n not in named and whole.get(n) not in named)
+        touched = {whole[name] for name in whole if name in found.inputs or name in self.fixed}
+        names = (name if whole.get(name) in touched else whole.get(name, name) for name in rest)
+        return list(dict.fromkeys(names))
+
+    def ordinary(self, key: str, names: list[str], found: Variation) -> list[str]:
+        """Those that a percentage can vary. The rest are named in a note."""
+        model, skipped = self.model, dict[str, list[str]]()
+        for name in names:
+            elements = model.arrays.get(name, (name,))
+            inputs, limits = [model.inputs[e] for e in elements], limits_of(model, name)
+            reasons = {
+                "derived": any(own.derived for own in inputs),
+                "fixed": name in self.fixed or any(own.fixed for own in inputs),
+                "set by an event": any(element in model.held for element in elements),
+                "zero": not any(model.baseline[element] for element in elements),
+                "held by bounds": limits.least == limits.most,
+            }
+            skipped.setdefault(next((why for why in reasons if reasons[why]), ""), []).append(name)
+        kept = skipped.pop("", [])
+        if skipped:
+            parts = (f"{listing(own, 200)} ({why})" for why, own in sorted(skipped.items()))
+            found.notes.append(f"{key} does not vary {'; '.join(parts)}.")
+        return kept
+
+    def add(self, found: Variation, names: list[str], entry: Field) -> None:
+        if len(found.inputs) + len(names) > MAX_INPUTS:
+            cause = f"the study is over the limit of {MAX_INPUTS:,} varied inputs"
+            raise refuse(entry.key_place, cause, "Vary whole arrays, each by one factor.")
+        for name in names:
+            check_drawn(self.model, name, entry.key_place, RESERVED)
+            limits = limits_of(self.model, name)
+            try:
+                found.inputs[name] = own = self.distribution(name, entry, limits, found)
+            except InputError:
+                raise
+            except ValueError as error:
+                remedy = "Check its numbers, the lowest first. A fixed value goes under [set]."
+                raise entry.error(f"cannot vary '{name}': {error}", remedy) from None
+            if name in self.model.arrays:
+                found.notes.append(f"{name} is an array: each draw is one factor for all of it.")
+            found.warnings += _cautions(name, own, limits.baseline)
+
+    def distribution(
+        self, name: str, entry: Field, limits: Limits, found: Variation
+    ) -> Distribution:
+        written = _written(name, entry, limits.baseline)
+        least, most = written.limits.get("min", -math.inf), written.limits.get("max", math.inf)
+        own = Distribution(written.family, written.arguments, least, most)
+        if written.inverted:
+            if own.low < 0 and (own.has_ends or own.quantile(_NOTABLE) < 0):
+                raise ValueError("1/ needs a value that is above zero, so give it a min=")
+            own = replace(own.within(0, math.inf), inverted=True)
+        is_explicit = written.family in ("uniform", "choice") and not match_percentage(entry)
+        if is_explicit or own.low >= limits.most or own.high <= limits.least:
+            check_bounds(self.model, name, own.low, own.high, entry)
+        cut = own.within(limits.least, limits.most)
+        if cut.family == "uniform" and not cut.inverted:
+            cut = Distribution("uniform", between(cut.low, cut.high).arguments)
+        ends = f"{cut.low:g} to {cut.high:g}"
+        if match_percentage(entry) and cut.low < 0 < cut.high:
+            found.warnings.append(f"The range of {name}, {ends}, changes its sign.")
+        if (cut.low, cut.high) != (own.low, own.high):
+            if match_percentage(entry):
+                found.notes.append(f"The range of {name} is cut to its bounds: {ends}.")
+            elif cut.share_kept < (1 - _NOTABLE) * own.share_kept:
+                found.notes.append(f"{name} is truncated to its bounds: {ends}.")
+        return cut
 
 
-def read_percentage(entry: Field) -> float | None:
-    """0.2 for "±20%". None if the field is no percentage."""
-    match = entry.is_text and _PERCENTAGE.fullmatch(" ".join(entry.string().split()))
-    return float(match[1]) / 100 if match else None
-
-
-def _distribution(model: Model, name: str, entry: Field, found: Variation) -> Distribution:
-    baseline, (least, most) = model.baseline[name], model.inputs[name].bounds
-    kind: type[Distribution] = Uniform
-    if (share := read_percentage(entry)) is not None:
-        if baseline == 0:
+def _written(name: str, entry: Field, baseline: float) -> Written:
+    if percentage := match_percentage(entry):
+        share, inverted = percentage
+        if baseline == 0 or math.isnan(baseline):
             cause = f"a percentage of '{name}' is nothing, since its baseline is 0"
-            raise entry.error(cause, "Give it a range: [low, high].")
-        wide = sorted(baseline * (1 + sign * share) for sign in (-1, 1))
-        low, high = max(wide[0], least), min(wide[1], most)
-        if [low, high] != wide:
-            found.notes.append(f"The range of {name} is cut to its bounds: {low:g} to {high:g}.")
-        if low < 0 < high:
-            found.warnings.append(f"The range of {name}, {low:g} to {high:g}, changes its sign.")
-    elif entry.is_list:
-        low, high = entry.interval()
-        check_bounds(model, name, low, high, entry)
-    elif entry.is_text:
-        kind, low, high = _named(model, entry)
-        if low < high and (low >= most or high <= least):
-            check_bounds(model, name, low, high, entry)
-        if kind is Uniform:
-            check_bounds(model, name, low, high, entry)
-        elif low < high and (low < least or high > most):
-            low, high = max(low, least), min(high, most)
-            found.notes.append(f"{name} is truncated to its bounds: {low:g} to {high:g}.")
-    else:
-        raise entry.error(f"'{name}' has no range", f"{_FORMS} A fixed value goes under [set].")
+            if baseline:
+                cause = f"a percentage of '{name}' needs a baseline"
+            raise entry.error(cause, "Give it a range, as [low, high], or a value under [set].")
+        centre = 1 / baseline if inverted else baseline
+        low, high = sorted(centre * (1 + sign * share) for sign in (-1, 1))
+        return between(low, high, inverted)
+    if entry.is_list:
+        return between(*entry.interval())
+    if not entry.is_text:
+        raise entry.error(f"'{name}' has no range", f"{FORMS} A fixed value goes under [set].")
+    return read_distribution(entry)
 
-    try:
-        distribution = kind(low, high)
-    except ValueError as error:
-        remedy = "Give the low end first. A fixed value goes under [set]."
-        remedy = "Raise its low end." if low < high else remedy
-        raise entry.error(f"cannot vary '{name}': {error}", remedy) from None
-    if not low <= baseline <= high:
-        found.warnings.append(
+
+def _cautions(name: str, own: Distribution, baseline: float) -> list[str]:
+    found, low, high = [], own.low, own.high
+    if not own.has_ends:
+        low, high = own.quantile(_NOTABLE), own.quantile(1 - _NOTABLE)
+    if baseline < low - 1e-12 * abs(low) or baseline > high + 1e-12 * abs(high):
+        found.append(
             f"The baseline of {name}, {baseline:g}, lies outside its range, {low:g} to {high:g}."
         )
-    if kind is Uniform and 0 < 1000 * low <= high * (1 + 1e-12):
-        found.warnings.append(
+    if own.family == "normal" and low < 0 < own.quantile(0.2) and baseline > 0:
+        found.append(f"Some draws of {name} will be below zero. If they must not be, add min=0.")
+    if own.family == "uniform" and not own.inverted and 0 < 1000 * low <= high * (1 + 1e-12):
+        found.append(
             f"{name} is uniform over three decades or more, so nine draws in ten fall in the top "
             f'one. To sample every decade, write "loguniform({low:g}, {high:g})".'
         )
-    return distribution
-
-
-def _named(model: Model, entry: Field) -> tuple[type[Distribution], float, float]:
-    """A distribution written as a call, such as loguniform(0.01, 1)."""
-    written = entry.string().strip()
-    if _PLANNED.match(written):
-        raise entry.error("this distribution is not supported in this version of uq", _FORMS)
-    call = parse_expression(entry.text()) if re.match(r"\w+\s*\(", written) else None
-    if not isinstance(call, Call):
-        raise entry.error("cannot read this range", _FORMS)
-    name = call.function.name
-    if name not in DISTRIBUTIONS:
-        remedy = suggest(name, DISTRIBUTIONS, _FORMS)
-        raise refuse(call.function.place, f"unknown distribution '{name}'", remedy)
-    ends = list(map(Scope(model.symbols, entry.problems).lower, call.operands))
-    if len(ends) != 2 or any(end.op != "number" for end in ends):
-        raise entry.error(f"{name}() takes two numbers", f"Write {name}(low, high).")
-    return DISTRIBUTIONS[name], ends[0].value, ends[1].value
+    return found

@@ -1,0 +1,67 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import uq
+from tests.support import QUICK_FIGURES, complaint, from_text, model, run, said, value
+
+STRATA = from_text("""
+equations = "y[g]' = -k[g]*m*y[g]"
+axes = { g = ["a", "b/$c"] }
+[parameters]
+k = { axes = ["g"], value = [1, 4], bounds = [0, 5] }
+m = 1
+[initial]
+y = [1, 2]
+""")
+STUDY = {"model": STRATA, "t_end": 1, "outputs": {"end": "final(y)"}, "prcc": {"n": 30}}
+
+
+def test_an_array_is_varied_by_one_factor_that_keeps_it_within_bounds():
+    results = run(STUDY | {"vary": {"*": "±50%"}})
+    runs = results.runs["prcc"]
+    assert (runs["k"].min() > 0.5, 1.2 < runs["k"].max() < 1.25) == (True, True)
+    exact = [1, 2] * np.exp(-np.outer(runs["k"] * runs["m"], [1, 4]))
+    np.testing.assert_allclose(runs[["end[a]", "end[b/$c]"]], exact, rtol=2e-5)
+    again = uq.evaluate(STRATA, runs[["k", "m"]], STUDY["outputs"], 1)
+    pd.testing.assert_frame_equal(again, runs[list(again)])
+
+
+def test_elements_are_varied_alone_and_array_outputs_are_used_by_others(tmp_path):
+    outputs = {"lost": "baseline(y) - y", "y": "final(y)", "all": "sum(lost)", "one": 'y["a"]'}
+    study = {"vary": {"k[*]": "±20%", "y[a](0)": [1, 3]}, "scenarios": {"off": {"k": "0*k"}}}
+    results = run(STUDY | QUICK_FIGURES | study | {"outputs": outputs, "prcc": {"n": 12}}, tmp_path)
+    base, off = (results.runs["prcc"][i::2].reset_index(drop=True) for i in (0, 1))
+    np.testing.assert_allclose(base["one"], base["y[a](0)"] * np.exp(-base["k[a]"]), rtol=1e-5)
+    np.testing.assert_allclose(off["all"], base["y[a]"] + base["y[b/$c]"] - base["y[a](0)"] - 2)
+    assert (tmp_path / "figures" / "tornado_y_b__c.png").exists()
+
+
+def test_a_star_skips_what_events_set_and_outputs_follow_it():
+    events = '[[events]]\nat = "day"\ndo = "lock = 3"'
+    locked = model("y' = rate", more=events, lock=1, rate="2*lock", day=1, y=0)
+    assert value(locked, "final(y) + 100*final(rate)", 2) == pytest.approx(608)
+    study = STUDY | {"model": locked, "t_end": 2, "vary": {"*": "±10%"}}
+    assert said(run(study).manifest["notes"], "rate (derived); lock (set by an event)")
+    assert "follows a parameter that an event sets" in complaint(
+        run, study | {"vary": {"rate": [1, 2]}}
+    )
+
+
+def test_a_parameter_table_gives_what_set_and_vary_would_and_yields_to_them(tmp_path):
+    table = tmp_path / "table.csv"
+    table.write_text(
+        "name;value;min;max\nβ;0,7;0,4;1,2\nsigma;0,3;0,1;0,4\nPi;9000;;\nmu;0,1;0;1\n"
+    )
+    study = {"model": "hpv_vaccination", "outputs": {"R0": "R0"}, "prcc": {"n": 30}}
+    own = {"set": {"sigma": "sigma/2"}, "vary": {"mu": [0.05, 0.2], "*": "±5%"}}
+    results = run(study | own | {"parameter_table": table})
+    written = results.manifest["study"]
+    assert written["set"] == {"beta": 0.7, "sigma": 0.15, "Pi": 9000, "mu": 0.1}
+    assert list(written["vary"].values())[:3:2] == ["uniform(0.4, 1.2)", "uniform(0.05, 0.2)"]
+    assert "Pi" not in written["vary"]
+    table.write_text("name,value,min,max\nbeta,1,0,2\ngama1,1,0,2\nepsilon,2,,\n")
+    assert run(written).manifest["fingerprint"] == results.manifest["fingerprint"]
+    message = complaint(run, study | {"parameter_table": str(table)})
+    assert "table.csv:3: the model has no parameter 'gama1'" in message
+    assert "table.csv:4: the values of 'epsilon'" in message

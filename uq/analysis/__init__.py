@@ -1,0 +1,1 @@
+"""From runs to tables, with a plain warning wherever a number could mislead."""

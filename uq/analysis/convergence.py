@@ -1,0 +1,84 @@
+"""Whether the sample was large enough: how indices and their ranks settle as it grows."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from uq.algebra.operations import Array
+from uq.analysis.findings import Findings, Remarks
+from uq.analysis.sample import Target
+
+AIM = 0.05
+"""The half-width of an interval that is narrow enough to publish."""
+_TOO_WIDE = 0.1
+_STEPS = 5
+
+Step = tuple[int, Array]
+"""A size, and rows of the indices and the ends of their intervals from that many draws."""
+
+
+def smaller_sizes(n: int, least: int, most: int) -> list[int]:
+    """Halves of n, from the smallest up."""
+    halves = (n >> shift for shift in range(1, n.bit_length()))
+    return [size for size in halves if least <= size <= most][:_STEPS][::-1]
+
+
+def size_for(n: int, half_width: float, aim: float) -> int:
+    """An interval narrows as the root of n."""
+    return max(n, math.ceil(n * (half_width / aim) ** 2))
+
+
+def _ranks_of(indices: Array) -> NDArray[np.intp]:
+    """1 for the strongest. NaN comes last."""
+    return np.argsort(np.argsort(-np.abs(indices), kind="stable")) + 1
+
+
+@dataclass
+class Convergence:
+    """Gathers one method's rows of the tables `convergence` and `sample_size`."""
+
+    method: str
+    names: Sequence[str]
+    rounded: Callable[[int], int]
+    """Up to a size that suits the design."""
+    steps: list[tuple[Any, ...]] = field(default_factory=list)
+    widest: dict[Target, tuple[float, int]] = field(default_factory=dict)
+    held: dict[Target, int] = field(default_factory=dict)
+
+    def add(self, target: Target, n: int, half_widths: Array, steps: Sequence[Step]) -> None:
+        """`steps` end with the whole sample, and are empty for an output over time."""
+        if not np.isnan(half_widths).all():
+            width = float(np.nanmax(half_widths))
+            self.widest[target] = max(self.widest.get(target, (0, n)), (width, n))
+        ranks = [_ranks_of(numbers[0]) for _, numbers in steps]
+        for (size, numbers), own in zip(steps, ranks, strict=True):
+            start = (self.method, target.scenario, target.output)
+            rows = zip(self.names, numbers.T.tolist(), own.tolist(), strict=True)
+            self.steps += [(*start, name, size, *values, rank) for name, values, rank in rows]
+        if len(ranks) > 1:
+            same = (ranks[-1] == ranks[-2])[np.argsort(ranks[-1])]
+            self.held[target] = int(np.logical_and.accumulate(same).sum())
+
+    def report(self, title: str, found: Findings) -> None:
+        columns = ["method", "scenario", "output"]
+        indices = ["parameter", "n", "index", "ci_low", "ci_high", "rank"]
+        found.add_rows("convergence", self.steps, columns + indices)
+        rows, remarks = [], Remarks()
+        for target, (width, n) in self.widest.items():
+            needed = size_for(n, width, AIM)
+            needed, held = n if needed == n else self.rounded(needed), self.held.get(target)
+            start = (self.method, target.scenario, target.output)
+            rows.append((*start, n, width, needed, math.nan if held is None else float(held)))
+            if width > _TOO_WIDE:
+                unsettled = ", and its strongest input changed from half that sample" * (held == 0)
+                remarks.add(
+                    target,
+                    f"has not converged: with n = {n:,} its {title} has intervals up to "
+                    f"±{width:.2g}{unsettled}. About n = {needed:,} would give ±{AIM:g}.",
+                )
+        found.add_rows("sample_size", rows, [*columns, "n", "half_width", "n_needed", "ranks_held"])
+        found.warnings += remarks.sentences()

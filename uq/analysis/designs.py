@@ -1,0 +1,86 @@
+"""The analyses of each design. A new method is one more entry in `_ANALYSES`."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from uq.analysis.failures import analyse_failures, record_chunks, section_name
+from uq.analysis.findings import Findings
+from uq.analysis.prcc import analyse_prcc
+from uq.analysis.salib import analyse_efast, analyse_morris
+from uq.analysis.sample import Kind, StoredSample
+from uq.analysis.sobol import analyse_sobol
+from uq.analysis.summary import analyse_summary, apply_keep
+from uq.analysis.uncertainty import analyse_uncertainty
+from uq.evaluation.plan import Plan
+from uq.evaluation.reductions import BASELINE, PERIODIC, SOLVED, STEADY, times_of, uses
+from uq.results.store import RunStore
+from uq.sampling.designs import Fourier, Grid, Hypercube, Morris, Saltelli
+from uq.study.study import Study
+
+_ANALYSES: dict[type, Callable[[StoredSample, Any, Findings], None]] = {
+    Saltelli: analyse_sobol,
+    Morris: analyse_morris,
+    Fourier: analyse_efast,
+}
+
+
+def _kinds(plan: Plan, store: RunStore, inputs: list[str]) -> dict[str, Kind]:
+    if not plan.outputs:  # They are whatever a function gave.
+        others = {"draw", "scenario", "status", *inputs}
+        return {name: Kind() for name in store.headings if name not in others}
+    return {
+        name: Kind(
+            times_of(value, plan.t_end),
+            uses(value, {BASELINE}),
+            plan.tolerances.rtol * uses(value, SOLVED - {STEADY, PERIODIC}),
+        )
+        for name, value in plan.outputs.items()
+    }
+
+
+def analyse_design(
+    study: Study, plan: Plan, store: RunStore, seed: int, jobs: int, found: Findings
+) -> list[str]:
+    """Gives the names of the outputs."""
+    design = study.designs[store.design]
+    sample = StoredSample(
+        store=store,
+        inputs=list(design.inputs),
+        outputs=_kinds(plan, store, list(design.inputs)),
+        scenarios=plan.scenario_names,
+        max_failed=study.max_failed,
+        seed=seed,
+        jobs=jobs,
+    )
+    record_chunks(store.design, store.facts.values(), found)
+    analyse_failures(sample, store.design, found)
+    if isinstance(design, Hypercube):
+        _hypercube(study, sample, found)
+    elif isinstance(design, Grid):
+        _sweep(sample, found)
+    else:
+        _ANALYSES[type(design)](sample, design, found)
+    return list(sample.outputs)
+
+
+def _hypercube(study: Study, sample: StoredSample, found: Findings) -> None:
+    if study.keep:
+        sample = apply_keep(sample, study.plan, study.keep, str(study.written["keep"]), found)
+    analyse_prcc(sample, found)
+    analyse_uncertainty(sample, found)
+    if study.summary:
+        analyse_summary(sample, study.plan, study.summary, found)
+
+
+def _sweep(sample: StoredSample, found: Findings) -> None:
+    design, table = sample.store.design, sample.store.frame().drop(columns="draw")
+    by_scenario = np.arange(len(table)).reshape(-1, len(sample.scenarios)).T.ravel()
+    columns = dict.fromkeys(["scenario", *sample.inputs, *sample.outputs, "status"])
+    found.tables[design] = table[list(columns)].take(by_scenario).reset_index(drop=True)
+    found.errors += [
+        f"{section_name(design)}{output} has no value anywhere on the grid."
+        for output in sample.outputs
+        if table[output].isna().all()
+    ]

@@ -1,0 +1,25 @@
+"""What `uq new` writes."""
+
+from pathlib import Path
+
+from uq.errors import Place, refuse
+
+_FILES = Path(__file__).with_name("starter_files")
+
+
+def write_starter(folder: Path) -> Path:
+    """Gives the study's path. No file is overwritten."""
+    sources = sorted(_FILES.glob("*.toml"))
+    try:
+        for target in (folder / source.name for source in sources):
+            if target.exists():
+                raise refuse(
+                    Place(str(target)), "this file exists already", "Choose another folder."
+                )
+        folder.mkdir(parents=True, exist_ok=True)
+        for source in sources:
+            (folder / source.name).write_bytes(source.read_bytes())
+    except OSError as error:
+        cause = f"cannot write here: {error.strerror}"
+        raise refuse(Place(str(folder)), cause, "Check the path.") from None
+    return folder / "study.toml"

@@ -1,0 +1,96 @@
+"""A Python function as the model: from a DataFrame of draws to a DataFrame of outputs."""
+
+import hashlib
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from uq.algebra.graph import Expr, input_symbol, labels, make
+from uq.algebra.numeric import Values, compute_rows
+from uq.errors import listing, refuse, suggest
+from uq.evaluation.cases import Case
+from uq.evaluation.frames import as_columns, as_table
+from uq.evaluation.outputs import RESERVED
+from uq.language.names import is_name
+from uq.model.model import Model
+
+Function = Callable[[pd.DataFrame], Any]
+RETURNED = "returned"
+
+
+@dataclass(frozen=True)
+class Return:
+    values: Values
+    failed: NDArray[np.bool_] | bool
+
+
+def call_function(
+    function: Function, model: Model, outputs: Mapping[str, Expr], cases: Sequence[Case]
+) -> tuple[Mapping[str, Expr], list[Return]]:
+    """The outputs, which default to the function's columns, and what it gave for each case."""
+    wanted, returns = labels(outputs.values(), RETURNED), []
+    if outputs and not wanted:
+        return outputs, [Return({}, False) for _ in cases]
+    for case in cases:
+        rows = compute_rows(map(input_symbol, model.inputs), case.known, case.count)
+        table = _checked(function(pd.DataFrame(rows.T, columns=list(model.inputs))), model, case)
+        failed = (table.pop("status") != "ok").to_numpy() if "status" in table else False
+        if not outputs:
+            wanted = [name for name in table.columns if name not in model.inputs]
+            outputs = {name: make(RETURNED, label=name) for name in _named(wanted, model)}
+        for name in (name for name in wanted if name not in table):
+            remedy = suggest(name, table.columns, f"It gave {listing(table.columns)}.")
+            raise refuse(model.place, f"the function gave no column '{name}'", remedy)
+        columns = as_columns(table[wanted], wanted, str(model.place))
+        values = {make(RETURNED, label=n): np.where(failed, np.nan, columns[n]) for n in wanted}
+        returns.append(Return(values, failed))
+    return outputs, returns
+
+
+def _checked(result: Any, model: Model, case: Case) -> pd.DataFrame:
+    remedy = "Return a DataFrame with a row for each draw, and a column for each output."
+    if isinstance(result, np.ndarray | pd.Series) and result.ndim == 1:
+        result = {getattr(result, "name", None) or "y": result}
+    table = as_table(result, f"what {model.place} gave")
+    if len(table) != case.count:
+        cause = f"the function gave {len(table):,} rows for {case.count:,} draws"
+        raise refuse(model.place, cause, remedy + " Give NaN for a run that fails.")
+    if table.index.is_unique and table.index.isin(range(case.count)).all():
+        table = table.sort_index()
+    return table.rename(columns=str)
+
+
+def _named(columns: list[str], model: Model) -> list[str]:
+    bad = [name for name in columns if name in RESERVED or not is_name(name)]
+    if bad or not columns:
+        cause = f"'{bad[0]}' cannot name an output" if bad else "the function gave no outputs"
+        remedy = "Name its columns with letters, digits and underscores, and not as its inputs."
+        raise refuse(model.place, cause, remedy)
+    return columns
+
+
+def function_digest(function: Any) -> str:
+    """Changes with the function's code and the numbers bound to it, but not with what it calls."""
+    parts: list[object] = []
+    while isinstance(function, partial):
+        parts += [*function.args, *function.keywords.values()]
+        function = function.func
+    if not inspect.isroutine(function):
+        parts += getattr(function, "__dict__", {}).values()
+        function = type(function).__call__
+    if inspect.isfunction(function := getattr(function, "__func__", function)):
+        bound = inspect.getclosurevars(function)
+        parts += [*(function.__defaults__ or ()), *bound.nonlocals.values()]
+        parts += bound.globals.values()
+        codes = [function.__code__]
+        for code in codes:
+            codes += filter(inspect.iscode, code.co_consts)
+            parts += [code.co_code, *code.co_names, *code.co_consts]
+    plain = [part for part in parts if isinstance(part, int | float | str | bytes)]
+    return hashlib.sha256(repr(plain).encode()).hexdigest()

@@ -1,0 +1,189 @@
+"""Which figures sweeps, trajectories and the analyses of the baseline give."""
+
+import math
+from collections.abc import Iterator, Mapping
+from functools import partial
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from uq.figures.bifurcation import draw_diagram
+from uq.figures.elasticities import plot_elasticities
+from uq.figures.flows import draw_flows
+from uq.figures.labels import described, readable, symbol, time_label
+from uq.figures.of_samples import threshold_level
+from uq.figures.plates import Part, Plate
+from uq.figures.style import PALETTE, new_figure
+from uq.figures.sweep import mark_baseline, plot_sweep
+from uq.figures.trajectories import plot_trajectories
+from uq.language.names import is_name
+from uq.results.results import Results
+
+_MAX_PANELS = 36
+_FACTOR = {"value": 1, "about": "factor on"}
+
+
+def _details(results: Results, name: str) -> Mapping[str, Any]:
+    """An array that is swept whole is no input of its own."""
+    return dict(results.manifest["model"]["inputs"].get(name, _FACTOR))
+
+
+def _by_scenario(table: pd.DataFrame, subject: str) -> Iterator[Part]:
+    return (Part(str(name), subject, rows) for name, rows in table.groupby("scenario", sort=False))
+
+
+def model_plates(results: Results) -> Iterator[Plate]:
+    if diagram := results.manifest["model"].get("diagram"):
+        caption = (
+            "The flows in the equations. A flow out of a compartment is given for each member."
+        )
+        caption += " Infected compartments have heavy borders." * bool(diagram["infected"])
+        caption += " Strata, and moves between them, are not shown." * diagram["stratified"]
+        yield Plate("flow_diagram", "Model", caption, partial(draw_flows, diagram))
+
+
+def sweep_plates(results: Results) -> Iterator[Plate]:
+    for name, table in results.sweeps.items():
+        grid = results.manifest["grids"][f"sweep_{name}"]
+        axes = [axis for axis in grid["inputs"] if table[axis].nunique() > 1]
+        outputs = [output for output in results.manifest["outputs"] if output in table]
+        for part in (p for o in outputs * (len(axes) in (1, 2)) for p in _by_scenario(table, o)):
+            is_plain_zero = part.scenario == "baseline" and not part.rows[part.output].any()
+            if part.rows[part.output].notna().any() and not (
+                is_plain_zero and len(part.rows) < len(table)
+            ):
+                caption = f"{part} over {' and '.join(map(readable, axes))}."
+                draw = partial(_sweep, results, part, axes, grid)
+                rows = part.rows[list(dict.fromkeys([*axes, part.output, "status"]))]
+                yield Plate(
+                    f"sweep_{name}_{part.name}", "Sweeps", caption, draw, f"sweep_{name}", rows
+                )
+
+
+def _sweep(results: Results, part: Part, axes: list[str], grid: Mapping[str, Any]) -> Axes:
+    level = threshold_level(results, part.output)
+    ax = plot_sweep(part.rows, part.output, axes[0], axes[1] if axes[1:] else None, level=level)
+    for side, axis in zip("xy", axes, strict=False):
+        ax.set(**{f"{side}label": described(axis, _details(results, axis))})
+        if axis in grid["logarithmic"]:
+            ax.set(**{f"{side}scale": "log"})
+    if len(axes) == len(grid["inputs"]) == 2 and part.scenario == "baseline":
+        mark_baseline(ax, *(_details(results, axis)["value"] for axis in axes))
+    return ax
+
+
+def trajectory_plates(results: Results) -> Iterator[Plate]:
+    plate = partial(Plate, section="Trajectories")
+    for name, table in results.trajectories.items():
+        grid = results.manifest["grids"][stem := f"trajectories_{name}"]
+        by = [axis for axis in ["scenario", *grid["inputs"]] if table[axis].nunique() > 1]
+        names = list(table.columns[len(grid["inputs"]) + 2 : -1])[:_MAX_PANELS]
+        caption = f"{', '.join(map(readable, names))} over time"
+        caption += f", for each {' and '.join(map(readable, by))}." if by else "."
+        shown = [names] if grid["together"] else [[column] for column in names]
+        draw = partial(_trajectories, results, table, shown, by)
+        yield plate(stem, caption=caption, draw=draw, stem=stem, table=table)
+    for name, table in results.named("one_at_a_time_").items():
+        for i, shown_one in enumerate(table.columns[4:-1], start=1):
+            for part in _by_scenario(table, shown_one if is_name(shown_one) else str(i)):
+                stem, draw_one = (
+                    f"one_at_a_time_{name}",
+                    partial(_one_at_a_time, results, part.rows, shown_one),
+                )
+                caption = f"{Part(part.scenario, shown_one, table)} with each parameter moved."
+                yield plate(
+                    f"{stem}_{part.name}",
+                    caption=caption,
+                    draw=draw_one,
+                    stem=stem,
+                    table=part.rows,
+                )
+
+
+def _trajectories(
+    results: Results, table: pd.DataFrame, shown: list[list[str]], by: list[str]
+) -> Figure:
+    columns = 2 if len(shown) == 4 else min(len(shown), 3)
+    rows, together = math.ceil(len(shown) / columns), len(shown[0]) > 1
+    runs = (table.groupby(by).ngroups if by else 1) * len(shown[0])
+    across = max(
+        1, min(runs, (6 if columns > 1 else 4 + together) // max(1, len(by) + ("scenario" in by)))
+    )
+    height = (2.9 if columns == 1 else 2.3) * rows + 0.22 * math.ceil(runs / across) * (runs > 1)
+    figure = new_figure((4.2 if columns == 1 else 7.2, height))
+    for i, column in enumerate(shown, start=1):
+        ax = plot_trajectories(table, column, by, figure.add_subplot(rows, columns, i))
+        ax.set_xlabel(time_label(results.manifest["model"]["time_unit"]))
+        if legend := ax.get_legend():
+            legend.remove()
+    if runs > 1:
+        figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=across)
+    return figure
+
+
+def _one_at_a_time(results: Results, table: pd.DataFrame, shown: str) -> Figure:
+    baseline, *groups = (rows for _, rows in table.groupby("parameter", sort=False))
+    columns = min(len(groups), 4 if len(groups) in (4, 7, 8) or len(groups) > 9 else 3)
+    rows = math.ceil(len(groups) / columns)
+    figure = new_figure((7.2, 0.6 + 1.9 * rows))
+    for place, group in enumerate(groups, start=1):
+        ax = figure.add_subplot(rows, columns, place, sharey=next(iter(figure.axes), None))
+        ax.plot(baseline["time"], baseline[shown], color="black", label="baseline")
+        for (_, run), colour, dashes in zip(
+            group.groupby("change"), PALETTE, ["--", "-."], strict=False
+        ):
+            label = f"{100 * run['change'].iloc[0]:+g}%".replace("-", "−")
+            ax.plot(run["time"], run[shown], dashes, color=colour, label=label)
+        moved = group["parameter"].iloc[0]
+        ax.set_title("all at once" if moved == "(all)" else symbol(moved))
+        ax.tick_params(labelleft=place % columns == 1)
+        ax.margins(x=0)
+    figure.supxlabel(time_label(results.manifest["model"]["time_unit"]), size="medium")
+    figure.supylabel(symbol(shown), size="medium", rotation=0 if len(readable(shown)) <= 2 else 90)
+    figure.legend(*ax.get_legend_handles_labels(), loc="outside upper center", ncols=3)
+    return figure
+
+
+def threshold_plates(results: Results) -> Iterator[Plate]:
+    plate = partial(Plate, section="Threshold analysis")
+    for case, table in results.named("elasticities").items():
+        for output, rows in table.dropna(subset="elasticity").groupby("output", sort=False):
+            values = rows.set_index("parameter")["elasticity"].rename(output)
+            caption = (
+                f"The percentage change in {readable(str(output))} for 1% more of each parameter"
+            )
+            yield plate(
+                f"elasticities{case}_{output}",
+                caption=caption + f" ({case[1:]})" * bool(case) + ".",
+                draw=partial(plot_elasticities, values),
+                stem=f"elasticities{case}",
+                table=rows.sort_values("elasticity", key=abs, ascending=False),
+            )
+    for name, branches in results.named("bifurcation_").items():
+        details, r0 = results.manifest["bifurcations"][name], branches["R0"]
+        points = results.tables[f"special_points_{name}"]
+        for against in [None] * bool(len(branches)) + ["R0"] * bool(
+            r0.max() > r0.min() * (1 + 1e-6)
+        ):
+            caption = f"Equilibria against {readable(against or details['parameter'])} ({name})."
+            yield plate(
+                f"bifurcation_{name}" + "_R0" * bool(against),
+                caption=caption
+                + f" The bifurcation is {details['direction']}." * bool(details["direction"]),
+                draw=partial(_bifurcation, results, name, against),
+                stem=f"special_points_{name}",
+                table=points,
+            )
+
+
+def _bifurcation(results: Results, name: str, against: str | None) -> Axes:
+    details = results.manifest["bifurcations"][name]
+    branches, points = (
+        results.tables[f"{stem}_{name}"] for stem in ("bifurcation", "special_points")
+    )
+    ax = draw_diagram(branches, points, details["show"], against, None)
+    if not against:
+        ax.set_xlabel(described(details["parameter"], _details(results, details["parameter"])))
+    return ax

@@ -1,0 +1,112 @@
+"""The analyses that need no design: curves, thresholds, bifurcations and printed figures.
+
+They are kept together in one archive, so that running a study again does not repeat them.
+"""
+
+import io
+import json
+import zipfile
+from dataclasses import fields
+from pathlib import Path
+
+import pandas as pd
+
+from uq.analysis.findings import Findings
+from uq.errors import InputError
+from uq.evaluation.reductions import BASELINE
+from uq.pipeline.bifurcation import trace_bifurcation
+from uq.pipeline.curves import add_curves, one_at_a_time_design
+from uq.pipeline.identity import digest
+from uq.pipeline.published import compare
+from uq.pipeline.threshold import analyse_threshold, reason, with_states
+from uq.results.disk import write_whole
+from uq.results.folder import BASELINE_ARCHIVE
+from uq.study.reader import NEED_EQUATIONS
+from uq.study.study import BifurcationRange, Study, ThresholdCase
+from uq.version import __version__
+
+_FACTS = "facts.json"
+
+
+def baseline_findings(study: Study, folder: Path | None) -> Findings:
+    if not any(key in study.written for key in NEED_EQUATIONS):
+        return Findings()
+    if folder is None:
+        return _analyse(study)
+    key = digest([__version__, {k: v for k, v in study.written.items() if k not in _BESIDE}])
+    if (found := _unpack(folder / BASELINE_ARCHIVE, key)) is None:
+        found = _analyse(study)
+        write_whole(folder / BASELINE_ARCHIVE, _pack(found, key))
+    return found
+
+
+_BESIDE = {"prcc", "sobol", "morris", "efast", "sweep", "keep", "summary", "figures"}
+_BESIDE |= {"seed", "max_failed", "chunk_size"}
+
+
+def _pack(found: Findings, key: str) -> bytes:
+    facts = {own.name: getattr(found, own.name) for own in fields(found)}
+    files = {f"{name}.parquet": table.to_parquet() for name, table in found.tables.items()}
+    files[_FACTS] = json.dumps(facts | {"tables": list(found.tables), "key": key}).encode()
+    with zipfile.ZipFile(data := io.BytesIO(), "w") as archive:
+        for name, content in files.items():
+            archive.writestr(zipfile.ZipInfo(name), content)  # With no date, so always the same.
+    return data.getvalue()
+
+
+def _unpack(path: Path, key: str) -> Findings | None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if (facts := json.loads(archive.read(_FACTS))).pop("key") != key:
+                return None
+            files = {name: io.BytesIO(archive.read(f"{name}.parquet")) for name in facts["tables"]}
+        return Findings(**facts | {"tables": {n: pd.read_parquet(f) for n, f in files.items()}})
+    except Exception:  # It is missing, or damaged in one of the many ways that a zip file can be.
+        return None
+
+
+def _analyse(study: Study) -> Findings:
+    found = Findings()
+    for name, wanted in study.trajectories.items():
+        draws = wanted.grid.draws()
+        add_curves(study.plan, f"trajectories_{name}", wanted, draws, draws, found)
+    for name, changes in study.one_at_a_time.items():
+        draws, labels, warnings = one_at_a_time_design(study.model, changes)
+        found.warnings += [f"[one_at_a_time.{name}] {text}" for text in warnings]
+        add_curves(study.plan, f"one_at_a_time_{name}", changes.curves, draws, labels, found)
+    for name, case in study.thresholds.items():
+        _threshold(study, name, case, found)
+    for name, span in study.bifurcations.items():
+        _bifurcation(name, span, found)
+    if study.published:
+        table, warnings = compare(study.published, study.plan.t_end)
+        found.warnings += warnings
+        _keep("published", table, found)
+    return found
+
+
+def _threshold(study: Study, name: str, case: ThresholdCase, found: Findings) -> None:
+    report = analyse_threshold(case.model, case.outputs, study.plan.t_end)
+    section = f"[threshold.{name}] " if name else ""
+    found.warnings += [section + text for text in report.warnings]
+    found.errors += [section + text for text in report.errors]
+    found.thresholds[name] = report.facts
+    for stem, table in report.tables.items():
+        _keep(f"{stem}_{name}" if name else stem, table, found)
+
+
+def _bifurcation(name: str, wanted: BifurcationRange, found: Findings) -> None:
+    try:
+        result, warnings = trace_bifurcation(wanted)
+    except InputError as error:
+        found.errors.append(f"[bifurcation.{name}] {reason(error)}")
+        return
+    found.warnings += [f"[bifurcation.{name}] {text}" for text in warnings]
+    details = {"parameter": wanted.parameter, "show": list(wanted.show)}
+    found.bifurcations[name] = details | {"direction": result.direction}
+    _keep(f"bifurcation_{name}", result.branches, found)
+    _keep(f"special_points_{name}", result.points, found)
+
+
+def _keep(stem: str, table: pd.DataFrame, found: Findings) -> None:
+    found.tables[stem] = with_states({"scenario": BASELINE}, table, 1)

@@ -1,0 +1,50 @@
+"""What makes a study the same study."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+
+from uq.algebra.graph import Expr, fingerprint
+from uq.evaluation.function import function_digest
+from uq.model.model import Model
+from uq.sampling.designs import Hypercube
+from uq.study.study import Study
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()
+
+
+def _named(expressions: Mapping[str, Expr]) -> tuple[list[str], str]:
+    names = sorted(expressions)
+    return names, fingerprint(expressions[name] for name in names)
+
+
+def _model(model: Model) -> Iterable[object]:
+    yield model.states, model.infected
+    yield from map(_named, (model.rates, model.new_infections, model.disease_free))
+    yield _named({name: entry.formula for name, entry in model.inputs.items()})
+    for name, entry in sorted(model.inputs.items()):
+        yield name, entry.bounds, entry.equation and fingerprint(entry.equation.sides)
+    for event in model.events:
+        parts = (event.at, *event.changes, *([x] if x else [] for x in (event.every, event.when)))
+        yield list(map(fingerprint, parts)), event.at_start, event.together
+
+
+def study_fingerprint(study: Study, seed: int) -> str:
+    """Of the resolved model, inputs, outputs, scenarios, solver settings and seed."""
+    plan, design = study.plan, study.designs.get("prcc")
+    is_correlated = isinstance(design, Hypercube) and design.correlated
+    return digest(
+        [
+            *_model(study.model),
+            plan.function and function_digest(plan.function),
+            [(name, own.written()) for name, own in study.varied.items()],
+            isinstance(design, Hypercube)
+            and is_correlated
+            and (design.correlated, design.spearman),
+            _named(plan.outputs),
+            [(name, _named(changes)) for name, changes in plan.scenarios.items()],
+            plan.start and (plan.start.burn_in, _named(plan.start.changes)),
+            (plan.t_end, plan.tolerances.rtol, plan.tolerances.atol, plan.tolerances.solver, seed),
+        ]
+    )

@@ -1,0 +1,71 @@
+"""A chunk of runs as Parquet that carries its own checksum, so that any damage shows."""
+
+import json
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+from pyarrow import parquet
+
+_MARK, _BLANK = b"uq-checksum:", b"00000000"
+
+
+@dataclass(frozen=True)
+class Facts:
+    """What is known of a chunk besides its columns. The lists have an entry for each scenario."""
+
+    key: str
+    """Tells the runs of one study and design from those of any other."""
+    start: int
+    stop: int
+    counts: list[dict[str, int]]
+    doubts: list[dict[str, int]] = field(default_factory=list)
+    stiff: int = 0
+    sizes: list[dict[str, float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Chunk:
+    facts: Facts
+    scalars: bytes
+    series: bytes | None = None
+
+
+def words(codes: np.ndarray, vocabulary: Sequence[str]) -> Any:
+    """A column of text that repeats."""
+    return pa.DictionaryArray.from_arrays(codes.astype(np.int32), list(vocabulary))
+
+
+def encode(columns: Mapping[str, Any], facts: Facts) -> bytes:
+    table, sink = pa.table(dict(columns)), pa.BufferOutputStream()
+    # Random numbers do not compress, and trying takes longer than solving a small model.
+    with parquet.ParquetWriter(
+        sink,
+        table.schema,
+        compression="none",
+        use_dictionary=["scenario", "status"],
+        write_statistics=False,
+        store_schema=False,
+    ) as writer:
+        writer.write_table(table)
+        writer.add_key_value_metadata({"uq": json.dumps(asdict(facts)), "sum": _MARK + _BLANK})
+    data = bytearray(sink.getvalue())
+    at = data.rindex(_MARK) + len(_MARK)
+    data[at : at + len(_BLANK)] = _checksum(data, at)
+    return bytes(data)
+
+
+def _checksum(data: bytes | bytearray, at: int) -> bytes:
+    view = memoryview(data)
+    return b"%08x" % zlib.crc32(view[at + len(_BLANK) :], zlib.crc32(view[:at]))
+
+
+def facts_of(data: bytes) -> Facts | None:
+    """None if the file is damaged in any way."""
+    at = data.rfind(_MARK) + len(_MARK)
+    if at < len(_MARK) or data[at : at + len(_BLANK)] != _checksum(data, at):
+        return None
+    return Facts(**json.loads(parquet.read_metadata(pa.BufferReader(data)).metadata[b"uq"]))

@@ -1,0 +1,1 @@
+"""The distributions of inputs, and the designs that draw from them."""

@@ -1,0 +1,196 @@
+"""The families of distributions, as a study writes them. A new one is an entry in `FAMILIES`.
+
+Each builder raises ValueError with the cause. SciPy is imported only for those that need it.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from uq.algebra.operations import Array
+
+Curve = Callable[[Any], Any]
+_Z = 1.959963984540054  # The standard normal's 97.5% point.
+_TAILS = np.array([0.025, 0.975])
+
+
+@dataclass(frozen=True)
+class Law:
+    """An inverse CDF, the CDF, and the least and greatest values."""
+
+    quantiles: Curve
+    shares: Curve
+    low: float = -math.inf
+    high: float = math.inf
+
+
+@dataclass(frozen=True)
+class Family:
+    build: Callable[..., Law]
+    forms: tuple[tuple[str, ...], ...]
+    """Each set of arguments that it takes."""
+    positional: bool = True
+    """Whether the first form may go without names. Other programs read gamma(2, 3) in many ways."""
+    has_ends: bool = True
+    """Whether its least and greatest values are plausible ones, rather than the tips of tails."""
+
+
+def _check_range(low: float, high: float) -> None:
+    if low >= high:
+        raise ValueError("the range is reversed" if low > high else "the range is empty")
+    if not math.isfinite(high - low):
+        raise ValueError("the range is not finite")
+
+
+def _uniform(low: float, high: float) -> Law:
+    _check_range(low, high)
+    return Law(lambda u: u * (high - low) + low, lambda x: (x - low) / (high - low), low, high)
+
+
+def _exponential_of(law: Law, low: float, high: float) -> Law:
+    return Law(lambda u: np.exp(law.quantiles(u)), lambda x: law.shares(np.log(x)), low, high)
+
+
+def _loguniform(low: float, high: float) -> Law:
+    _check_range(low, high)
+    if low <= 0:
+        raise ValueError("a log-uniform range must lie above zero")
+    return _exponential_of(_uniform(math.log(low), math.log(high)), low, high)
+
+
+def _peak(low: float, mode: float, high: float) -> float:
+    _check_range(low, high)
+    if not low <= mode <= high:
+        raise ValueError("the mode lies outside the range")
+    return (mode - low) / (high - low)
+
+
+def _stretched(law: Law, low: float, high: float) -> Law:
+    line = _uniform(low, high)
+    return Law(
+        lambda u: line.quantiles(law.quantiles(u)), lambda x: law.shares(line.shares(x)), low, high
+    )
+
+
+def _triangular(low: float, mode: float, high: float) -> Law:
+    c = _peak(low, mode, high)
+    unit = Law(
+        lambda u: np.where(u < c, np.sqrt(u * c), 1 - np.sqrt((1 - u) * (1 - c))),
+        lambda x: x * x / c if x < c else 1 - (1 - x) ** 2 / (1 - c),
+    )
+    return _stretched(unit, low, high)
+
+
+def _shaped_beta(a: float, b: float) -> Law:
+    from scipy import special
+
+    return Law(lambda u: special.betaincinv(a, b, u), lambda x: special.betainc(a, b, x), 0, 1)
+
+
+def _pert(low: float, mode: float, high: float) -> Law:
+    c = _peak(low, mode, high)
+    return _stretched(_shaped_beta(1 + 4 * c, 5 - 4 * c), low, high)
+
+
+def _check_spread(mean: float, sd: float, ci95: Sequence[float], low: float, high: float) -> None:
+    if ci95:
+        _check_range(*ci95)
+    elif sd <= 0:
+        raise ValueError("sd must be above zero")
+    if not all(low < value < high for value in ci95 or [mean]):
+        where = "above zero" if high == math.inf else "between 0 and 1"
+        raise ValueError(f"{'ci95' if ci95 else 'the mean'} must lie {where}")
+
+
+def _normal(mean: float = 0, sd: float = 0, ci95: Sequence[float] = ()) -> Law:
+    from scipy import special
+
+    _check_spread(mean, sd, ci95, -math.inf, math.inf)
+    if ci95:
+        mean, sd = (ci95[0] + ci95[1]) / 2, (ci95[1] - ci95[0]) / (2 * _Z)
+    return Law(lambda u: mean + sd * special.ndtri(u), lambda x: special.ndtr((x - mean) / sd))
+
+
+def _lognormal(mean: float = 0, sd: float = 0, ci95: Sequence[float] = ()) -> Law:
+    _check_spread(mean, sd, ci95, 0, math.inf)
+    if ci95:
+        return _exponential_of(_normal(ci95=list(map(math.log, ci95))), 0, math.inf)
+    variance = math.log1p((sd / mean) ** 2)
+    return _exponential_of(_normal(math.log(mean) - variance / 2, variance**0.5), 0, math.inf)
+
+
+def _shape_where(excess: Callable[[float], float], low: float, high: float) -> float:
+    """The root of a monotone function, searched for on a log scale."""
+    from scipy.optimize import brentq
+
+    try:
+        with np.errstate(all="ignore"):
+            ends = math.log(low), math.log(high)
+            return math.exp(brentq(lambda x: excess(math.exp(x)), *ends, xtol=1e-14))
+    except (ValueError, RuntimeError):
+        raise ValueError("no distribution of this family has that ci95") from None
+
+
+def _gamma(mean: float = 0, sd: float = 0, ci95: Sequence[float] = ()) -> Law:
+    from scipy import special
+
+    _check_spread(mean, sd, ci95, 0, math.inf)
+    if ci95:
+        width = math.log(ci95[1] / ci95[0])
+        shape = _shape_where(
+            lambda k: np.diff(np.log(special.gammaincinv(k, _TAILS)))[0] - width, 0.01, 1e12
+        )
+        scale = ci95[1] / float(special.gammaincinv(shape, _TAILS[1]))
+    else:
+        shape, scale = (mean / sd) ** 2, sd * sd / mean
+    return Law(
+        lambda u: scale * special.gammaincinv(shape, u),
+        lambda x: special.gammainc(shape, x / scale),
+        low=0,
+    )
+
+
+def _beta(mean: float = 0, sd: float = 0, ci95: Sequence[float] = ()) -> Law:
+    from scipy import special
+
+    _check_spread(mean, sd, ci95, 0, 1)
+    if not ci95:
+        if (size := mean * (1 - mean) / sd**2 - 1) <= 0:
+            raise ValueError(f"with this mean, sd must be below {(mean - mean**2) ** 0.5:.4g}")
+        return _shaped_beta(mean * size, (1 - mean) * size)
+
+    def second(a: float) -> float:
+        return _shape_where(lambda b: special.betainc(a, b, ci95[1]) - _TAILS[1], 1e-8, 1e30)
+
+    a = _shape_where(lambda a: special.betainc(a, second(a), ci95[0]) - _TAILS[0], 0.01, 1e10)
+    return _shaped_beta(a, second(a))
+
+
+def _choice(values: Sequence[float]) -> Law:
+    if len(set(values)) < 2:
+        raise ValueError("a choice needs two different values or more")
+    ranked: Array = np.sort(values)
+    return Law(
+        lambda u: ranked[np.minimum(np.asarray(u * len(ranked), dtype=int), len(ranked) - 1)],
+        lambda x: np.mean(ranked <= x),
+        float(ranked[0]),
+        float(ranked[-1]),
+    )
+
+
+_RANGE, _PEAKED = (("low", "high"),), (("low", "mode", "high"),)
+_SPREAD = (("mean", "sd"), ("ci95",))
+FAMILIES = {
+    "uniform": Family(_uniform, _RANGE),
+    "loguniform": Family(_loguniform, _RANGE),
+    "triangular": Family(_triangular, _PEAKED),
+    "pert": Family(_pert, _PEAKED),
+    "normal": Family(_normal, _SPREAD, has_ends=False),
+    "lognormal": Family(_lognormal, _SPREAD, positional=False, has_ends=False),
+    "gamma": Family(_gamma, _SPREAD, positional=False, has_ends=False),
+    "beta": Family(_beta, _SPREAD, positional=False, has_ends=False),
+    "choice": Family(_choice, (("values",),)),
+}

@@ -1,0 +1,98 @@
+"""A study's inputs to and from a SALib `problem`."""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from uq.errors import listing, refuse
+from uq.language.document import Field
+from uq.sampling.distributions import Distribution
+
+_Z = 1.959963984540054
+
+
+def _lognormal(centre: float, spread: float) -> str:
+    mean = math.exp(centre + spread**2 / 2)
+    return f"lognormal(mean={mean!r}, sd={mean * math.expm1(spread**2) ** 0.5!r})"
+
+
+# SALib gives a triangle's peak as a share of its base, and a lognormal on the log scale.
+_FROM_SALIB: dict[str, Callable[..., str]] = {
+    "unif": lambda low, high: f"uniform({low!r}, {high!r})",
+    "logunif": lambda low, high: f"loguniform({low!r}, {high!r})",
+    "triang": lambda low, high, c: f"triangular({low!r}, {low + c * (high - low)!r}, {high!r})",
+    "norm": lambda mean, sd: f"normal(mean={mean!r}, sd={sd!r})",
+    "truncnorm": lambda a, b, mean, sd: f"normal(mean={mean!r}, sd={sd!r}, min={a!r}, max={b!r})",
+    "lognorm": _lognormal,
+}
+
+
+def is_problem(section: Field) -> bool:
+    entries = section.entries()
+    return "bounds" in entries and "names" in entries and entries["names"].is_list
+
+
+def read_problem(
+    section: Field, spelling: Callable[[str], str]
+) -> tuple[dict[str, Field], dict[str, str]]:
+    """Each input's range as [vary] would give it, and its group."""
+    if not is_problem(section):
+        raise section.error("this is not a SALib problem", "Give it 'names' and 'bounds'.")
+    keys = {key: entry for key, entry in section.entries().items() if entry.value is not None}
+    names = [spelling(element.string()) for element in keys["names"].elements()]
+    lists = {key: keys[key].elements() for key in ("bounds", "dists", "groups") if key in keys}
+    for key, elements in lists.items():
+        if len(elements) != len(set(names)) or len(elements) != len(names):
+            remedy = "Give one for each name, and each name once."
+            raise keys[key].error(f"'{key}' does not match the {len(names)} names", remedy)
+    ranges = {}
+    for i, (name, bounds) in enumerate(zip(names, lists["bounds"], strict=True)):
+        kind = lists["dists"][i].string() if "dists" in lists else "unif"
+        if kind not in _FROM_SALIB:
+            cause = f"uq has no distribution like SALib's '{kind}'"
+            raise lists["dists"][i].error(cause, f"It reads {listing(_FROM_SALIB)}.")
+        numbers = [element.number() for element in bounds.elements()]
+        try:
+            ranges[name] = Field(bounds.document, bounds.path, _FROM_SALIB[kind](*numbers))
+        except (TypeError, OverflowError):
+            remedy = "See SALib's manual. 'triang' takes its start, its end, and its peak's share."
+            raise bounds.error(f"these are not the bounds of '{kind}'", remedy) from None
+    groups = (element.string() for element in lists.get("groups", []))
+    return ranges, dict(zip(names, groups, strict=False))
+
+
+def _to_salib(own: Distribution) -> tuple[str, list[float]] | None:
+    given: dict[str, Any] = dict(own.arguments)
+    is_whole = own.share_kept > 1 - 1e-12
+    if own.inverted:
+        return None
+    if own.family in ("uniform", "loguniform"):
+        return "unif" if own.family == "uniform" else "logunif", [own.low, own.high]
+    if own.family == "triangular" and is_whole:
+        peak = (given["mode"] - own.low) / (own.high - own.low)
+        return "triang", [own.low, own.high, min(peak, 1 - 1e-16)]
+    if own.family in ("normal", "lognormal"):
+        whole = Distribution(own.family, own.arguments)
+        scale = math.log if own.family == "lognormal" else float
+        mean, upper = scale(whole.quantile(0.5)), scale(whole.quantile(0.975))
+        sd = given["sd"] if "sd" in given and own.family == "normal" else (upper - mean) / _Z
+        if is_whole:
+            return "norm" if own.family == "normal" else "lognorm", [mean, sd]
+        if own.family == "normal":
+            ends = max(own.low, mean - 40 * sd), min(own.high, mean + 40 * sd)
+            return "truncnorm", [*ends, mean, sd]
+    return None
+
+
+def as_problem(varied: Mapping[str, Distribution], groups: Mapping[str, str]) -> dict[str, Any]:
+    found = {name: _to_salib(own) for name, own in varied.items()}
+    if lacking := [f"{name} = {varied[name].written()}" for name in found if not found[name]]:
+        cause = f"SALib has no distribution like {listing(lacking, 5)}"
+        raise refuse(None, cause, "Use uq.sample for the draws, or choose another distribution.")
+    kinds, bounds = zip(*filter(None, found.values()), strict=True)
+    problem = {"num_vars": len(varied), "names": list(varied), "bounds": list(bounds)}
+    if set(kinds) != {"unif"}:
+        problem["dists"] = list(kinds)
+    if any(groups.get(name, name) != name for name in varied):
+        problem["groups"] = [groups.get(name, name) for name in varied]
+    return problem

@@ -1,0 +1,148 @@
+"""Read what a study is about: its model, the baseline and the ranges, from wherever they come."""
+
+import inspect
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from uq.algebra.graph import number
+from uq.errors import Place, refuse
+from uq.evaluation.function import Function
+from uq.language.document import Document, Field
+from uq.language.names import input_name
+from uq.language.source import Source
+from uq.model.changes import changed
+from uq.model.library import find_model, open_model
+from uq.model.model import Input, Model
+from uq.model.reader import read_model
+from uq.study.inputs import check_bounds, elements_matching
+from uq.study.problem import is_problem, read_problem
+from uq.study.vary import Variation, read_variation
+
+
+@dataclass(frozen=True)
+class Subject:
+    model: Model
+    function: Function | None
+    variation: Variation
+    groups: dict[str, str]
+    baselines: dict[str, float]
+    """Those that the table gave."""
+    readings: dict[str, str]
+
+
+@dataclass
+class _Ranges:
+    entries: dict[str, Field] = field(default_factory=dict)
+    groups: dict[str, str] = field(default_factory=dict)
+    baselines: dict[str, Field] = field(default_factory=dict)
+    readings: dict[str, str] = field(default_factory=dict)
+
+
+def read_subject(root: Field, fields: Mapping[str, Field], needs_model: bool) -> Subject:
+    """Raises at once if the model cannot be read. Other problems go to the document."""
+    problems, ranges, source = root.problems, _Ranges(), fields.get("model")
+    function = source.value if source and callable(source.value) else None
+    is_external = bool(function) or not (source or needs_model)
+    with problems.gather():
+        if "parameter_table" in fields:
+            _add_table(fields["parameter_table"], ranges)
+    fixed = [name for name in ranges.baselines if name not in ranges.entries]
+    for key in (key for key in ("problem", "vary") if key in fields):
+        with problems.gather():
+            _add_ranges(fields[key], key == "problem", ranges, is_external)
+
+    model = _stand_in(function, ranges, fields.get("set")) if is_external else _model(root, source)
+    baselines = _checked_baselines(model, ranges.baselines)
+    model = (
+        changed(model, _placed(baselines, Place("parameter_table"), root)) if baselines else model
+    )
+    if "set" in fields and not is_external:
+        model = changed(model, fields["set"])
+    variation = read_variation(model, ranges.entries, fixed)
+    if is_external:  # Whatever is not drawn, as in a sweep, then stays at its median.
+        medians = {
+            name: replace(model.inputs[name], formula=number(own.quantile(0.5)))
+            for name, own in variation.inputs.items()
+            if math.isnan(model.baseline[name])
+        }
+        model = replace(model, inputs={**model.inputs, **medians})
+    return Subject(model, function, variation, ranges.groups, baselines, ranges.readings)
+
+
+def _model(root: Field, source: Field | None) -> Model:
+    with root.problems.gather():
+        if source is None:
+            remedy = 'Add model = "FILE.toml", or a bundled name, above the first [section].'
+            raise refuse(Place(root.document.source.name), "the study names no model", remedy)
+        if isinstance(source.value, Model):
+            return source.value
+        if source.is_table:
+            return read_model(source)
+        name = replace(source, value=_path(source.value)).string()
+        return open_model(find_model(name, replace(source, value="").file(), source.place))
+    root.problems.check()
+    raise AssertionError("a model that cannot be read is a problem")
+
+
+def _path(value: object) -> object:
+    return os.fspath(value) if isinstance(value, Path) else value
+
+
+def _stand_in(function: Any, ranges: _Ranges, settings: Field | None) -> Model:
+    """A model of inputs alone, for a Python function or for another program."""
+    values = dict.fromkeys([*ranges.entries, *ranges.baselines], math.nan)
+    values.pop("*", None)
+    if settings:
+        with settings.problems.gather():
+            given = {name: entry.number() for name, entry in settings.entries().items()}
+            ranges.baselines = {n: e for n, e in ranges.baselines.items() if n not in given}
+            values |= given
+    values |= {name: entry.number() for name, entry in ranges.baselines.items()}
+    ranges.baselines = {}
+    name = function.__name__ if inspect.isroutine(function) else "function" if function else "study"
+    place = Place(f"the function {name}" if function else name)
+    return Model(name, place, "", {}, {}, {n: Input(number(v), place) for n, v in values.items()})
+
+
+def _placed(value: object, place: Place, beside: Field) -> Field:
+    """A value from another file, whose problems are reported with the study's."""
+    source = Source(str(place), "", numbered=False)
+    return Field(Document(source, problems=beside.problems), (), value)
+
+
+def _add_table(entry: Field, ranges: _Ranges) -> None:
+    from uq.tables.parameters import read_parameter_table
+
+    for row in read_parameter_table(replace(entry, value=_path(entry.value)).file()):
+        ranges.readings[row.name] = row.reading
+        if row.baseline is not None:
+            ranges.baselines[row.name] = _placed(row.baseline, row.place, entry)
+        if row.range is not None:
+            ranges.entries[row.name] = _placed(row.range, row.place, entry)
+        if row.group:
+            ranges.groups[row.name] = row.group
+
+
+def _add_ranges(section: Field, must_be_problem: bool, ranges: _Ranges, is_external: bool) -> None:
+    spelling = str if is_external else input_name  # A function gets the names that it was given.
+    if must_be_problem or is_problem(section):
+        entries, groups = read_problem(section, spelling)
+        ranges.groups |= groups
+    else:
+        entries = section.entries(spelling)
+    ranges.entries |= entries
+
+
+def _checked_baselines(model: Model, entries: Mapping[str, Field]) -> dict[str, float]:
+    """Checked one by one, so that an error names its row."""
+    found = {}
+    for name, entry in entries.items():
+        with entry.problems.gather():
+            for element in elements_matching(model, name, entry.place):
+                check_bounds(model, element, entry.number(), entry.number(), entry)
+            found[name] = entry.number()
+    return found

@@ -1,0 +1,53 @@
+"""Read [summary]: arithmetic on means over the draws, such as a cost per QALY."""
+
+from collections.abc import Collection
+
+from uq.algebra.graph import Expr, substitute
+from uq.errors import listing
+from uq.evaluation.function import RETURNED
+from uq.evaluation.named import NamedScope
+from uq.evaluation.reductions import BASELINE, HIGHEST, SOLVED, outermost, reduction, uses
+from uq.language.document import Field
+from uq.language.names import ascii_name
+from uq.language.syntax import Call
+
+EXPECT = "expect"
+_OF_A_DRAW = frozenset({EXPECT, BASELINE, "input", "t_end"})
+_OF_A_RUN = SOLVED | {HIGHEST, RETURNED, "ngm", "state", "time"}
+
+
+class _SummaryScope(NamedScope):
+    def function_names(self) -> list[str]:
+        return [EXPECT, *super().function_names()]
+
+    def call(self, node: Call) -> Expr:
+        if node.function.name != EXPECT:
+            value = super().call(node)
+        elif len(node.operands) != 1:
+            return self.fault(node, "expect() takes one argument", "Write expect(R0 > 1).")
+        else:
+            value = reduction(EXPECT, self.checked(self.lower(node.operands[0]), node.place))
+        if value.op in SOLVED | {BASELINE, EXPECT} and uses(value.args[0], {EXPECT}):
+            cause = f"expect() cannot stand inside {node.function.name}()"
+            return self.fault(node, cause, "Put it outside, as in expect(baseline(cases)).")
+        return value
+
+
+def read_summary(section: Field, outputs: NamedScope, varied: Collection[str]) -> dict[str, Expr]:
+    """Each is arithmetic on expect() nodes and numbers alone. It may use those above it."""
+    found, model, named = {}, outputs.model, dict(outputs.named)
+    scope = _SummaryScope(model, outputs.t_end, section.problems, named, outputs.returns)
+    drawn = {element for name in varied for element in model.arrays.get(name, (name,))}
+    for name, field in section.entries(ascii_name).items():
+        scope.enter(field)
+        for suffix, value in scope.read_array(field).items():
+            loose = [p for p in outermost(value, _OF_A_DRAW | _OF_A_RUN) if p.op != EXPECT]
+            of_run = any(uses(part, _OF_A_RUN) for part in loose)
+            if of_run or (through := model.reach(loose) & drawn):
+                cause = f"this differs by draw, through {'the run' if of_run else listing(through)}"
+                remedy = "Take means with expect(), as in expect(cost)/expect(qalys)."
+                section.problems.add(field.place, cause, remedy)
+            found[name + suffix] = substitute(value, {p: reduction(EXPECT, p) for p in loose})
+        if name in found and name not in scope.symbols:
+            named[name] = {name: found[name]}
+    return found
