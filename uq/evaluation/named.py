@@ -4,10 +4,11 @@ An output may have the name of something in the model, as in cases = "total(case
 means the model's inside a function of the run and in its own line, and the output elsewhere.
 """
 
+from collections import ChainMap
 from collections.abc import Container, Iterator, Mapping
 
 from uq.algebra.graph import NAN, Expr, make
-from uq.errors import InputError, Problems
+from uq.errors import InputError, Problems, suggest
 from uq.evaluation.function import RETURNED
 from uq.evaluation.outputs import OF_A_RUN, OutputScope
 from uq.language.document import Field
@@ -78,14 +79,11 @@ class NamedScope(OutputScope):
 
     def enter(self, field: Field, output: str = "") -> Node | None:
         """Set what the names in this field mean. `output` is the one that it defines."""
-        others = {name: own for name, own in self.named.items() if name != output}
-        self.inside = self.own | {
-            symbol: value
-            for name, symbols in others.items()
-            if name not in self.own
-            for symbol, value in symbols.items()
-        }
-        node, outside = _parsed(field), dict(self.inside)
+        node = _parsed(field)
+        used = {part.name for part in _names(node)} - {output}
+        others = {name: self.named[name] for name in used if name in self.named}
+        added = (symbols for name, symbols in others.items() if name not in self.own)
+        self.inside = outside = ChainMap(*added, self.own)
         for part in _names(node, OF_A_RUN):
             if symbols := others.get(part.name):
                 own = self.model.symbols.get(part.name)
@@ -93,8 +91,8 @@ class NamedScope(OutputScope):
                 if is_constant and symbols[part.name] not in (own, NAN):
                     cause = f"'{part.name}' could be the output or the model's {part.name}"
                     self.fault(part, cause, "Rename the output.")
-                outside |= symbols
-        self.symbols = outside
+                outside = outside.new_child(symbols)
+        self.symbols = outside if outside.maps[1:] else self.own
         return node
 
     def output(self, field: Field) -> Expr:
@@ -106,6 +104,10 @@ class NamedScope(OutputScope):
         is_free = symbol is None or (symbol is NAN and node.name in self.own)
         if self.returns and is_free and node.name != "pi":
             return make(RETURNED, label=node.name)
+        if symbol is None and (remedy := suggest(node.name, self.named.keys() - {node.name})):
+            return self.fault(
+                node, f"unknown name '{node.name}'", suggest(node.name, self.own, remedy)
+            )
         return super().name(node)
 
     def call(self, node: Call) -> Expr:

@@ -5,6 +5,7 @@ A new function that the nodes of `reductions` can express needs only an entry in
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -83,6 +84,10 @@ class OutputScope(Scope):
         self.model, self.t_end = model, t_end
         self.names_used: set[str] = set()
 
+    @cached_property
+    def _baseline(self) -> dict[Expr, Value]:
+        return self.model.resolve({})
+
     def output(self, field: Field) -> Expr:
         """An expression that has one value for each draw."""
         return self.checked(self.read(field), field.place)
@@ -145,7 +150,7 @@ class OutputScope(Scope):
         if x.varies or uses(x, SOLVED) or (x.op == "number" and x.value <= 0):
             return self.fault(node, "the period must be a constant above 0", "Write it as 365.")
         if not uses(x, {BASELINE, "ngm", T_END.op}):
-            check_period(self.model, float(compute([x], self.model.resolve({}))[0]), node.place)
+            check_period(self.model, float(compute([x], self._baseline)[0]), node.place)
         return reduction(PERIODIC, x)
 
     def _of_run(self, node: Call, function: _Function, args: list[Expr]) -> Expr:
@@ -196,10 +201,9 @@ class OutputScope(Scope):
 
     def _check_times(self, node: Call, times: list[Expr]) -> bool:
         """Refuse times that lie outside the run at the baseline."""
-        if self.t_end is None or any(uses(t, {"ngm", BASELINE}) for t in times):
+        if not times or self.t_end is None or any(uses(t, {"ngm", BASELINE}) for t in times):
             return True
-        known: dict[Expr, Value] = self.model.resolve({}) | {T_END: np.float64(self.t_end)}
-        values = compute(times, known)
+        values = compute(times, self._baseline | {T_END: np.float64(self.t_end)})
         for operand, value in zip(node.operands[1:], values, strict=True):
             if not 0 <= value <= self.t_end:
                 cause = f"time {value:g} lies outside the run, from 0 to t_end = {self.t_end:g}"

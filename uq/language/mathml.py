@@ -49,7 +49,9 @@ def _mark(mark: str) -> str:
 
 
 def _bracketed(content: str, ends: str = "()") -> str:
-    return _tag("mrow", _tag("mo", ends[0]), content, _tag("mo", ends[1]))
+    stretchy = str("<mfrac>" in content or "<munder>" in content).lower()
+    left, right = (f'<mo stretchy="{stretchy}">{end}</mo>' for end in ends)
+    return _tag("mrow", left, content, right)
 
 
 def _name(name: str, subscripts: str = "") -> str:
@@ -155,6 +157,6 @@ def _product(factors: list[Node], least: int) -> str:
     for before, factor in itertools.pairwise(factors):
         # Side by side, two words or two numbers would read as one.
         is_word = any(isinstance(n, Name) and not typeset_parts(n.name) for n in (before, factor))
-        parts += ["<mo>·</mo>" if is_word or factor.written[0].isdigit() else _THIN]
+        parts += ["<mo>·</mo>" if is_word or isinstance(factor, Number) else _THIN]
         parts += [_node(factor, least)]
     return _tag("mrow", *parts)

@@ -48,6 +48,6 @@ def read_summary(section: Field, outputs: NamedScope, varied: Collection[str]) -
                 remedy = "Take means with expect(), as in expect(cost)/expect(qalys)."
                 section.problems.add(field.place, cause, remedy)
             found[name + suffix] = substitute(value, {p: reduction(EXPECT, p) for p in loose})
-        if name in found and name not in scope.symbols:
+        if name in found and name not in scope.own and name not in named:
             named[name] = {name: found[name]}
     return found
