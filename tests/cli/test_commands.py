@@ -144,3 +144,37 @@ def test_a_terminal_gets_a_progress_bar(uq, monkeypatch):
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     uq("run studies/sound.toml")
     assert "0%|" in terminal.getvalue()
+
+
+def test_a_new_folder_runs_as_it_is_and_with_every_comment_taken_up(uq, tmp_path):
+    assert uq("new start")[0] == 0
+    assert "exists already" in uq("new start")[2]
+    study = tmp_path / "start" / "study.toml"
+    assert uq("check start/study.toml")[::2] == (0, "")
+    study.write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", study.read_text("utf-8")), "utf-8")
+    code, out, _ = uq("check start/study.toml")
+    assert (code, "sobol" in out, "vaccination" in out) == (0, True, True)
+    assert re.search(r"\n56,520 runs: about \d+ MB on disk", out)
+
+
+def test_draws_go_out_to_another_program_and_its_runs_come_back(uq, tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "seed = 0\nvary = { a = [0, 1], b = [5, 6] }\nprcc = { n = 45 }"
+    )
+    assert uq("sample s.toml --out draws.csv") == (0, "", "")
+    draws = pd.read_csv(tmp_path / "draws.csv")
+    assert sorted((45 * draws["a"]).astype(int)) == list(range(45))
+    draws.assign(y=draws["a"] - 3 * draws["b"], z=None).to_csv(
+        tmp_path / "r.csv", sep=";", decimal=","
+    )
+    code, out, errors = uq("analyze r.csv --outputs y,z")
+    assert (code, "error: z has no PRCC" in errors) == (1, True)
+    assert re.search(r"y  b -0\.9\d, a \+0\.[89]\d\n", out)
+    assert uq("report results/r --top 1 --label b=second")[0] == 0
+    assert "no column 'Y'" in uq("analyze r.csv --outputs Y")[2]
+
+
+def test_a_shard_says_how_to_finish(uq):
+    code, out, _ = uq("run studies/sound.toml --shard 2/2")
+    assert (code, "without --shard" in out) == (0, True)
+    assert "not finished" in uq("report results/sound")[2]

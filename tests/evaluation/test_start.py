@@ -47,3 +47,11 @@ def test_an_equilibrium_of_seasonal_equations_is_warned_of(forcing, warns):
     results = run(study | {"start": {"from": "equilibrium"}})
     assert results.trajectories["y"]["y"][0] == pytest.approx(int(warns))
     assert any("time frozen" in line for line in results.warnings) == warns
+
+
+def test_elasticities_and_printed_figures_begin_at_the_start_too():
+    study = STUDY | {"prcc": None, "vary": None, "threshold": {"elasticities": ["first"]}}
+    results = run(study | {"published": {"first": "0.500"}})
+    found = results.elasticities.query("output == 'first'").set_index("parameter")["elasticity"]
+    assert found.to_dict() == pytest.approx({"b": 1, "v": 0}, abs=1e-7)
+    assert results.published["agrees"].tolist() == [True]

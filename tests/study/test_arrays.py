@@ -65,3 +65,11 @@ def test_a_parameter_table_gives_what_set_and_vary_would_and_yields_to_them(tmp_
     message = complaint(run, study | {"parameter_table": str(table)})
     assert "table.csv:3: the model has no parameter 'gama1'" in message
     assert "table.csv:4: the values of 'epsilon'" in message
+
+
+def test_an_element_that_follows_another_gets_the_factor_once():
+    text = """equations = "y = sum(c)"
+axes = { g = ["a", "b"] }
+parameters = { c = { axes = ["g"], value = [1, "2*c['a']"] } }"""
+    found = uq.evaluate(from_text(text), pd.DataFrame({"c": [10]}), {"y": "y"})
+    assert found["y"].tolist() == [30]

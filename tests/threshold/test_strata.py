@@ -112,7 +112,7 @@ def test_the_hpv_example_is_endemic_until_girls_are_vaccinated():
 
 def test_a_large_model_moves_each_array_as_a_whole_and_says_what_it_left_out():
     text = AGEING.replace("age = 8", "age = 11").replace("age < 8", "age < 11")
-    report = analyse_threshold(from_text(text), {}, None)
+    report = analyse_threshold(from_text(text), {})
     elasticities = report.tables["elasticities"].set_index("parameter")["elasticity"]
     assert elasticities[["beta", "C"]].tolist() == pytest.approx([1, 1])
     critical = report.tables["critical_values"].set_index("parameter")["value"]
@@ -128,7 +128,7 @@ def test_a_small_stratified_model_gets_its_formula():
     dI[g]/dt = b[g]*S[g]*sum(I) - k*I[g]'''
     [axes]\ng = ["0-64", "65+"]
     [parameters]\nmu = 1\nk = 2\nb = { axes = ["g"], value = [1, 5] }\n[initial]\nS = 1\nI = 0"""
-    formula = analyse_threshold(from_text(text), {}, None).facts["formula"]
+    formula = analyse_threshold(from_text(text), {}).facts["formula"]
     assert formula["text"] == "(b[0-64] + b[65+])/k"
     assert formula["disease_free"] == {"S[0-64]": "1", "S[65+]": "1"}
 

@@ -141,7 +141,7 @@ def _model(options: Namespace) -> Model:
 
 
 def _threshold(options: Namespace) -> int:
-    report = analyse_threshold(_model(options), {}, None)
+    report = analyse_threshold(_model(options), {})
     if options.json:
         print(json.dumps(report.facts, indent=2))
     else:

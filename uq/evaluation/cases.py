@@ -1,18 +1,19 @@
 """The inputs of one scenario for a chunk of draws."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.graph import ONE, Expr, input_symbol
+from uq.algebra.graph import Expr, input_symbol
 from uq.algebra.numeric import Value, Values, compute_rows
 from uq.algebra.operations import Array
 from uq.evaluation.dynamics import outside_bounds
 from uq.evaluation.runs import NO_START, OUT_OF_BOUNDS, Runs
-from uq.model.model import Input, Model
+from uq.model.factors import factor_name
+from uq.model.model import Model
 
 Known = dict[Expr, Value]
 Changes = Mapping[str, Expr]
@@ -43,21 +44,6 @@ class Case:
         runs.status[self.outside] = OUT_OF_BOUNDS
         runs.values[np.isinf(runs.values) | self.outside] = np.nan
         return replace(runs, doubts=runs.doubts | self.doubts | self.beginning.doubts)
-
-
-def factor_name(array: str) -> str:
-    return f"{array}[:]"
-
-
-def with_factors(model: Model, drawn: Iterable[str]) -> Model:
-    """The model with a new input for each array that is drawn whole, which multiplies it."""
-    arrays, inputs = [name for name in drawn if name in model.arrays], dict(model.inputs)
-    for array in arrays:
-        inputs[factor_name(array)] = Input(ONE, model.place)
-        for name in model.arrays[array]:
-            formula = input_symbol(factor_name(array)) * inputs[name].formula
-            inputs[name] = replace(inputs[name], formula=formula)
-    return replace(model, inputs=inputs) if arrays else model
 
 
 def _as_inputs(model: Model, draws: Mapping[str, Array]) -> dict[str, Array]:

@@ -10,6 +10,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from uq.appearance import Appearance, appearing
 from uq.figures.of_grids import model_plates, sweep_plates, threshold_plates, trajectory_plates
@@ -47,16 +48,19 @@ def save_plates(plates: Iterable[Plate], appearance: Appearance, folder: Path) -
     """In each format, and always as PNG, whatever the user's own Matplotlib settings."""
     with (
         style.context("default"),
+        appearing(appearance),
         journal_style(),
         mpl.rc_context({"svg.hashsalt": "uq"}),
-        appearing(appearance),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing from|constrained_layout not applied")
         for plate in plates:
             figure = plate.draw().figure
             assert isinstance(figure, Figure)
+            # Laid out once. Left to savefig, it would be laid out and drawn twice for each format.
+            ConstrainedLayoutEngine().execute(figure)
+            figure.set_layout_engine(None)
             for kind in dict.fromkeys(["png", *appearance.formats]):
-                path = folder / f"{plate.name}.{kind}"
-                figure.savefig(path, dpi=appearance.dpi, metadata=_METADATA[kind])
-                figure.set_layout_engine("none")  # The layout is done, and takes half the time.
+                figure.savefig(
+                    folder / f"{plate.name}.{kind}", dpi=appearance.dpi, metadata=_METADATA[kind]
+                )

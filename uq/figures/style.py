@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 from uq.appearance import current, is_for_folder
 from uq.errors import listing, refuse, suggest
+from uq.figures.font import FONT, lean_fonts
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
@@ -24,7 +25,7 @@ _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 def journal_style() -> Iterator[None]:
     settings: Any = {**sns.axes_style("ticks"), **sns.plotting_context("paper")}
     settings |= {
-        "font.family": "DejaVu Sans",  # It ships with Matplotlib, and has the Greek letters.
+        "font.family": lean_fonts() if is_for_folder() and "pdf" in current().formats else FONT,
         "text.usetex": False,
         "axes.spines.top": False,
         "axes.spines.right": False,

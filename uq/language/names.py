@@ -14,6 +14,10 @@ _SPELLED = {letter: name for name, letter in GREEK.items()} | {"ς": "sigma", "�
 # Text taken from a PDF often has these look-alikes in place of the Greek letters.
 _SPELLED |= {"ɛ": "epsilon", "ɣ": "gamma", "ɑ": "alpha", "ɸ": "phi"}
 
+# LaTeX has no command for the Greek letters that look like Latin ones.
+_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+LATEX_LETTERS = {letter: _LATIN.get(letter, "\\" + name) for name, letter in GREEK.items()}
+
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
 MAX_NAME_LENGTH = 100
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
@@ -90,3 +94,11 @@ def typeset_parts(name: str) -> tuple[str, str, str] | None:
     if not match or name in _WORDS:
         return None
     return match[1] or match[3], (match[2] or match[4] or "").lstrip("_"), match[5] or ""
+
+
+def latex_symbol(name: str) -> str | None:
+    """For LaTeX's mathematics. None for a name that reads as a word."""
+    if not (parts := typeset_parts(name)):
+        return None
+    letter, below, after = parts
+    return LATEX_LETTERS.get(GREEK.get(letter, ""), letter) + f"_{{{below}}}" * bool(below) + after

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,12 @@ from uq.algebra.graph import (
 from uq.algebra.numeric import Value, Values, compute
 from uq.algebra.operations import Array
 from uq.errors import Place
+from uq.language.mathml import equations_as_mathml
 from uq.language.names import initial_name
 from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
 from uq.model.solving import Equation, Unknown
+
+_SHOWN = 60
 
 
 @dataclass(frozen=True)
@@ -113,6 +117,19 @@ class Model:
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the typeset equations, and the parameters."""
+        equations = equations_as_mathml(self.written.get("equations", ""))[:_SHOWN]
+        parameters = [
+            (name, f"{value:.6g}", self.inputs[name].unit, self.inputs[name].about)
+            for name, value in list(self.parameters.items())[:_SHOWN]
+        ]
+        lines = "".join(f"<div style='margin:0.4em'>{a} {b}</div>" for a, b in equations)
+        rows = "".join(
+            f"<tr><td>{'</td><td>'.join(map(escape, row))}</td></tr>" for row in parameters
+        )
+        return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{lines}<table>{rows}</table>"
 
     @property
     def states(self) -> list[str]:

@@ -21,11 +21,15 @@ from uq.pipeline.published import compare
 from uq.pipeline.threshold import analyse_threshold, reason, with_states
 from uq.results.disk import write_whole
 from uq.results.folder import BASELINE_ARCHIVE
+from uq.sensitivity.nudging import Horizon
+from uq.study.methods import METHODS
 from uq.study.reader import NEED_EQUATIONS
 from uq.study.study import BifurcationRange, Study, ThresholdCase
 from uq.version import __version__
 
 _FACTS = "facts.json"
+# The keys of a study that these analyses do not depend on.
+_BESIDE = {*METHODS, "sweep", "keep", "summary", "figures", "seed", "max_failed", "chunk_size"}
 
 
 def baseline_findings(study: Study, folder: Path | None) -> Findings:
@@ -38,10 +42,6 @@ def baseline_findings(study: Study, folder: Path | None) -> Findings:
         found = _analyse(study)
         write_whole(folder / BASELINE_ARCHIVE, _pack(found, key))
     return found
-
-
-_BESIDE = {"prcc", "sobol", "morris", "efast", "sweep", "keep", "summary", "figures"}
-_BESIDE |= {"seed", "max_failed", "chunk_size"}
 
 
 def _pack(found: Findings, key: str) -> bytes:
@@ -79,14 +79,16 @@ def _analyse(study: Study) -> Findings:
     for name, span in study.bifurcations.items():
         _bifurcation(name, span, found)
     if study.published:
-        table, warnings = compare(study.published, study.plan.t_end)
+        table, warnings = compare(study.published, Horizon(study.plan.t_end, study.plan.start))
         found.warnings += warnings
         _keep("published", table, found)
     return found
 
 
 def _threshold(study: Study, name: str, case: ThresholdCase, found: Findings) -> None:
-    report = analyse_threshold(case.model, case.outputs, study.plan.t_end)
+    report = analyse_threshold(
+        case.model, case.outputs, Horizon(study.plan.t_end, study.plan.start)
+    )
     section = f"[threshold.{name}] " if name else ""
     found.warnings += [section + text for text in report.warnings]
     found.errors += [section + text for text in report.errors]

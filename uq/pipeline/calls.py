@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from uq.algebra.graph import input_symbol
 from uq.algebra.operations import Array
 from uq.errors import Place, refuse, warn
-from uq.evaluation.cases import drawn_case, with_factors
+from uq.evaluation.cases import drawn_case
 from uq.evaluation.chunks import count_jobs, evaluate_in_chunks
 from uq.evaluation.evaluator import Evaluator
 from uq.evaluation.frames import as_columns, as_table
@@ -24,12 +24,13 @@ from uq.kernel.system import Tolerances
 from uq.language.document import given
 from uq.language.names import input_name
 from uq.model.changes import changed, without_idle_forcing
+from uq.model.factors import limits_of, with_factors
 from uq.model.library import load_model
 from uq.model.model import Model
 from uq.model.series import check_span
 from uq.sampling.designs import DUMMY
 from uq.study.grids import read_shown
-from uq.study.inputs import check_drawn, limits_of
+from uq.study.inputs import check_drawn
 from uq.threshold.baseline import declared_r0, derive_r0, r0_warnings
 
 ModelLike = Model | str | os.PathLike[str]

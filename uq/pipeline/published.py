@@ -13,7 +13,7 @@ from uq.model.model import Model
 from uq.results.tables import as_label
 from uq.sensitivity.critical import critical_values
 from uq.sensitivity.elasticities import find_elasticities
-from uq.sensitivity.nudging import Nudged
+from uq.sensitivity.nudging import Horizon, Nudged
 from uq.stability.equilibria import settled_state
 from uq.stability.field import VectorField
 from uq.stability.verdict import judge
@@ -34,11 +34,11 @@ def verdict(printed: Decimal, computed: float) -> str:
     return "cut off" if abs(error) < unit and error * computed > 0 and printed else "differs"
 
 
-def compare(claims: Sequence[Claim], t_end: float | None) -> tuple[pd.DataFrame, list[str]]:
+def compare(claims: Sequence[Claim], horizon: Horizon) -> tuple[pd.DataFrame, list[str]]:
     rows, warnings = [], []
     for claim in claims:
         try:
-            computed, doubts = _compute(claim, t_end)
+            computed, doubts = _compute(claim, horizon)
         except InputError as error:
             computed, doubts = math.nan, [problem.cause for problem in error.problems]
         found = verdict(Decimal(claim.printed), computed)
@@ -57,16 +57,16 @@ def compare(claims: Sequence[Claim], t_end: float | None) -> tuple[pd.DataFrame,
     return pd.DataFrame(rows, columns=COLUMNS), warnings
 
 
-def _compute(claim: Claim, t_end: float | None) -> tuple[float, list[str]]:
+def _compute(claim: Claim, horizon: Horizon) -> tuple[float, list[str]]:
     nodes = [n for n in ordered([claim.value]) if n.op in (ELASTICITY, CRITICAL, CHARACTERISTIC)]
-    known = {node: number(_local(claim.model, node, t_end)) for node in nodes}
-    return Nudged(claim.model, substitute(claim.value, known), t_end).baseline()
+    known = {node: number(_local(claim.model, node, horizon)) for node in nodes}
+    return Nudged(claim.model, substitute(claim.value, known), horizon).baseline()
 
 
-def _local(model: Model, node: Expr, t_end: float | None) -> float:
+def _local(model: Model, node: Expr, horizon: Horizon) -> float:
     name = node.args[-1].label
     if node.op == ELASTICITY:
-        return find_elasticities(model, "the output", node.args[0], t_end, [name])[0][name]
+        return find_elasticities(model, "the output", node.args[0], horizon, [name])[0][name]
     if node.op == CRITICAL:
         crossings = critical_values(model, node.args[0], [name])[name]
         return crossings[0].value if crossings else math.nan

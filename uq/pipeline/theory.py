@@ -14,6 +14,7 @@ from uq.pipeline.bifurcation import Bifurcation, trace_bifurcation
 from uq.pipeline.calls import ModelLike, Overrides, with_overrides
 from uq.pipeline.threshold import equilibria_table
 from uq.sensitivity.elasticities import find_elasticities
+from uq.sensitivity.nudging import Horizon
 from uq.stability.equilibria import seeking_equilibria
 from uq.stability.field import VectorField, ignored_events
 from uq.study.theory import read_bifurcation
@@ -29,7 +30,7 @@ def elasticities(
     scope = OutputScope(model, t_end, field.problems)
     value = scope.output(field)
     field.problems.check()
-    found, warnings = find_elasticities(model, output, value, t_end, model.independent)
+    found, warnings = find_elasticities(model, output, value, Horizon(t_end), model.independent)
     warn(r0_warnings(model, uses(value, {"ngm"}), "R0" in scope.names_used) + warnings)
     return pd.Series(found, dtype=float, name=output).rename_axis("parameter")
 

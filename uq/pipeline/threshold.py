@@ -13,11 +13,12 @@ from uq.algebra.graph import Expr, make, number
 from uq.errors import InputError, listing
 from uq.language.names import split_element
 from uq.model.changes import without_idle_forcing
+from uq.model.factors import limits_of
 from uq.model.model import Model
 from uq.pipeline.formula import Formula, seeking_formula
 from uq.sensitivity.critical import critical_values, decades_searched
 from uq.sensitivity.elasticities import find_elasticities
-from uq.sensitivity.nudging import Nudged, extent
+from uq.sensitivity.nudging import Horizon, Nudged
 from uq.stability.basins import basin_shares, start_count
 from uq.stability.equilibria import Equilibria, seeking_equilibria
 from uq.stability.field import VectorField, ignored_events
@@ -67,7 +68,7 @@ def equilibria_table(found: Equilibria) -> pd.DataFrame:
 
 
 def analyse_threshold(
-    model: Model, outputs: Mapping[str, Expr], t_end: float | None
+    model: Model, outputs: Mapping[str, Expr], horizon: Horizon | None = None
 ) -> ThresholdReport:
     """`outputs` are those, besides R0, whose elasticities are wanted."""
     model = without_idle_forcing(model)
@@ -91,7 +92,7 @@ def analyse_threshold(
         facts["searched_decades"] = decades_searched(model)
         facts["elasticities"] = []
         for name, output in {**({"R0": r0} if r0 else {}), **outputs}.items():
-            _add_elasticities(model, name, output, t_end, names, report)
+            _add_elasticities(model, name, output, horizon, names, report)
         facts["checks"] = list(map(asdict, check_invariance(model))) if model.rates else []
         if formula:
             _add_formula(formula, report)
@@ -154,7 +155,12 @@ def _critical_values(model: Model, r0: Expr, names: list[str]) -> list[dict[str,
     for name, crossings in critical_values(model, r0, names).items():
         found = [(c.value, "below" if c.rising else "above") for c in crossings] or [(math.nan, "")]
         rows += [
-            {"parameter": name, "baseline": extent(model, name)[0], "value": at, "R0_below_1": side}
+            {
+                "parameter": name,
+                "baseline": limits_of(model, name)[0],
+                "value": at,
+                "R0_below_1": side,
+            }
             for at, side in found
         ]
     return rows
@@ -164,12 +170,12 @@ def _add_elasticities(
     model: Model,
     name: str,
     output: Expr,
-    t_end: float | None,
+    horizon: Horizon | None,
     names: list[str],
     report: ThresholdReport,
 ) -> None:
     try:
-        values, warnings = find_elasticities(model, name, output, t_end, names)
+        values, warnings = find_elasticities(model, name, output, horizon, names)
     except InputError as error:
         report.errors.append(reason(error))
         return

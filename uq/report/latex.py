@@ -4,19 +4,16 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from uq.language.names import GREEK, split_element, typeset_parts
+from uq.language.names import LATEX_LETTERS, latex_symbol, split_element
 from uq.report.tables import parameter_table
 from uq.results.results import Results
 
-# LaTeX has no command for the Greek letters that look like Latin ones.
-_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
-_LETTERS = {letter: _LATIN.get(letter, "\\" + name) for name, letter in GREEK.items()}
 _SPECIAL = (
     {mark: "\\" + mark for mark in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": "$<$", ">": "$>$", "|": "$|$", "[": "{[}", "]": "{]}", "*": "{*}"}
     | {"−": "$-$", "×": r"$\times$", "±": r"$\pm$", "≤": r"$\leq$", "≥": r"$\geq$"}
-    | {letter: f"${command}$" for letter, command in _LETTERS.items()}
+    | {letter: f"${command}$" for letter, command in LATEX_LETTERS.items()}
 )
 
 
@@ -28,11 +25,9 @@ def escaped(text: str) -> str:
 
 def _name(name: str) -> str:
     array, labels = split_element(name)
-    if not (parts := typeset_parts(array)):
+    if not (symbol := latex_symbol(array)):
         return escaped(name)
-    letter = _LETTERS[GREEK[parts[0]]] if parts[0] in GREEK else parts[0]
-    below = f"_{{{parts[1]}}}" * bool(parts[1])
-    return f"${letter}{below}{parts[2]}$" + escaped(f"[{', '.join(labels)}]") * bool(labels)
+    return f"${symbol}$" + escaped(f"[{', '.join(labels)}]") * bool(labels)
 
 
 def _tabular(columns: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:

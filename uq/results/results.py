@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from html import escape
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 FORMAT = 1
+_MAIN_TABLES = ("summary", "uncertainty", "prcc", "sobol", "morris", "efast", "elasticities")
 
 
 class LazyTables(Mapping[str, pd.DataFrame]):
@@ -58,6 +60,16 @@ class Results:
     def __repr__(self) -> str:
         contents = ", ".join(self.tables) if self.complete else "not finished"
         return f"<Results of {self.manifest['model']['name']!r}: {contents}>"
+
+    def _repr_html_(self) -> str:
+        """What a notebook shows: the warnings, and the start of the main tables."""
+        remarks = "".join(f"<li>{escape(line)}</li>" for line in self.errors + self.warnings)
+        parts = [f"<p><b>{escape(repr(self)[1:-1])}</b></p><ul>{remarks}</ul>"]
+        for name in filter(self.tables.__contains__, _MAIN_TABLES):
+            table = self.tables[name].dropna(axis=1, how="all")
+            shown = table.to_html(index=False, max_rows=20, float_format="{:.4g}".format, na_rep="")
+            parts.append(f"<p><b>{name}</b></p>{shown}")
+        return "".join(parts)
 
     @property
     def complete(self) -> bool:

@@ -7,9 +7,10 @@ import numpy as np
 
 from uq.algebra.graph import Expr
 from uq.algebra.operations import Array
+from uq.model.factors import limits_of
 from uq.model.model import Model
 from uq.model.roots import Draws, narrow
-from uq.sensitivity.nudging import Nudged, extent
+from uq.sensitivity.nudging import Nudged
 
 _DECADES = 6
 _MANY_STATES = 40
@@ -29,7 +30,7 @@ def decades_searched(model: Model) -> int:
 
 def _scan(model: Model, name: str) -> Array:
     """Values of the baseline's sign within the bounds, from 0 to far above the baseline."""
-    baseline, low, high = extent(model, name)
+    baseline, low, high = limits_of(model, name)
     reach = decades_searched(model)
     wide, close = (121, 100) if reach == _DECADES else (7, 6)
     decades = np.concatenate([np.linspace(-reach, reach, wide), np.linspace(-1, 1, close)])
@@ -42,7 +43,7 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     found: dict[str, list[Crossing]] = {name: [] for name in names}
     if not names:
         return found
-    nudged = Nudged(model, r0)
+    nudged = Nudged(model, r0, moved=names)
     grid = np.array([_scan(model, name) for name in names])
     excess = nudged(names, grid) - 1
     above = excess > 0
@@ -59,6 +60,8 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     for i in np.flatnonzero(~np.isnan(roots)):
         found[owners[i]].append(Crossing(float(roots[i]), bool(rising[i])))
     return {
-        name: sorted(crossings, key=lambda crossing: abs(crossing.value - extent(model, name)[0]))
+        name: sorted(
+            crossings, key=lambda crossing: abs(crossing.value - limits_of(model, name)[0])
+        )
         for name, crossings in found.items()
     }

@@ -7,8 +7,9 @@ import numpy as np
 
 from uq.algebra.graph import Expr
 from uq.errors import listing, refuse
+from uq.model.factors import limits_of
 from uq.model.model import Model
-from uq.sensitivity.nudging import Nudged, extent
+from uq.sensitivity.nudging import Horizon, Nudged
 
 # Fourth-order differences at relative steps of -4 to 4 times _STEP: central, forward, backward.
 _STEP = 2.0**-11
@@ -17,14 +18,14 @@ _CENTRAL = np.array([1, -8, 0, 8, -1]) / 12
 
 
 def find_elasticities(
-    model: Model, label: str, output: Expr, t_end: float | None, names: Sequence[str]
+    model: Model, label: str, output: Expr, horizon: Horizon | None, names: Sequence[str]
 ) -> tuple[dict[str, float], list[str]]:
     """The elasticity in each of the parameters, and warnings.
 
     An array moves as a whole, and derived parameters follow those that they use. Raises InputError
     if the output is undefined or zero at the baseline.
     """
-    nudged = Nudged(model, output, t_end)
+    nudged = Nudged(model, output, horizon, names)
     base, doubts = nudged.baseline()
     if math.isnan(base) or base == 0:
         state = "is 0" if base == 0 else "is undefined"
@@ -32,7 +33,7 @@ def find_elasticities(
         raise refuse(model.place, f"{label} {state} at the baseline: it has no elasticity", remedy)
     if not names:
         return {}, []
-    middle, low, high = np.array([extent(model, name) for name in names]).T[:, :, None]
+    middle, low, high = np.array([limits_of(model, name) for name in names]).T[:, :, None]
     points = middle * (1 + _STEP * np.arange(-4, 5))
     rises = (nudged(names, points) - base) / (base * _STEP)
     central = rises[:, 2:7] @ _CENTRAL

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 from uq.algebra.graph import ZERO, Expr
 from uq.errors import listing
-from uq.evaluation.cases import factor_name
 from uq.evaluation.plan import Plan
 from uq.evaluation.reductions import PERIODIC, uses
 from uq.model.cycle import Cycle
+from uq.model.factors import factor_name
 from uq.model.model import Model
 from uq.sampling.designs import Saltelli, Sampled
 from uq.study.study import Study

@@ -1,41 +1,17 @@
 """What may be drawn or swept: a scalar input, or one factor for a whole array."""
 
-import math
-from dataclasses import dataclass
-
 from uq.algebra.graph import input_symbol
 from uq.errors import Place, listing, refuse
 from uq.evaluation.outputs import RESERVED
 from uq.language.document import Field
 from uq.model.axes import select, selected
 from uq.model.changes import not_an_input
+from uq.model.factors import limits_of
 from uq.model.model import Model
-
-
-@dataclass(frozen=True)
-class Limits:
-    baseline: float
-    least: float
-    most: float
-
-    def __str__(self) -> str:
-        return f"[{self.least:g}, {self.most:g}]"
 
 
 def is_array_input(model: Model, name: str) -> bool:
     return name in model.arrays and model.arrays[name][0] in model.inputs
-
-
-def limits_of(model: Model, name: str) -> Limits:
-    """A factor has the baseline 1, and the bounds that keep every element within its own."""
-    if name in model.inputs:
-        return Limits(model.baseline[name], *model.inputs[name].bounds)
-    ends = [
-        sorted(end / model.baseline[element] for end in model.inputs[element].bounds)
-        for element in model.arrays[name]
-        if model.baseline[element]
-    ] or [[-math.inf, math.inf]]
-    return Limits(1, max(low for low, _ in ends), min(high for _, high in ends))
 
 
 def elements_matching(model: Model, key: str, place: Place) -> list[str]:

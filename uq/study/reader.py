@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from uq.algebra.graph import input_symbol
 from uq.appearance import read_appearance
 from uq.errors import Place, listing, refuse
-from uq.evaluation.cases import with_factors
 from uq.evaluation.named import NamedScope
 from uq.evaluation.outputs import RESERVED
 from uq.evaluation.plan import Plan
@@ -18,6 +17,7 @@ from uq.evaluation.settings import read_t_end, read_tolerances
 from uq.language.document import Field, given, read_document
 from uq.language.names import ascii_name, is_name
 from uq.model.checks import model_warnings
+from uq.model.factors import with_factors
 from uq.sampling.designs import Design
 from uq.study.cautions import study_cautions
 from uq.study.grids import read_sweep, read_trajectories

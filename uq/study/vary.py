@@ -7,14 +7,13 @@ from dataclasses import dataclass, field, replace
 from uq.errors import InputError, listing, refuse
 from uq.evaluation.outputs import RESERVED
 from uq.language.document import Field
+from uq.model.factors import Limits, limits_of
 from uq.model.model import Model
 from uq.sampling.distributions import Distribution
 from uq.study.inputs import (
-    Limits,
     check_bounds,
     check_drawn,
     elements_matching,
-    limits_of,
 )
 from uq.study.ranges import (
     FORMS,

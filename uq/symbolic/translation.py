@@ -12,7 +12,7 @@ from sympy.printing.str import StrPrinter
 
 from uq.algebra.graph import Expr, ordered
 from uq.algebra.printing import show
-from uq.language.names import GREEK, split_element, typeset_parts
+from uq.language.names import latex_symbol, split_element
 from uq.symbolic.timed import NoAnswer
 
 ARITHMETIC: dict[str, Callable[..., Any]] = {
@@ -24,8 +24,6 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "pow": operator.pow,
 }
 _FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
-# LaTeX has no command for the Greek letters that look like Latin ones.
-_LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
 
 
 def rational(value: float, precision: float = 4e-16) -> Any:
@@ -74,12 +72,7 @@ class _Latex(_GainsFirst, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, expression: Any, style: str = "plain") -> str:
         array, labels = split_element(str(expression.name))
         name = array.removesuffix("_dfe")
-        if parts := typeset_parts(name):
-            letter, below, after = parts
-            letter = _LATIN.get(GREEK[letter], "\\" + letter) if letter in GREEK else letter
-            written = letter + f"_{{{below}}}" * bool(below) + after
-        else:
-            written = r"\mathit{" + name.replace("_", r"\_") + "}"
+        written = latex_symbol(name) or r"\mathit{" + name.replace("_", r"\_") + "}"
         written = written if name == array else f"{{{written}^{{*}}}}"
         index = re.sub(r"[^A-Za-z0-9,.+\- ]", " ", ",".join(labels))
         return written + rf"[\mathrm{{{index}}}]" * bool(labels)
