@@ -8,7 +8,7 @@ from uq.evaluation.dynamics import Dynamics
 from uq.kernel.layout import STATUS_WORDS
 from uq.kernel.system import Tally, Tolerances, Window
 
-METHODS = ["rk45", "dop853", "rosenbrock"]
+METHODS = ["tsit5", "dop853", "rosenbrock"]
 
 
 def event(do, **keys):

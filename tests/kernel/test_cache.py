@@ -11,7 +11,7 @@ from tests.support import model, value
 from uq.evaluation.dynamics import Dynamics
 from uq.kernel.compiler import compile_driver
 decay = model(f"y' = -{sys.argv[1]}*y", y=1)
-kernel = Dynamics(decay).solver.compiled("rk45").kernel
+kernel = Dynamics(decay).solver.compiled("tsit5").kernel
 hits = kernel.function.cache_hits + sum(compile_driver().stats.cache_hits.values())
 print(value(decay, "final(y)", 1), hits)
 """

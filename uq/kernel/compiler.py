@@ -14,12 +14,13 @@ from numba.extending import intrinsic
 from uq.algebra.graph import fingerprint, number
 from uq.kernel import driver, job, layout
 from uq.kernel.cache import cached
-from uq.kernel.control import Program, Sweep
-from uq.kernel.emit import emit
+from uq.kernel.control import Call, Each, Part, Sweep
+from uq.kernel.emit import MOST_UNROLLED, emit, size_of
 from uq.kernel.processor import processor
 from uq.kernel.programs import Blueprint
 
 _SIGNATURE = int64(numba.types.CPointer(float64), int64, int64)
+_MIDDLING = 150
 _programs: Any = None
 
 
@@ -40,19 +41,35 @@ def _kernel(work: Any, which: int, argument: int) -> Any:
 
 
 def count_lanes(blueprint: Blueprint) -> int:
-    """Enough registers' worth that one need not wait for another's result."""
-    return max(8, 2 * processor().width)
+    """Two registers' worth, so that one need not wait for the other's result.
+
+    A middling model has enough to do meanwhile, and with one it stays in the fastest cache.
+    """
+    calls = (part for part in blueprint.programs[layout.ADVANCE].prelude if isinstance(part, Call))
+    size = size_of(call.program) if (call := next(calls, None)) else 0
+    return max(4, processor().width) * (1 if _MIDDLING < size <= MOST_UNROLLED else 2)
 
 
-def _key(parts: Iterable[Program | Sweep]) -> str:
+def _key(parts: Iterable[Part]) -> str:
     digest = hashlib.sha256()
+    seen: dict[Part, int] = {}
     for part in parts:
-        if isinstance(part, Sweep):
+        if part in seen:
+            digest.update(f"again {seen[part]}".encode())
+        elif isinstance(part, Call):
+            called = seen.get(part.program) or _key([part.program])
+            digest.update(f"call {called} {part.rows}".encode())
+            seen.setdefault(part.program, len(seen))
+        elif isinstance(part, Each):
+            roots = [number(part.count), *part.stores, *part.stores.values()]
+            digest.update(fingerprint(roots).encode())
+        elif isinstance(part, Sweep):
             digest.update(fingerprint(part.shapes).encode() + part.stream.tobytes())
         else:
-            shape = map(number, (len(part.stores), part.one_lane))
+            shape = map(number, (len(part.stores), part.one_lane, part.moved))
             roots = [*shape, *part.stores, *part.stores.values(), *part.masks]
             digest.update((_key(part.prelude) + fingerprint(roots)).encode())
+        seen.setdefault(part, len(seen))
     return digest.hexdigest()
 
 

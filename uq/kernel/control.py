@@ -14,6 +14,8 @@ from uq.algebra.graph import ONE, ZERO, Expr, Operand, apply, make
 
 TESTS = frozenset({"less", "at_most", "is_nan", "both", "either", "unless", "chosen"})
 """The operations that give a mask of lanes, and not numbers."""
+SLOTS = ("slot", "lane_slot", "common_slot")
+"""A whole row, one lane of a row, and a number that all lanes share."""
 CHOSEN = make("chosen")
 """The lanes in a program's argument."""
 
@@ -31,6 +33,14 @@ class Sweep:
 
 
 @dataclass(frozen=True, eq=False)
+class Each:
+    """Stores that are made `count` times, with the rows given by `each` moving on by one."""
+
+    stores: dict[Expr, Expr]
+    count: int
+
+
+@dataclass(frozen=True, eq=False)
 class Program:
     """Straight-line code: every row is read before any is written."""
 
@@ -39,8 +49,19 @@ class Program:
     """Sets of lanes to report to the driver."""
     one_lane: bool = False
     """Whether the argument is a lane, whose values are spread across the row of POINTS."""
-    prelude: tuple["Program | Sweep", ...] = ()
+    prelude: tuple["Part", ...] = ()
     """What runs first."""
+    moved: bool = False
+    """Whether the stores go to rows further on, as a `Call` says."""
+
+
+@dataclass(frozen=True)
+class Call:
+    program: Program
+    rows: int
+
+
+Part = Program | Sweep | Each | Call
 
 
 def masked(stores: dict[Expr, Expr], *masks: Expr) -> Program:
@@ -53,9 +74,18 @@ def row(index: int) -> Expr:
     return make("row", label=str(index))
 
 
-def slot(index: int, one_lane: bool = False) -> Expr:
-    """In a sweep's shape, the row that the stream gives in this place."""
-    return make("lane_slot" if one_lane else "slot", label=str(index))
+def each(first: int) -> Expr:
+    return make("each", label=str(first))
+
+
+def common(index: int) -> Expr:
+    """A number that all lanes share. These lie just before the work array, backwards."""
+    return make("common", label=str(-1 - index))
+
+
+def slot(index: int, kind: str = "slot") -> Expr:
+    """In a sweep's shape, the place that the stream gives. `kind` is one of SLOTS."""
+    return make(kind, label=str(index))
 
 
 def less(a: Operand, b: Operand) -> Expr:
@@ -126,9 +156,12 @@ def summed(values: Iterable[Expr]) -> Expr:
 
 def rough_ratio(a: Expr, b: Expr) -> Expr:
     """|a/b| to within 7%, with no division. NaN if a is."""
-    return abs(a * rough_inverse_root(b, 1))
+    return abs(a * rough_power(b, -1))
 
 
-def rough_inverse_root(a: Expr, degree: int) -> Expr:
-    """a^(-1/degree) to within 7%, from the bits of a. An exact power would double a step's cost."""
-    return make("rough_inverse_root", a, label=str(degree))
+def rough_power(a: Expr, power: float) -> Expr:
+    """a^power to within 7%, from the bits of a, for a power from -1 to 1.
+
+    An exact power would double a small model's step.
+    """
+    return make("rough_power", a, label=repr(float(power)))

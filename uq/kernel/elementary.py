@@ -127,7 +127,7 @@ def _pow(v: Vectors, x: Any, y: Any) -> Any:
     value = _exp(v, power, v.where(v.compare(v.intrinsic("fabs", power), "<", 750), rest, 0))
     value = v.where(builder.or_(v.compare(y, "==", 0), v.compare(size, "==", 1)), 1, value)
     whole, even = (v.compare(v.intrinsic("floor", n), "==", n) for n in (y, v.mul(y, 0.5)))
-    signed = v.where(even, value, v.where(whole, builder.fneg(value), math.nan))
+    signed = v.where(whole, v.where(even, value, builder.fneg(value)), math.nan)
     return v.where(v.compare(x, "<", 0), signed, value)
 
 

@@ -13,14 +13,14 @@ from llvmlite import ir
 
 from uq.algebra.graph import Expr, ordered
 from uq.kernel import layout
-from uq.kernel.control import CHOSEN, Program, Sweep
+from uq.kernel.control import CHOSEN, SLOTS, Call, Each, Program, Sweep
 from uq.kernel.instructions import LIBRARY, constant_array, evaluate
 from uq.kernel.rolling import roll
 from uq.kernel.vectors import DOUBLE, INT32, INT64, Vectors
 
 ALIGNMENT = 64
 # Beyond this many operations a program runs no slower as loops, and compiles much faster.
-MOST_UNROLLED = 3000
+MOST_UNROLLED = 3500
 # The parts of a prelude are many and alike, so they share their loops.
 _MOST_UNROLLED_IN_PRELUDE = 200
 _SIZES = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
@@ -49,7 +49,9 @@ def emit(
         block = builder.append_basic_block()
         choice.add_case(INT64(index), block)
         builder.position_at_end(block)
-        result.add_incoming(builder.call(module.function(program), [work, argument]), block)
+        result.add_incoming(
+            builder.call(module.function(program, MOST_UNROLLED), [work, argument]), block
+        )
         builder.branch(done)
     builder.position_at_end(other)
     result.add_incoming(INT64(module.rows), other)
@@ -58,16 +60,22 @@ def emit(
     return result
 
 
-def _width(shape: Expr) -> int:
-    return 1 + sum(node.op in ("slot", "lane_slot") for node in ordered([shape]))
+def _slots(shape: Expr) -> list[Expr]:
+    slots = (node for node in ordered([shape]) if node.op in SLOTS)
+    return sorted(slots, key=lambda node: node.value)
 
 
 def _in_offsets(sweep: Sweep, lanes: int) -> np.ndarray:
     """The stream with each row as its offset in the work array, which saves a shift."""
-    stream, widths, at = sweep.stream * lanes, list(map(_width, sweep.shapes)), 0
+    scales = [
+        np.array([lanes, *(1 if node.op == "common_slot" else lanes for node in _slots(shape))])
+        for shape in sweep.shapes
+    ]
+    stream, at = sweep.stream.copy(), 0
     while at < len(stream):
-        shape, count = stream[at : at + 2] = sweep.stream[at : at + 2].tolist()
-        at += 2 + count * widths[shape]
+        scale, count = scales[stream[at]], int(stream[at + 1])
+        sets = stream[at + 2 : (at := at + 2 + count * len(scale))].reshape(count, -1)
+        sets *= scale
     return stream
 
 
@@ -75,7 +83,7 @@ class _Module:
     def __init__(self, module: Any, name: str, rows: int, lanes: int) -> None:
         self.module, self.name, self.lanes = module, name, lanes
         self.first_free = self.rows = rows
-        self.functions: dict[Program | Sweep, Any] = {}
+        self.functions: dict[Program | Sweep | Each, Any] = {}
         self.shapes: dict[Expr, Any] = {}
 
     def new_function(self, result: Any, *more: Any) -> "_Body":
@@ -88,11 +96,13 @@ class _Module:
         function.attributes.alignstack = ALIGNMENT
         return _Body(function, self.lanes)
 
-    def function(self, part: Program | Sweep, limit: int = MOST_UNROLLED) -> Any:
+    def function(self, part: Program | Sweep | Each, limit: int) -> Any:
         if part not in self.functions:
             body = self.new_function(INT64)
             if isinstance(part, Sweep):
                 self.sweep(body, part)
+            elif isinstance(part, Each):
+                body.each(part)
             else:
                 self.program(body, part, limit)
             self.functions[part] = body.builder.function
@@ -105,8 +115,12 @@ class _Module:
             prelude, program = (*prelude, sweep), Program(masks=masks)
             self.rows = max(self.rows, rows)
         for part in prelude:
-            function = self.function(part, _MOST_UNROLLED_IN_PRELUDE)
-            body.builder.call(function, [body.work, body.argument])
+            if isinstance(part, Call):
+                function = self.function(part.program, MOST_UNROLLED)
+                body.builder.call(function, [body.work, INT64(part.rows * self.lanes)])
+            else:
+                function = self.function(part, _MOST_UNROLLED_IN_PRELUDE)
+                body.builder.call(function, [body.work, body.argument])
         body.straight(program)
 
     def sweep(self, body: "_Body", sweep: Sweep) -> None:
@@ -145,19 +159,20 @@ class _Body:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.work, self.argument = function.args[:2]
         self.v, self.lanes, self.packed = Vectors(self.builder, lanes), lanes, ir.IntType(lanes)
+        self.values: dict[Expr, Any] = {}
 
     def address(self, offset: Any) -> Any:
         return self.builder.bitcast(
             self.builder.gep(self.work, [offset]), self.v.reals.as_pointer()
         )
 
-    def load(self, offset: Any, one_lane: bool) -> Any:
+    def load(self, offset: Any, kind: str = "slot") -> Any:
+        """`kind` is one of SLOTS."""
         builder = self.builder
-        if not one_lane:
+        if kind == "slot":
             return builder.load(self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
-        return self.v.spread(
-            builder.load(builder.gep(self.work, [builder.add(offset, self.argument)]))
-        )
+        offset = builder.add(offset, self.argument) if kind == "lane_slot" else offset
+        return self.v.spread(builder.load(builder.gep(self.work, [offset])))
 
     def store(self, value: Any, offset: Any) -> None:
         self.builder.store(value, self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
@@ -168,27 +183,62 @@ class _Body:
                 return read(node)
             return self.builder.bitcast(self.builder.trunc(self.argument, self.packed), self.v.mask)
 
-        return evaluate(self.v, roots, leaf)
+        return evaluate(self.v, roots, leaf, self.values)
 
     def straight(self, program: Program) -> None:
         builder = self.builder
 
         def read(node: Expr) -> Any:
             index = int(node.label)
-            return self.load(INT64(index * self.lanes), program.one_lane and index != layout.POINTS)
+            if node.op == "common":
+                return self.load(INT64(index), "common_slot")
+            spread = program.one_lane and index != layout.POINTS
+            return self.load(INT64(index * self.lanes), "lane_slot" if spread else "slot")
 
-        values = self.evaluate([*program.stores.values(), *program.masks], read)
-        for place, value in zip(program.stores, values, strict=False):
-            self.store(value, INT64(int(place.label) * self.lanes))
+        # A row that nothing here reads is written as soon as its value is known.
+        read_here = set(ordered([*program.stores.values(), *program.masks]))
+        late = []
+        for place, node in program.stores.items():
+            offset = INT64(int(place.label) * self.lanes)
+            offset = builder.add(offset, self.argument) if program.moved else offset
+            late.append((self.evaluate([node], read)[0], offset))
+            if program.moved or place not in read_here:
+                self.store(*late.pop())
+        masks = self.evaluate(program.masks, read)
+        for value, offset in late:
+            self.store(value, offset)
         result = INT64(0)
-        for i, mask in enumerate(values[len(program.stores) :]):
+        for i, mask in enumerate(masks):
             bits = builder.zext(builder.bitcast(mask, self.packed), INT64)
             result = builder.or_(result, builder.shl(bits, INT64(i * layout.MASK_BITS)))
         builder.ret(result)
 
+    def each(self, part: Each) -> None:
+        builder, roots = self.builder, list(part.stores.values())
+        fixed = [node for node in ordered(roots) if node.op == "row"]
+        rows = {node: self.load(INT64(int(node.label) * self.lanes)) for node in fixed}
+        entry, again, done = builder.block, *(builder.append_basic_block() for _ in range(2))
+        builder.branch(again)
+        builder.position_at_end(again)
+        shift = builder.phi(INT64)
+
+        def offset(node: Expr) -> Any:
+            return builder.add(shift, INT64(int(node.label) * self.lanes))
+
+        values = self.evaluate(roots, lambda node: rows.get(node) or self.load(offset(node)))
+        for place, value in zip(part.stores, values, strict=True):
+            self.store(value, offset(place))
+        following = builder.add(shift, INT64(self.lanes))
+        shift.add_incoming(INT64(0), entry)
+        shift.add_incoming(following, again)
+        more = builder.icmp_unsigned("<", following, INT64(part.count * self.lanes))
+        builder.cbranch(more, again, done)
+        builder.position_at_end(done)
+        builder.ret(INT64(0))
+
     def loop(self, shape: Expr) -> None:
         builder, run = self.builder, self.builder.function.args[2]
-        width = _width(shape)
+        width = 1 + len(_slots(shape))
         first = builder.gep(run, [INT64(2)])
         count = builder.zext(builder.load(builder.gep(run, [INT64(1)])), INT64)
         end = builder.gep(first, [builder.mul(count, INT64(width))])
@@ -198,12 +248,15 @@ class _Body:
         cursor = builder.phi(first.type)
 
         def offset(index: int) -> Any:
-            return builder.zext(builder.load(builder.gep(cursor, [INT64(index)])), INT64)
+            return builder.sext(builder.load(builder.gep(cursor, [INT64(index)])), INT64)
 
         def read(node: Expr) -> Any:
-            return self.load(offset(1 + int(node.label)), node.op == "lane_slot")
+            return self.load(offset(1 + int(node.label)), node.op)
 
-        self.store(self.evaluate([shape], read)[0], offset(0))
+        if shape.op == "moved":
+            self.store(self.evaluate(shape.args, read)[0], builder.add(offset(0), self.argument))
+        else:
+            self.store(self.evaluate([shape], read)[0], offset(0))
         following = builder.gep(cursor, [INT64(width)])
         cursor.add_incoming(first, entry)
         cursor.add_incoming(following, again)

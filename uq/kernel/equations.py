@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from uq.algebra.graph import ONE, TIME, ZERO, Expr, apply, ordered, rewrite
 from uq.kernel import layout
-from uq.kernel.control import row, summed
+from uq.kernel.control import common, row, summed
 from uq.kernel.economy import economise
 from uq.kernel.groups import least_groups, self_sustaining_groups, without_imports
 from uq.kernel.precision import keep_small_values
@@ -33,8 +33,9 @@ def _constant_parts(roots: list[Expr]) -> list[Expr]:
 class Equations:
     """Only time and the states that have a rate are left as symbols. All else is a row."""
 
-    def __init__(self, system: System) -> None:
-        self.system = system
+    def __init__(self, system: System, drawn: frozenset[Expr] | None = None) -> None:
+        """If the inputs that differ by draw are given, the other constants take no whole row."""
+        self.system, self.drawn = system, drawn
         self.used = layout.PEAKS
         # Rows are handed out in the order that `layout` describes.
         self.peaks = [self.new_rows(layout.PEAK_ROWS) for _ in system.peaks]
@@ -53,7 +54,9 @@ class Equations:
         rates = zip(system.states, system.rates, strict=True)
         self.y = {state: self.places[state] for state, rate in rates if rate is not ZERO}
         self.start = self.y | {TIME: row(layout.NOW)}
-        self.slopes = {state: self.new_row() for state in self.y}
+        self.first_slope = self.used
+        slopes = {state: self.new_row() for state in system.states}
+        self.slopes = {state: slopes[state] for state in self.y}
         self._prepare()
         self._find_groups()
 
@@ -62,7 +65,7 @@ class Equations:
         stepped = economise(keep_small_values(system.stepped))
         gates = [*map(_within, system.peaks + system.integrals), *[ONE] * len(system.tallies)]
         roots = [*stepped, *gates, *system.tests, *system.pointwise]
-        self.constants = {part: self.new_row() for part in _constant_parts(roots)}
+        self.constants = self._place(_constant_parts(roots))
         still = {state: place for state, place in self.places.items() if state not in self.y}
         roots = rewrite(roots, self.constants | still)
         split = len(roots) - len(system.pointwise)
@@ -75,6 +78,14 @@ class Equations:
         )
         self.rates = {s: rate for s, rate in zip(system.states, rates, strict=True) if s in self.y}
         self.changes = [{state: next(rest) for state, _ in jump.changes} for jump in system.jumps]
+
+    def _place(self, constants: list[Expr]) -> Point:
+        differing = set(constants if self.drawn is None else self.drawn)
+        for node in ordered(constants):
+            if any(arg in differing for arg in node.args):
+                differing.add(node)
+        counter = itertools.count()
+        return {c: self.new_row() if c in differing else common(next(counter)) for c in constants}
 
     def _find_groups(self) -> None:
         states, rates = list(self.rates), list(self.rates.values())

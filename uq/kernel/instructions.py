@@ -35,10 +35,13 @@ def constant_array(builder: Any, numbers: np.ndarray, element: Any) -> Any:
     return builder.bitcast(array, element.as_pointer())
 
 
-def evaluate(v: Vectors, roots: Sequence[Expr], leaf: Callable[[Expr], Any]) -> list[Any]:
-    """Write the code for some expressions. `leaf` gives that for rows and slots."""
-    values: dict[Expr, Any] = {}
-    for node in ordered(roots):
+def evaluate(
+    v: Vectors, roots: Sequence[Expr], leaf: Callable[[Expr], Any], values: dict[Expr, Any]
+) -> list[Any]:
+    """Write the code that `values` lacks for the roots. `leaf` gives that for rows and slots."""
+    for node in ordered(roots, values):
+        if node in values:
+            continue
         if node.args:
             values[node] = _operation(v, node, *(values[arg] for arg in node.args))
         elif node.op == "table":
@@ -90,8 +93,8 @@ def _operation(v: Vectors, node: Expr, *args: Any) -> Any:
             return builder.and_(args[0], builder.xor(args[1], v.mask([1] * v.lanes)))
         case "pick":
             return builder.select(*args)
-        case "rough_inverse_root":
-            return _rough_inverse_root(v, args[0], int(node.label))
+        case "rough_power":
+            return _rough_power(v, args[0], node.value)
     raise NotImplementedError(f"the kernel has no operation '{op}'")
 
 
@@ -135,13 +138,14 @@ def _piece(v: Vectors, knots: np.ndarray, x: Any) -> Any:
     return count
 
 
-def _rough_inverse_root(v: Vectors, x: Any, degree: int) -> Any:
+def _rough_power(v: Vectors, x: Any, power: float) -> Any:
     """A float's bits, read as an integer, are nearly a straight line in its logarithm."""
     one = (1023 << 52) - int(0.045 * 2**52)  # The shift centres the error.
-    if degree <= 2:
-        scaled, offset = v.integer("lshr", v.bits(x), degree - 1), one + one // degree
+    scale = int(abs(power) * 2**32)
+    if power in (-1, -0.5):
+        scaled = v.integer("lshr", v.bits(x), int(power == -0.5))
     else:
-        scale = (1 << 32) // degree
         scaled = v.integer("mul", v.integer("lshr", v.bits(x), 32), scale)
-        offset = one + (one >> 32) * scale
-    return v.from_bits(v.integer("sub", offset, scaled))
+    shift = one * scale >> 32
+    op, offset = ("sub", one + shift) if power < 0 else ("add", one - shift)
+    return v.from_bits(v.integer(op, offset, scaled))

@@ -51,7 +51,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def compiled(function: _Function) -> _Function:
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+    return cast(
+        _Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function)
+    )
 
 
 def _type_run(_: Any, kernel: Any, work: Any, which: Any, argument: Any) -> Any:

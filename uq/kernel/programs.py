@@ -4,7 +4,8 @@ import math
 import sys
 from dataclasses import dataclass
 
-from uq.algebra.graph import ONE, TIME, ZERO, Expr, rewrite, substitute
+from uq.algebra.calculus import is_linear_in_states
+from uq.algebra.graph import ONE, TIME, ZERO, Expr, ordered, rewrite, substitute
 from uq.algebra.operations import JUMPS
 from uq.kernel import layout
 from uq.kernel.control import (
@@ -20,7 +21,7 @@ from uq.kernel.control import (
     lesser,
     masked,
     pick,
-    rough_inverse_root,
+    rough_power,
     rough_ratio,
     row,
     summed,
@@ -30,6 +31,7 @@ from uq.kernel.equations import Equations, size_of
 from uq.kernel.explicit import ExplicitStep
 from uq.kernel.reductions import TIME_RESOLUTION, TINY, follow_peak, integrate
 from uq.kernel.rosenbrock import RosenbrockStep
+from uq.kernel.staged import StagedStep
 from uq.kernel.step import Estimates, Point, Step, dense_point, states_in
 from uq.kernel.stiffness import Watch
 from uq.kernel.switches import longest_step, untimed
@@ -42,9 +44,12 @@ _RTOL, _ATOL, _WAKE, _CLEAR = map(row, (layout.RTOL, layout.ATOL, layout.WAKE, l
 _BEFORE, _TAKEN = row(layout.BEFORE), row(layout.TAKEN)
 _STATUS, _REGROWN, _ATTEMPTS = map(row, (layout.STATUS, layout.REGROWN, layout.ATTEMPTS))
 
-_SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.9, 0.2, 10.0
+_SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.87, 0.2, 10.0
+# The last step's error has a say too, which keeps steps from swinging (Gustafsson 1991).
+_DAMPING = 0.35
 # A step may be this much longer than was asked for, rather than leave a sliver before a stop.
 _STRETCH = 1.05
+_MOST_WRITTEN_OUT = 150
 
 
 @dataclass(frozen=True)
@@ -60,15 +65,23 @@ class Blueprint:
     """Whether a condition on t alone is no straight line, so that its times are unknown."""
 
 
-def draw_up(system: System, method: Method) -> Blueprint:
-    return _Builder(system, method).blueprint()
+def is_large(system: System) -> bool:
+    """Whether an explicit step is better run in stages than written out in full."""
+    operations = sum(node.varies for node in ordered(system.stepped))
+    return operations + 5 * len(system.states) > _MOST_WRITTEN_OUT
+
+
+def draw_up(system: System, method: Method, drawn: frozenset[Expr] | None = None) -> Blueprint:
+    """`drawn` are the only inputs that may differ by draw; by default all may."""
+    return _Builder(system, method, drawn).blueprint()
 
 
 class _Builder:
-    def __init__(self, system: System, method: Method) -> None:
+    def __init__(self, system: System, method: Method, drawn: frozenset[Expr] | None) -> None:
         self.method = method
-        self.equations = equations = Equations(system)
+        self.equations = equations = Equations(system, drawn)
         self.triggers = Triggers(equations)
+        self.memory = equations.new_row()
         self.followed = [*equations.rates.values(), *equations.values]
         self.share = longest_step(self.followed + self.triggers.levels)
         self.watch = Watch(equations, method, self.share) if isinstance(method, Tableau) else None
@@ -83,10 +96,16 @@ class _Builder:
     def _step(self, size: Expr) -> Step:
         equations = self.equations
         start = (equations.rates, equations.start, equations.slopes, size)
-        if isinstance(self.method, Tableau):
-            return ExplicitStep(self.method, *start)
-        interpolated = bool(equations.values or equations.sampled or self.triggers.levels)
-        return RosenbrockStep(self.method, *start, equations.new_row, interpolated)
+        levels, peaks = self.triggers.levels, len(equations.peaks)
+        if not isinstance(self.method, Tableau):
+            interpolated = bool(equations.values or equations.sampled or levels)
+            return RosenbrockStep(self.method, *start, equations.new_row, interpolated)
+        interpolated = bool(peaks or equations.sampled or levels)
+        if not is_large(equations.system):
+            return ExplicitStep(self.method, *start, interpolated)
+        curved = [x for x in equations.values[:peaks] + levels if not is_linear_in_states([x])]
+        integrands = curved + equations.values[peaks:]
+        return StagedStep(self.method, equations, size, integrands, interpolated)
 
     def blueprint(self) -> Blueprint:
         equations, triggers = self.equations, self.triggers
@@ -114,8 +133,11 @@ class _Builder:
         stores[_STOP] = least([*times, row(layout.MARK)])
 
         time_scale = rough_ratio(size_of(equations.y, equations.y), summed(map(abs, slopes)))
-        guess = 0.5 * time_scale / rough_inverse_root(_RTOL, self.method.order)
-        fresh = {_STEP: greater(lesser(guess, 1e-2 * _SPAN), 1e-6 * _SPAN)}
+        guess = time_scale * rough_power(_RTOL, 1 / self.method.order)
+        fresh = {
+            _STEP: greater(lesser(guess, 2e-2 * _SPAN), 1e-6 * _SPAN),
+            self.memory: ZERO + _SAFETY,
+        }
         fresh |= dict.fromkeys([_ATTEMPTS, _REGROWN, *equations.integrals], ZERO)
         fresh |= {depth: size_of(group, equations.y) for group, depth in equations.depths.items()}
         fresh |= {best: ZERO - math.inf for best, _, _ in equations.peaks}
@@ -142,7 +164,8 @@ class _Builder:
         error = pick(defined, step.norm(worst), math.inf)
         accepted = at_most(error, 1)
 
-        factor = _SAFETY * rough_inverse_root(error, step.order)
+        factor = pick(accepted, self.memory, _SAFETY) * rough_power(error, -1 / step.order)
+        kept[self.memory] = _SAFETY * rough_power(greater(error, 1e-2), _DAMPING / step.order)
         next_size = step.size * lesser(greater(factor, _MOST_SHRINK), _MOST_GROWTH)
         # A step that was cut short at a stop says nothing against the one that was wanted.
         next_size = pick(both(accepted, self.arrives), greater(next_size, _STEP), next_size)

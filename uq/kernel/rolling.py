@@ -11,12 +11,13 @@ import numpy as np
 
 from uq.algebra.graph import Expr, make, ordered
 from uq.kernel import layout
-from uq.kernel.control import TESTS, Program, Sweep, flag, less, row, slot
+from uq.kernel.control import SLOTS, TESTS, Program, Sweep, flag, less, row, slot
 
 _MOST_NODES_IN_A_TREE = 72
 # A shape is an operation, its label and its arguments' shapes; or a kind of slot.
 _Shape = tuple[str, str, tuple[int, ...]]
-_SLOT, _LANE_SLOT, _TEST_SLOT = range(3)
+_SLOT, _LANE_SLOT, _COMMON_SLOT, _TEST_SLOT = range(4)
+_PLACES = ("row", "common")
 
 
 @dataclass
@@ -31,15 +32,15 @@ class _Tree:
 def roll(program: Program, first_free: int) -> tuple[Sweep, tuple[Expr, ...], int]:
     """The program as a sweep; its masks, to be read afterwards; and the rows that are then used."""
     flags = {row(first_free + i): flag(mask) for i, mask in enumerate(program.masks)}
-    roller = _Roller(program.one_lane)
+    roller = _Roller(program.one_lane, program.moved)
     sweep, rows = roller.sweep(roller.schedule(program.stores | flags), first_free + len(flags))
     return sweep, tuple(less(0, place) for place in flags), rows
 
 
 class _Roller:
-    def __init__(self, one_lane: bool) -> None:
-        self.one_lane = one_lane
-        self.shapes: dict[_Shape, int] = {("slot", str(kind), ()): kind for kind in range(3)}
+    def __init__(self, one_lane: bool, moved: bool) -> None:
+        self.one_lane, self.moved = one_lane, moved
+        self.shapes: dict[_Shape, int] = {("slot", str(kind), ()): kind for kind in range(4)}
         self.cut: dict[Expr, _Tree] = {}
 
     def shape(self, op: str, label: str, *args: int) -> int:
@@ -57,6 +58,9 @@ class _Roller:
         uses = Counter([*(arg for node in nodes for arg in node.args), *roots])
         trees: dict[Expr, _Tree] = {}
         for node in nodes:
+            if node.op == "common":
+                trees[node] = _Tree(_COMMON_SLOT, [node])
+                continue
             if node.op == "row":
                 spread = self.one_lane and int(node.label) != layout.POINTS
                 trees[node] = _Tree(_LANE_SLOT if spread else _SLOT, [node])
@@ -88,8 +92,9 @@ class _Roller:
         for place, value in stores.items():
             tree = trees[value]
             # A row that another store reads is written only after all the others.
-            target = make("draft", place) if place in read else place
-            tasks.append((target, _Tree(tree.shape, tree.leaves, level=last)))
+            target = make("draft", place) if place in read and not self.moved else place
+            shape = self.shape("moved", "", tree.shape) if self.moved else tree.shape
+            tasks.append((target, _Tree(shape, tree.leaves, level=last)))
             if target is not place:
                 tasks.append((place, _Tree(_SLOT, [target], level=last + 1)))
         return sorted(tasks, key=lambda task: (task[1].level, task[1].shape))
@@ -107,11 +112,11 @@ class _Roller:
                 shape, count = tree.shape, len(stream) + 1
                 stream += [used[shape], 0]
             operands = [
-                int(leaf.label) if leaf.op == "row" else places[leaf] for leaf in tree.leaves
+                int(leaf.label) if leaf.op in _PLACES else places[leaf] for leaf in tree.leaves
             ]
             for leaf in tree.leaves:
                 readers[leaf] -= 1
-                if not readers[leaf] and leaf.op != "row":
+                if not readers[leaf] and leaf.op not in _PLACES:
                     free.append(places[leaf])
             if target.op != "row" and not free:
                 free, rows = [rows], rows + 1
@@ -126,7 +131,7 @@ class _Roller:
 def _expression(table: list[_Shape], shape: int, slots: list[Expr]) -> Expr:
     op, label, args = table[shape]
     if op == "slot":
-        slots.append(slot(len(slots), one_lane=shape == _LANE_SLOT))
+        slots.append(slot(len(slots), SLOTS[_SLOT if shape == _TEST_SLOT else shape]))
         return less(0, slots[-1]) if shape == _TEST_SLOT else slots[-1]
     parts = [_expression(table, arg, slots) for arg in args]
     return flag(parts[0]) if op == "flag" else make(op, *parts, label=label)

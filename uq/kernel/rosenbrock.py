@@ -20,7 +20,11 @@ _CHECKED_SHARE = 0.4
 
 def _finite(slope: Expr) -> Expr:
     """An infinite slope, as of sqrt(y) at 0, is left out. The error estimate then has its say."""
-    return slope if slope.op in ("row", "number") else pick(less(abs(slope), math.inf), slope, 0)
+    return (
+        slope
+        if slope.op in ("row", "common", "number")
+        else pick(less(abs(slope), math.inf), slope, 0)
+    )
 
 
 class RosenbrockStep(Step):

@@ -15,7 +15,7 @@ from uq.kernel import driver, layout
 from uq.kernel.compiler import Kernel, compile_driver, compile_programs
 from uq.kernel.emit import ALIGNMENT
 from uq.kernel.job import BEGUN, DRAW, IDLE, Calendar, Integers, Outputs
-from uq.kernel.programs import draw_up
+from uq.kernel.programs import draw_up, is_large
 from uq.kernel.reductions import TINY
 from uq.kernel.sparse import TooDense
 from uq.kernel.system import System, Tolerances
@@ -32,6 +32,8 @@ _TIGHT = 3e-8
 class Solution:
     """The last axis of each array is the draw. A draw that failed keeps only its samples."""
 
+    method: str
+    """The one that the draws began with."""
     status: NDArray[np.int8]
     stiff: NDArray[np.bool_]
     """Whether the implicit method solved the draw."""
@@ -73,7 +75,10 @@ class Solver:
 
     def __init__(self, system: System) -> None:
         self.system = system
-        self._compiled: dict[str, Compiled | None] = {}
+        self._compiled: dict[tuple[str, frozenset[Expr] | None], Compiled | None] = {}
+        self.large = is_large(system)
+        windows = [time for w in system.peaks + system.integrals for time in (w.start, w.end)]
+        self.nodes = set(ordered([*system.stepped, *system.tests, *system.pointwise, *windows]))
         self._lock = threading.Lock()
         # Long steps of a high order gain nothing where they are cut short all the time.
         rough = (JUMPS | KINKS) - {"lt", "le"}
@@ -82,18 +87,29 @@ class Solver:
             for node in ordered(system.stepped)
         )
 
-    def compiled(self, method: str) -> Compiled | None:
-        """None if the system is too densely coupled for the implicit method."""
+    def compiled(self, method: str, known: Values | None = None) -> Compiled | None:
+        """None if the system is too densely coupled for the implicit method.
+
+        A large model's contact matrices would crowd the processor's cache with a copy for each
+        lane, so its explicit kernel is made for the inputs that differ by draw in `known`.
+        """
+        drawn = None
+        if self.large and known and method != _IMPLICIT:
+            drawn = frozenset(
+                node for node, x in known.items() if np.ndim(x) and node in self.nodes
+            )
         with self._lock:
-            if method not in self._compiled:
-                self._compiled[method] = _compile(self.system, method)
-            return self._compiled[method]
+            for (other, theirs), compiled in self._compiled.items():
+                if other == method and (theirs is None or (drawn is not None and drawn <= theirs)):
+                    return compiled
+            compiled = self._compiled[method, drawn] = _compile(self.system, method, drawn)
+            return compiled
 
     def method(self, tolerances: Tolerances) -> str:
         """The method that draws start with."""
         if tolerances.solver != "auto":
             return tolerances.solver
-        return "dop853" if self.smooth and tolerances.rtol <= _TIGHT else "rk45"
+        return "dop853" if self.smooth and tolerances.rtol <= _TIGHT else "tsit5"
 
     def __call__(
         self,
@@ -125,7 +141,7 @@ class Solver:
             sound = np.flatnonzero(status == layout.OK)
             task.out.results[1:] = 0
             task.out.samples[..., status != layout.OK] = np.nan
-        if not (first := self.compiled(method)):
+        if not (first := self.compiled(method, known)):
             raise TooDense
         _run(first, task, sound)
         stiff = (status == layout.STIFF) | (method == _IMPLICIT)
@@ -134,7 +150,7 @@ class Solver:
             settings[layout.PATIENCE] = np.float64(np.inf)
             _run(implicit or first, task, np.flatnonzero(stiff))
             stiff &= implicit is not None
-        return self._solution(task, t_end, stiff, first.untimed_switches)
+        return self._solution(task, method, t_end, stiff, first.untimed_switches)
 
     def _calendar(
         self, marks: Array, times: Array | None, timetable: Timetable, t_end: float
@@ -159,7 +175,12 @@ class Solver:
         )
 
     def _solution(
-        self, task: _Task, t_end: float, stiff: NDArray[np.bool_], untimed_switches: bool
+        self,
+        task: _Task,
+        method: str,
+        t_end: float,
+        stiff: NDArray[np.bool_],
+        untimed_switches: bool,
     ) -> Solution:
         results, marked, samples, tallied = task.out
         status, regrown, attempts = results[0].astype(np.int8), results[1] != 0, results[2]
@@ -174,7 +195,7 @@ class Solver:
         peaks, integrals, first_times = np.split(results, np.cumsum(counts))
         first_times[first_times < 0] = np.nan
         return Solution(
-            *(status, stiff, regrown, attempts, marked, samples, integrals),
+            *(method, status, stiff, regrown, attempts, marked, samples, integrals),
             *(peaks[layout.BEST :: layout.PEAK_ROWS], peaks[layout.WHEN :: layout.PEAK_ROWS]),
             first_times,
             np.split(tallied, task.calendar.intervals[1:])[:-1],
@@ -197,9 +218,9 @@ class Solver:
         return _RELATIVE_RANGE * tolerances.rtol * scale
 
 
-def _compile(system: System, method: str) -> Compiled | None:
+def _compile(system: System, method: str, drawn: frozenset[Expr] | None) -> Compiled | None:
     try:
-        blueprint = draw_up(system, METHODS[method])
+        blueprint = draw_up(system, METHODS[method], drawn)
     except TooDense:
         return None
     constants = {part: int(place.label) for part, place in blueprint.constants.items()}
@@ -220,7 +241,7 @@ def _settings(t_end: float, tolerances: Tolerances) -> dict[int, Value]:
 
 def _run(compiled: Compiled, task: _Task, draws: Integers) -> None:
     kernel = compiled.kernel
-    work = _aligned_rows(kernel.rows, kernel.lanes)
+    commons, work = _memory(kernel, -min([0, *compiled.constants.values()]))
     values = compute(compiled.constants, task.known)
     loaded = dict(enumerate(task.initial, start=compiled.plan.first_state))
     # What all draws share is written once. The rest is read where it lies.
@@ -228,10 +249,10 @@ def _run(compiled: Compiled, task: _Task, draws: Integers) -> None:
         *task.settings.items(),
         *zip(compiled.constants.values(), values, strict=True),
     ]:
-        if value.ndim:
+        if np.ndim(value):
             loaded[row] = value
         else:
-            work[row] = value
+            (work if row >= 0 else commons)[row] = value
     arrays = {row: np.asarray(value, dtype=float) for row, value in loaded.items()}
     count = task.out.results.shape[1]
     sources = np.array([(row, *_whereabouts(a, count)) for row, a in arrays.items()], np.int64)
@@ -257,10 +278,12 @@ def _least_size(values: Sequence[Value]) -> Value:
     return reduce(np.minimum, sorted(sizes, key=np.ndim), np.array(np.inf))
 
 
-def _aligned_rows(rows: int, lanes: int) -> Array:
-    buffer = np.zeros(rows * lanes + ALIGNMENT // 8)
-    skip = -buffer.ctypes.data % ALIGNMENT // 8
-    return buffer[skip : skip + rows * lanes].reshape(rows, lanes)
+def _memory(kernel: Kernel, commons: int) -> tuple[Array, Array]:
+    """Room for the numbers that all lanes share, and just after it the aligned work array."""
+    size = kernel.rows * kernel.lanes
+    buffer = np.zeros(commons + size + ALIGNMENT // 8)
+    skip = commons + -(buffer.ctypes.data + 8 * commons) % ALIGNMENT // 8
+    return buffer[:skip], buffer[skip : skip + size].reshape(kernel.rows, kernel.lanes)
 
 
 @lru_cache(maxsize=64)

@@ -11,7 +11,7 @@ import numpy as np
 from uq.algebra.calculus import as_conditional
 from uq.algebra.graph import ONE, TIME, Expr, Operand, ordered, rewrite, total
 from uq.algebra.operations import JUMPS, KINKS
-from uq.kernel.control import Program, Sweep, differ, either, pick
+from uq.kernel.control import Part, differ, either, pick
 from uq.kernel.switches import untimed
 
 Point = dict[Expr, Expr]
@@ -75,7 +75,7 @@ class Step(ABC):
     start: Point
     end: Point
     end_slopes: Point
-    prelude: Sequence[Program | Sweep] = ()
+    prelude: Sequence[Part] = ()
     """What must run before the step's expressions mean anything."""
     dense: Callable[[Expr], Sequence[Expr]]
     """What `interpolate` needs to know of a state."""

@@ -24,7 +24,7 @@ class Watch:
         self.equations, self.reach = equations, tableau.reach
         self.next_probe = equations.new_row()
         # An implicit step costs about as much as this many explicit ones.
-        self.cost = (18 if len(equations.y) < 12 else 40) / len(tableau.stages)
+        self.cost = min(max(18, 3 * len(equations.y)), 120) / len(tableau.stages)
         self.rival = self.cost * (_PATIENCE + _ATTEMPTS + 1 / longest_share)
 
     def fresh(self) -> Point:

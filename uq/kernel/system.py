@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from uq.algebra.graph import Expr
 
-SOLVERS = ("auto", "rk45", "dop853", "rosenbrock")
+SOLVERS = ("auto", "rk45", "tsit5", "dop853", "rosenbrock")
 
 
 @dataclass(frozen=True)

@@ -69,7 +69,32 @@ DORMAND_PRINCE = Tableau(
 
 
 # fmt: off
-# Dormand and Prince's 8(5,3) method, from the same book, II.10.
+# Tsitouras (2011): the same stages and order, with a smaller error.
+TSITOURAS = Tableau(
+    order=5,
+    reach=3.5,
+    nodes=(0.161, 0.327, 0.9, 0.9800255409045097, 1, 1),
+    stages=(
+        (0.161,),
+        (-0.008480655492356989, 0.335480655492357),
+        (2.8971530571054935, -6.359448489975075, 4.3622954328695815),
+        (5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525),
+        (5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
+         -0.028269050394068383),
+        (0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742, -3.290069515436081,
+         2.324710524099774),
+    ),
+    errors=(
+        (0.0017800110522257773, 0.0008164344596567463, -0.007880878010261994, 0.1447110071732629,
+         -0.5823571654525552, 0.45808210592918686, -0.015151515151515152),
+    ),
+    dense=(
+        (-1.0530884977290293, 0.10169999999999998, 2.490627285651252, -16.548102889244902,
+         47.37952196281928, -34.8706578614966, 2.5),
+    ),
+)
+
+# Dormand and Prince's 8(5,3) method, from Hairer, Nørsett and Wanner (1993), II.10.
 DOP853 = Tableau(
     order=8,
     reach=6.1,
@@ -181,4 +206,9 @@ RODAS5P = RosenbrockTableau(
 # fmt: on
 
 Method = Tableau | RosenbrockTableau
-METHODS: dict[str, Method] = {"rk45": DORMAND_PRINCE, "dop853": DOP853, "rosenbrock": RODAS5P}
+METHODS: dict[str, Method] = {
+    "rk45": DORMAND_PRINCE,
+    "tsit5": TSITOURAS,
+    "dop853": DOP853,
+    "rosenbrock": RODAS5P,
+}

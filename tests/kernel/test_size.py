@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+
+from tests.kernel.solving import METHODS, Run, event
+from uq.kernel import emit, sparse
+
+AGES = 12
+CONTACTS = np.random.default_rng(0).uniform(0, 1, (AGES, AGES)).round(3)
+
+
+def strata():
+    lines = [f"total = {' + '.join(f'I{a}' for a in range(AGES))}"]
+    for a, row in enumerate(CONTACTS):
+        terms = (f"{c}*I{b}/(S{b} + I{b} + P{b})" for b, c in enumerate(row))
+        lines += [
+            f"new{a} = beta*({' + '.join(terms)})*S{a}",
+            f"S{a}' = I{a} - new{a}" + f" + S{a - 1}/9" * (a > 0) + f" - S{a}/9" * (a < AGES - 1),
+            f"P{a}' = new{a} - k*P{a}",
+            f"I{a}' = k*P{a} - I{a}",
+        ]
+    start = {f"{name}{a}": x for a in range(AGES) for name, x in {"S": 99, "P": 0, "I": 1}.items()}
+    wanted = {"peaks": ["total"], "sampled": ["total"], "crossings": ["total > 200"]}
+    return Run("; ".join(lines), event("beta = beta/3", at=4), wanted=wanted, beta=1, k=1, **start)
+
+
+def reference(beta, k):
+    def rates(_, y, beta):
+        s, p, i = y.reshape(3, AGES)
+        new, older = beta * (CONTACTS @ (i / (s + p + i))) * s, np.r_[s[:-1] / 9, 0]
+        return np.r_[i - new + np.roll(older, 1) - older, new - k * p, k * p - i]
+
+    y, totals = np.repeat([99.0, 0, 1], AGES), []
+    for factor in (1, 1 / 3):
+        options = {"args": (beta * factor,), "rtol": 1e-11, "atol": 1e-11}
+        path = solve_ivp(rates, (0, 4), y, "LSODA", np.linspace(0, 4, 4001), **options).y
+        y, totals = path[:, -1], [*totals[:-1], *path[-AGES:].sum(axis=0)]
+    return np.array(totals)
+
+
+@pytest.mark.parametrize("solver", METHODS)
+def test_a_model_that_is_rolled_into_loops(solver):
+    draws = {"beta": [0.6, 1], "k": [3, 1e6 if solver == "rosenbrock" else 20]}
+    found = strata()(8, draws, times=np.linspace(0, 8, 81), rtol=1e-9, solver=solver)
+    assert found.attempts.max() < 2000
+    for draw, totals in enumerate(map(reference, *draws.values())):
+        assert_allclose(found.samples[0, :, draw], totals[::100], rtol=1e-7)
+        assert found.peaks[0, draw] == pytest.approx(totals.max(), rel=1e-6)
+        crossing = np.interp(200, totals[:3000], np.arange(3000) / 1000)
+        assert found.first_times[0, draw] == pytest.approx(crossing, rel=1e-6)
+
+
+def test_every_kind_of_program_can_be_rolled(monkeypatch):
+    monkeypatch.setattr(emit, "MOST_UNROLLED", 0)
+    wanted = {"peaks": ["sin(x)"], "tallies": [("t > 1", 2)], "sampled": ["x + 7*y"]}
+    swap = event("x = y; y = x", when="x > 3.25")
+    found = Run("x' = 1; y' = 0", swap, wanted=wanted, x=0, y=-2)(4, times=np.array([1.0, 4]))
+    assert_allclose(found.samples.ravel(), [-13, -1.25 + 7 * 3.25])
+    assert_allclose([*found.peaks[0], *found.tallies[0][:, 0]], [1, 1, 2])
+
+
+def test_a_stiff_draw_goes_on_explicitly_where_the_factors_would_be_too_dense(monkeypatch):
+    monkeypatch.setattr(sparse, "_MOST_UPDATES", 0)
+    run = Run("x' = 1000*(y - x); y' = 1000*(x - y)", x=0, y=3)
+    assert not run(50).stiff[0]
+    assert run.final["x"] == pytest.approx(1.5)
