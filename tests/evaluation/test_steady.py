@@ -78,3 +78,17 @@ def test_a_counter_spoils_only_the_output_that_uses_it():
 
 def test_seasons_are_refused():
     assert "do not depend on t" in complaint(value, case("seasonal_seir"), "steady(I)")
+
+
+def test_a_large_model_settles_without_a_full_jacobian():
+    # A ring of like patches has the equilibrium of one, here with a fast and a very slow stage.
+    patch = (
+        "S{0}' = w*R{0} - b*S{0}*(I{0} + I{1})/2; E{0}' = b*S{0}*(I{0} + I{1})/2 - k*E{0};"
+        "I{0}' = k*E{0} - I{0}; R{0}' = I{0} - w*R{0}"
+    )
+    start = {f"{name}{i}": 0 for i in range(11) for name in "EIR"} | {"I0": 0.5}
+    start |= {f"S{i}": 1 if i else 0.5 for i in range(11)}
+    ring = model(";".join(patch.format(i, (i + 1) % 11) for i in range(11)), b=2, k=1, w=1, **start)
+    b, k, w = np.array([[3, 0.5, 1.05, 2, 4], [1, 1, 1, 1e6, 1], [0.5, 1, 1, 1, 1e-3]])
+    expected = np.maximum(0, 1 - 1 / b) / (1 + 1 / k + 1 / w)
+    np.testing.assert_allclose(steady(ring, "I5", b=b, k=k, w=w), expected, rtol=1e-6)

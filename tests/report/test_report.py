@@ -102,7 +102,8 @@ def test_a_browser_shows_every_image_and_equation_within_the_screen(results, wid
         const [top, bottom] = [...page.querySelector('mfrac').children].map(
             part => part.getBoundingClientRect().top);
         document.title = [root.scrollWidth <= root.clientWidth, top < bottom,
-            [...page.images].every(image => image.naturalWidth > 0 && image.width > 250)]"></iframe>"""
+            [...page.images].every(image => image.naturalWidth > 0 && image.width > 250)]
+        "></iframe>"""
     (tmp_path / "probe.html").write_text(probe)
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking dump-dom"
     flags += " disable-component-update disable-sync allow-file-access-from-files"

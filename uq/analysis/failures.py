@@ -104,6 +104,7 @@ def record_chunks(design: str, chunks: Iterable[Facts], found: Findings) -> None
     chunks = list(chunks)
     found.add_counts(design, (counts for facts in chunks for counts in facts.counts))
     found.stiff += sum(facts.stiff for facts in chunks)
+    found.solvers += {method for facts in chunks for method in facts.solvers}
     doubts = sum((Counter(own) for facts in chunks for own in facts.doubts), Counter[str]())
     total = sum(found.counts[design].values())
     found.warnings += [

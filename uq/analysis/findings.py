@@ -15,6 +15,7 @@ class Findings:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)
     stiff: int = 0
+    solvers: list[str] = field(default_factory=list)
     thresholds: dict[str, dict[str, Any]] = field(default_factory=dict)
     bifurcations: dict[str, dict[str, Any]] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -34,7 +35,7 @@ class Findings:
         self.stiff += other.stiff
         for part in ("tables", "counts", "thresholds", "bifurcations"):
             getattr(self, part).update(getattr(other, part))
-        for part in ("notes", "warnings", "errors"):
+        for part in ("solvers", "notes", "warnings", "errors"):
             getattr(self, part).extend(getattr(other, part))
 
 

@@ -44,9 +44,9 @@ def in_threads(
     return results
 
 
-def batch_size(evaluator: Evaluator) -> int:
-    """The most draws that are worked on at once."""
-    return min(_MOST_DRAWS, max(1, _MOST_NUMBERS // (1 + evaluator.footprint)))
+def batch_size(footprint: int) -> int:
+    """The most draws that are worked on at once, if each needs that many numbers."""
+    return min(_MOST_DRAWS, max(1, _MOST_NUMBERS // (1 + footprint)))
 
 
 def joined(parts: Sequence[Runs]) -> Runs:
@@ -57,13 +57,14 @@ def joined(parts: Sequence[Runs]) -> Runs:
         np.concatenate([runs.status for runs in parts]),
         sum((runs.doubts for runs in parts), Counter()),
         sum(runs.stiff for runs in parts),
+        parts[0].method,
     )
 
 
 def evaluate_in_chunks(
     evaluator: Evaluator, draws: Mapping[str, Array], count: int, jobs: int
 ) -> Runs:
-    size = batch_size(evaluator)
+    size = batch_size(evaluator.footprint)
     if jobs > 1:
         size = min(size, max(_LEAST_DRAWS, count // (4 * jobs)))
     values, status = np.empty((evaluator.rows, count)), np.empty(count, dtype=np.int8)

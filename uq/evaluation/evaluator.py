@@ -70,9 +70,8 @@ class Evaluator:
         self.periodic = PeriodicR0(model) if self._all(PERIODIC) else None
         # About how many numbers a draw needs at once, which limits the size of a chunk.
         self.footprint = len(nodes) + len(ordered(model.rates.values())) + 4 * self.rows
-        self.footprint += len(self.sampled) * len(self.times) + len(model.rates) * (
-            len(self.marks) + 8 * len(model.rates) * bool(self.steady)
-        )
+        self.footprint += len(self.sampled) * len(self.times) + len(model.rates) * (len(self.marks))
+        self.footprint += sum(steady.footprint(tolerances) for steady, _ in self.steady)
 
     @property
     def rows(self) -> int:
@@ -87,7 +86,7 @@ class Evaluator:
     def run(self, case: Case, baseline: Known | None) -> tuple[Runs, Known]:
         """The runs, and what baseline() stands for. `baseline` is None in that scenario itself."""
         known, count = case.known | {T_END: np.float64(self.t_end)}, case.count
-        status, stiff = np.zeros(count, dtype=np.int8), 0
+        status, stiff, method = np.zeros(count, dtype=np.int8), 0, ""
         doubts: Counter[str] = Counter()
         # R0 belongs to the model's own initial values, whatever the run starts from.
         for node in self.thresholds:
@@ -103,7 +102,7 @@ class Evaluator:
             solution, found = self.dynamics.solve(
                 known, count, self.t_end, self.tolerances, self.marks, self.times
             )
-            status, stiff = solution.status, int(solution.stiff.sum())
+            status, stiff, method = solution.status, int(solution.stiff.sum()), solution.method
             doubts |= found
             known |= {node: self._reduced(node, known, solution) for node in self.reductions}
         for steady, wanted in self.steady:
@@ -116,7 +115,7 @@ class Evaluator:
             self.edges, self.edges[1:], compute(self.outputs, known), strict=False
         ):
             values[start:stop] = value
-        runs = case.judged(Runs(values, status, doubts, stiff))
+        runs = case.judged(Runs(values, status, doubts, stiff, method))
         return runs, {node: known[node] for node in self._all(BASELINE)}
 
     def _combine(self, known: Known, case: Case, baseline: Known | None, solved: bool) -> None:

@@ -94,7 +94,9 @@ class Runner:
         """`extra` gives, for each scenario, the values of leaves that are not inputs."""
         if self.plan.function:
             return self._call_function(self.plan.function, draws, count, extra)
-        size, batches = batch_size(self.evaluator), []
+        starter = self.scenarios.starter
+        size = batch_size(self.evaluator.footprint + (starter.footprint if starter else 0))
+        batches = []
         for start in range(0, count, size):
             part = np.s_[start : start + size]
             cases = self.scenarios({n: draws[n][part] for n in draws}, min(size, count - start))

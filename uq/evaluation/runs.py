@@ -34,6 +34,8 @@ class Runs:
     doubts: Counter[str]
     stiff: int = 0
     """How many draws were solved by the implicit method."""
+    method: str = ""
+    """The method that the draws began with, if any were solved."""
 
     def status_words(self) -> "pd.Index[str]":
         return pd.Index(STATUSES).take(self.status)

@@ -45,6 +45,8 @@ class Starter:
         left_out = counters(model) if start.burn_in is None else []
         self.states = [state for state in model.rates if state not in left_out]
         self.method = Dynamics(before) if start.burn_in else SteadyState(before, self.states)
+        steady = self.method if isinstance(self.method, SteadyState) else None
+        self.footprint = steady.footprint(tolerances) if steady else 4 * len(self.states)
 
     def __call__(self, case: Case) -> Beginning:
         """`case` has the changes that hold before t = 0."""

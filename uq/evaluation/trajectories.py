@@ -20,7 +20,7 @@ def trace(
 ) -> Runs:
     """Values of (shown, times, draws) at ascending times. A run that fails is NaN from then on."""
     known, count = {**case.known, **case.beginning.values}, case.count
-    status, stiff = np.zeros(count, dtype=np.int8), 0
+    status, stiff, method = np.zeros(count, dtype=np.int8), 0, ""
     doubts: Counter[str] = Counter()
     shown = model.in_run(shown)
     if any(expression.has_state for expression in shown):
@@ -28,9 +28,9 @@ def trace(
         dynamics = Dynamics(model, sampled=states)
         t_end = float(times.max(initial=1e-100))
         solution, doubts = dynamics.solve(known, count, t_end, tolerances, times=times)
-        status, stiff = solution.status, int(solution.stiff.sum())
+        status, stiff, method = solution.status, int(solution.stiff.sum()), solution.method
         known |= dict(zip(states, solution.samples, strict=True))
     values = np.empty((len(shown), len(times), count))
     for block, value in zip(values, compute(shown, known | {TIME: times[:, None]}), strict=True):
         block[:] = value
-    return case.judged(Runs(values, status, doubts, stiff))
+    return case.judged(Runs(values, status, doubts, stiff, method))

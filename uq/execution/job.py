@@ -46,6 +46,7 @@ def work(job: Job, task: Task) -> Chunk:
         counts=[runs.counts() for runs in outcome.runs],
         doubts=[dict(sorted((+runs.doubts).items())) for runs in outcome.runs],
         stiff=sum(runs.stiff for runs in outcome.runs),
+        solvers=sorted({runs.method for runs in outcome.runs if runs.method}),
         sizes=outcome.sizes,
     )
     rows: dict[str, Any] = {

@@ -39,6 +39,7 @@ def add_curves(
         found.warnings += [section + text for text in runs.failures() + runs.warnings()]
         found.errors += [f"{section}No run reached t_end."] * bool(runs.status.all())
         found.stiff += runs.stiff
+        found.solvers += [runs.method] * bool(runs.method)
     found.add_counts(stem, counts)
     found.tables[stem] = pd.concat(parts, ignore_index=True)
 

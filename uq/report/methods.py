@@ -11,6 +11,7 @@ from uq.results.results import Results
 _REFERENCES = Path(__file__).with_name("references.toml")
 _SOLVERS = {
     "rk45": "the Dormand–Prince 5(4) pair (Dormand and Prince 1980)",
+    "tsit5": "a Runge–Kutta pair of orders 5 and 4 (Tsitouras 2011)",
     "dop853": "the Dormand–Prince 8(5,3) method (Hairer et al. 1993)",
     "rosenbrock": "the Rosenbrock method Rodas5P (Steinebach 2023)",
 }
@@ -33,15 +34,14 @@ def methods_paragraph(results: Results) -> tuple[str, list[str]]:
 
 def _model(manifest: Mapping[str, Any]) -> Iterator[str]:
     study = manifest["study"]
-    if method := manifest.get("solver"):
-        atol = f"{study['atol']:g}" if "atol" in study else "set from the scale of each run"
-        stiff = f" The {manifest['stiff']:,} runs that proved stiff used {_SOLVERS['rosenbrock']}."
+    if used := manifest["solvers"]:
+        atol = f"of {study['atol']:g}" if "atol" in study else "set from the scale of each run"
         yield (
-            f"The equations were solved with {_SOLVERS[method]}, at a relative tolerance of "
-            f"{study['rtol']:g} and an absolute tolerance {'of ' * ('atol' in study)}{atol}."
-            + stiff
-            * bool(manifest["stiff"] and method != "rosenbrock")
+            f"The equations were solved with {joined([_SOLVERS[name] for name in used])}, at a "
+            f"relative tolerance of {study['rtol']:g} and an absolute tolerance {atol}."
         )
+        if manifest["stiff"] and used != ["rosenbrock"]:
+            yield f"The {manifest['stiff']:,} runs that proved stiff used {_SOLVERS['rosenbrock']}."
     if start := study.get("start"):
         origin = (
             f"after a burn-in of {start['burn_in']:g}"

@@ -24,6 +24,7 @@ class Facts:
     counts: list[dict[str, int]]
     doubts: list[dict[str, int]] = field(default_factory=list)
     stiff: int = 0
+    solvers: list[str] = field(default_factory=list)
     sizes: list[dict[str, float]] = field(default_factory=list)
 
 
