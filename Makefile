@@ -24,8 +24,8 @@ lint: $(VENV)/with-lint
 	$(BIN)/mypy
 
 bench: $(VENV)/with-bench
-	$(BIN)/python experiments/benchmarks/w1.py --out results/benchmarks/w1.csv
-	$(BIN)/python experiments/benchmarks/commands.py --out results/benchmarks/commands.csv
+	for part in solvers kernel commands studies; do \
+		$(BIN)/python experiments/benchmarks/$$part.py || exit; done
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "uq needs Python 3.11 or later, and found none."; exit 1; }

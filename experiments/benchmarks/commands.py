@@ -1,60 +1,62 @@
 """Time whole commands, from the start of Python to its exit, on all cores."""
 
-import argparse
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from pathlib import Path
 
-DEMO = Path(__file__).resolve().parent.parent / "hpv_vaccination.toml"
-MALARIA = DEMO.parent.parent / "tests" / "cases" / "malaria.toml"
-MILLION = """
-model = "hpv_vaccination"
-seed = 1
-t_end = 50
-vary = { "*" = "+-50%" }
-outputs = { R0 = "R0", peak = "peak(I)", cancers = "total(sigma*I)" }
-prcc = { n = 1_000_000 }
-"""
+import numpy as np
+import pandas as pd
+import usual
+from tables import read_options, save
+from workloads import CASES, HERE
+
+import uq
+
+DEMO, MILLION = HERE.parent / "hpv_vaccination.toml", HERE / "million.toml"
+# Each command's arguments and compile cache. A cache with {} in its name is new at each turn.
+COMMANDS = {
+    "uq --help": (["--help"], "warm"),
+    "a million draws": (["run", MILLION, "--fresh"], "warm"),
+    "ten million draws": (["run", "ten_million.toml", "--fresh"], "warm"),
+    "demo": (["run", DEMO, "--fresh"], "warm"),
+    "demo, empty cache": (["run", DEMO, "--fresh"], "demo{}"),
+    "threshold of HPV, empty cache": (["threshold", "hpv_vaccination"], "hpv{}"),
+    "threshold of malaria, empty cache": (["threshold", CASES / "malaria.toml"], "malaria{}"),
+}
 
 
-def seconds(arguments, folder, cache):
+def measure(arguments, folder, cache):
+    """Seconds, and the most MiB that one of its processes held."""
     environment = os.environ | {"UQ_CACHE_DIR": str(folder / cache)}
-    command = [sys.executable, "-m", "uq", *map(str, arguments)]
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # An installed package has its bytecode.
+    command, quiet = [sys.executable, "-m", "uq", *map(str, arguments)], subprocess.DEVNULL
     start = time.perf_counter()
-    subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
-    return time.perf_counter() - start
+    with subprocess.Popen(command, cwd=folder, env=environment, stdout=quiet, stderr=quiet) as run:
+        _, status, usage = os.wait4(run.pid, 0)
+    if status:
+        raise RuntimeError(f"{command} failed")
+    unit = 2**20 if sys.platform == "darwin" else 2**10
+    return time.perf_counter() - start, usage.ru_maxrss / unit
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, help="a CSV file for the table")
-    options = parser.parse_args()
+    options = read_options(__doc__)
+    commands = dict(list(COMMANDS.items())[:1]) if options.smoke else COMMANDS
+    baseline = uq.load_model("hpv_vaccination").parameters | {"epsilon": 0.6}
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        (folder / "million.toml").write_text(MILLION)
-        cases = {
-            "uq --help": (["--help"], "warm"),
-            "demo with a warm cache": (["run", DEMO], "warm"),
-            "demo with an empty cache": (["run", DEMO], "cold{}"),
-            "a million draws of three outputs": (["run", "million.toml"], "warm"),
-            "threshold of HPV with an empty cache": (["threshold", "hpv_vaccination"], "hpv{}"),
-            "threshold of malaria with an empty cache": (["threshold", MALARIA], "malaria{}"),
-        }
-        # The first turn fills the warm cache, and is not counted.
-        turns = [
-            [seconds(arguments, folder, cache.format(turn)) for arguments, cache in cases.values()]
-            for turn in range(4)
-        ]
-    medians = map(statistics.median, zip(*turns[1:], strict=True))
-    rows = "".join(f"{case},{median:.2f}\n" for case, median in zip(cases, medians, strict=True))
-    print(rows, end="")
-    if options.out:
-        options.out.parent.mkdir(parents=True, exist_ok=True)
-        options.out.write_text("command,seconds\n" + rows)
+        folder, turns = Path(name), []
+        (folder / "ten_million.toml").write_text(MILLION.read_text().replace("1_000_", "10_000_"))
+        for turn in range(2 if options.smoke else 4):
+            turns.append([measure(a, folder, cache.format(turn)) for a, cache in commands.values()])
+            each = usual.seconds_a_draw(baseline, 8 if options.smoke else 4000)
+            turns[-1].append((1e6 * each, np.nan))
+    # The first turn fills the warm cache, and is not counted.
+    table = pd.DataFrame(np.median(turns[1:], axis=0), columns=["seconds", "MiB"])
+    table.insert(0, "command", [*commands, "the usual script, scaled to a million draws"])
+    save(table, options.out / "commands.csv")
 
 
 if __name__ == "__main__":

@@ -41,13 +41,16 @@ def _kernel(work: Any, which: int, argument: int) -> Any:
 
 
 def count_lanes(blueprint: Blueprint) -> int:
-    """Two registers' worth, so that one need not wait for the other's result.
+    """With AVX-512, two registers' worth, so that one need not wait for the other's result.
 
-    A middling model has enough to do meanwhile, and with one it stays in the fastest cache.
+    A middling model has enough to do meanwhile, and with one it stays in the fastest cache. With
+    narrower or fewer registers, more than four lanes lose more by spilling than they gain.
     """
+    if (width := processor().width) < 8:
+        return 4
     calls = (part for part in blueprint.programs[layout.ADVANCE].prelude if isinstance(part, Call))
     size = size_of(call.program) if (call := next(calls, None)) else 0
-    return max(4, processor().width) * (1 if _MIDDLING < size <= MOST_UNROLLED else 2)
+    return width * (1 if _MIDDLING < size <= MOST_UNROLLED else 2)
 
 
 def _key(parts: Iterable[Part]) -> str:

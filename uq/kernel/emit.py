@@ -15,6 +15,7 @@ from uq.algebra.graph import Expr, ordered
 from uq.kernel import layout
 from uq.kernel.control import CHOSEN, SLOTS, Call, Each, Program, Sweep
 from uq.kernel.instructions import LIBRARY, constant_array, evaluate
+from uq.kernel.processor import processor
 from uq.kernel.rolling import roll
 from uq.kernel.vectors import DOUBLE, INT32, INT64, Vectors
 
@@ -77,6 +78,17 @@ def _in_offsets(sweep: Sweep, lanes: int) -> np.ndarray:
         sets = stream[at + 2 : (at := at + 2 + count * len(scale))].reshape(count, -1)
         sets *= scale
     return stream
+
+
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+    """LLVM turns a select between a new and a stored value into a masked store, unless volatile.
+
+    Without AVX-512, those take a fifth of a small model's step.
+    """
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("store ", "store volatile ", 1)
 
 
 class _Module:
@@ -174,8 +186,12 @@ class _Body:
         offset = builder.add(offset, self.argument) if kind == "lane_slot" else offset
         return self.v.spread(builder.load(builder.gep(self.work, [offset])))
 
-    def store(self, value: Any, offset: Any) -> None:
-        self.builder.store(value, self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
+    def store(self, value: Any, offset: Any, whole: bool = False) -> None:
+        store = self.builder.store(
+            value, self.address(offset), align=min(ALIGNMENT, 8 * self.lanes)
+        )
+        if whole:
+            store.__class__ = _WholeStore
 
     def evaluate(self, roots: Sequence[Expr], read: Callable[[Expr], Any]) -> list[Any]:
         def leaf(node: Expr) -> Any:
@@ -206,7 +222,7 @@ class _Body:
                 self.store(*late.pop())
         masks = self.evaluate(program.masks, read)
         for value, offset in late:
-            self.store(value, offset)
+            self.store(value, offset, whole=processor().width < 8)
         result = INT64(0)
         for i, mask in enumerate(masks):
             bits = builder.zext(builder.bitcast(mask, self.packed), INT64)

@@ -25,8 +25,6 @@ def write_results(
     tables: bool = True,
 ) -> Results:
     """Earlier results stay whole until all of the new ones are ready."""
-    from uq.report.page import write_report
-
     manifest = results.manifest
     section = given(manifest["study"].get("figures", {}), "figures")
     appearance = read_appearance(section)
@@ -37,6 +35,9 @@ def write_results(
         for name, table in results.tables.items() if tables else ():
             write_csv(table, draft / f"{name}.csv")
         draw(results, appearance, draft / "figures")
+        # Only now, so that a second process can draw while Matplotlib loads here.
+        from uq.report.page import write_report
+
         write_report(results, appearance, draft)
         # The report holds the PNGs, whether or not they are wanted as files.
         for path in (draft / "figures").glob("*.png") if "png" not in appearance.formats else ():

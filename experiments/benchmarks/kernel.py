@@ -1,0 +1,93 @@
+"""How near the kernel is to the processor's limit, and how it grows with a model's size."""
+
+import os
+import tempfile
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import threadpoolctl
+from tables import keep_to_one_core, read_options, save
+from workloads import HERE, workloads
+
+import uq
+from uq.algebra.graph import number, ordered
+from uq.evaluation.dynamics import Dynamics
+from uq.kernel import layout
+from uq.kernel.programs import draw_up
+from uq.kernel.system import Tolerances
+from uq.kernel.tableau import METHODS
+
+
+def least_seconds(work, repeats=7):
+    return min(timeit.repeat(work, number=1, repeat=repeats))
+
+
+def operations(roots):
+    """The additions, subtractions, multiplications and divisions that differ from step to step."""
+    return sum(node.op in ("add", "sub", "mul", "div") for node in ordered(roots))
+
+
+def peak_gflops(size):
+    """A product of large matrices comes within a few percent of what a core can do."""
+    matrix = np.ones((size, size))
+    with threadpoolctl.threadpool_limits(1):
+        return 2 * size**3 / least_seconds(lambda: matrix @ matrix) / 1e9
+
+
+def near_the_limit(rtol, count, peak):
+    work = next(workloads())
+    dynamics, tolerances = Dynamics(work.model), Tolerances(rtol, rtol)
+    known = work.model.resolve({name: x.to_numpy() for name, x in work.draws(count).items()})
+
+    def solve():
+        return dynamics.solve(known, count, work.t_end, tolerances, [number(work.t_end)])[0]
+
+    solution = solve()
+    step = draw_up(dynamics.solver.system, METHODS[solution.method]).programs[layout.ADVANCE]
+    flops, steps = operations(step.stores.values()), solution.attempts.sum()
+    nanoseconds = 1e9 * least_seconds(solve) / steps
+    return {
+        **{"rtol": rtol, "method": solution.method, "steps": steps / count, "flops": flops},
+        **{"nanoseconds": nanoseconds, "gflops": flops / nanoseconds, "peak_gflops": peak},
+        "share_of_peak": flops / nanoseconds / peak,
+    }
+
+
+def at_size(ages, count, folder):
+    text = (HERE / "age.toml").read_text().replace("age = 16", f"age = {ages}")
+    (path := folder / f"{ages}.toml").write_text(text.replace("age < 16", f"age < {ages}"))
+    draws = pd.DataFrame({"beta": np.linspace(0.02, 0.06, count) * 16 / ages})
+
+    def solve(rows):
+        return uq.evaluate(model, rows, {"peak": "peak(sum(I))"}, 365, jobs=1)
+
+    start = time.perf_counter()
+    model = uq.load_model(path)
+    solve(draws[:2])
+    first = time.perf_counter() - start
+    each, size = least_seconds(lambda: solve(draws), 3) / count, operations(model.rates.values())
+    return {
+        **{"states": len(model.states), "operations": size, "seconds_to_compile": first},
+        **{"microseconds": 1e6 * each, "nanoseconds_an_operation": 1e9 * each / size},
+    }
+
+
+def main():
+    options = read_options(__doc__)
+    keep_to_one_core()
+    count, sizes = (80, [2]) if options.smoke else (8000, [8, 16, 36, 72])
+    with tempfile.TemporaryDirectory() as name:
+        if not options.smoke:
+            os.environ["UQ_CACHE_DIR"] = name
+        peak = peak_gflops(count // 5)
+        rows = [near_the_limit(rtol, 8 * count, peak) for rtol in (1e-6, 1e-10)]
+        save(pd.DataFrame(rows), options.out / "limit.csv")
+        rows = [at_size(ages, count // 2, Path(name)) for ages in sizes]
+        save(pd.DataFrame(rows), options.out / "sizes.csv")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,86 @@
+"""Time the parts of a large study: Sobol indices over time, more cores, the store and Dask."""
+
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import distributed
+import numpy as np
+import pandas as pd
+from SALib.analyze import sobol
+from tables import read_options, save
+from workloads import HERE
+
+import uq
+from uq.analysis.designs import analyse_design
+from uq.analysis.findings import Findings
+from uq.execution.local import local_workers
+from uq.execution.resources import one_thread_of_blas
+from uq.execution.schedule import Shard, batches_of
+from uq.pipeline.run import load_study
+
+HPV = {"model": "hpv_vaccination", "seed": 1, "t_end": 50, "vary": {"*": "±50%"}}
+
+
+def seconds(work, *arguments, **options):
+    start = time.perf_counter()
+    work(*arguments, **options)
+    return time.perf_counter() - start
+
+
+def sobol_over_time(n, points, folder):
+    """On one core. uq's time includes reading the runs from disk, and its diagnostics."""
+    study = load_study(HPV | {"outputs": {"I": f"series(I, {points + 1})"}, "sobol": {"n": n}})
+    (batch,) = batches_of(study, "", folder / "sobol", Shard())
+    batch.fill(1, local_workers(1), lambda _: None)
+    problem = {"num_vars": 12, "names": list(batch.design.inputs)}
+    runs = batch.store.frame(True).iloc[:, -4:]
+    with one_thread_of_blas():
+        ours = seconds(analyse_design, study, study.plan, batch.store, 1, 1, Findings())
+        theirs = [seconds(sobol.analyze, problem, y.to_numpy(), False) for _, y in runs.items()]
+    yield f"Sobol indices at {points} times, by uq", ours, "s"
+    yield "the same by SALib, scaled from 4 times", points * np.median(theirs), "s"
+
+
+def on_more_cores(n):
+    study = {"model": str(HERE / "age.toml"), "seed": 1, "t_end": 365, "prcc": {"n": n}}
+    study |= {"vary": {"beta": "±50%", "gamma": "±50%"}, "outputs": {"peak": "peak(sum(I))"}}
+    uq.run(study | {"prcc": {"n": 100}}, quiet=True)
+    turns = [[seconds(uq.run, study, jobs=jobs, quiet=True) for jobs in (1, 2)] for _ in range(3)]
+    for jobs, median in zip((1, 2), np.median(turns, axis=0), strict=True):
+        yield f"{n:,} draws of 64 states, jobs = {jobs}", median, "s"
+
+
+def for_each_chunk(chunks, size, folder):
+    """A formula costs nothing to work out, so what is left is the cost of handling its chunks."""
+    study = HPV | {"outputs": {"y": "beta*mu"}, "prcc": {"n": chunks * size}, "chunk_size": size}
+    options = {"shard": "1/1", "quiet": True}
+    local = seconds(uq.run, study, folder / "local", jobs=1, **options)
+    yield f"a chunk of {size:,} draws, made and stored", 1e3 * local / chunks, "ms"
+    where = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **where) as cluster:
+        uq.run(study | {"prcc": {"n": size}}, folder / "first", scheduler=cluster, **options)
+        remote = seconds(uq.run, study, folder / "remote", scheduler=cluster, **options)
+    yield "the same through Dask", (each := 1e3 * remote / chunks), "ms"
+    # Chunks pass through the process that runs the study one by one, which caps their rate.
+    for draw in (0.1, 1, 10, 100):
+        name = f"projection: speed-up on 1,000 cores at {draw:g} ms a draw"
+        yield name, min(1000 * size * draw / (size * draw + each), size * draw / each), "times"
+
+
+def main():
+    options = read_options(__doc__)
+    warnings.simplefilter("ignore", uq.UqWarning)
+    with tempfile.TemporaryDirectory() as name:
+        folder, small = Path(name), options.smoke
+        rows = [
+            *sobol_over_time(*((64, 4) if small else (16_384, 100)), folder),
+            *([] if small else on_more_cores(100_000)),
+            *for_each_chunk(2 if small else 1000, 2000, folder),
+        ]
+    save(pd.DataFrame(rows, columns=["measure", "value", "unit"]), options.out / "studies.csv")
+
+
+if __name__ == "__main__":
+    main()
