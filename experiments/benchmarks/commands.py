@@ -1,6 +1,7 @@
 """Time whole commands, from the start of Python to its exit, on all cores."""
 
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -39,7 +40,9 @@ def measure(arguments, folder, cache):
     if status:
         raise RuntimeError(f"{command} failed")
     unit = 2**20 if sys.platform == "darwin" else 2**10
-    return time.perf_counter() - start, usage.ru_maxrss / unit
+    # A child's count starts at this process's, so one that is no higher says nothing.
+    is_own = usage.ru_maxrss > resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return time.perf_counter() - start, usage.ru_maxrss / unit if is_own else np.nan
 
 
 def main():

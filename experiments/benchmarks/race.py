@@ -45,8 +45,8 @@ class Runner:
 
     def count(self, level, seconds):
         """How many draws take about that long."""
-        count, each = 1, self.rough_times[level]
-        while count < min(MOST_DRAWS, seconds / each / 2):
+        count, each = 1, self.solve(1, level)[1]
+        while count < min(MOST_DRAWS, 0.8 * seconds / each):
             count = min(MOST_DRAWS, math.ceil(seconds / each))
             each = self.solve(count, level)[1]
         return count
@@ -54,9 +54,7 @@ class Runner:
     def curve(self, seconds):
         """The error and the time at each whole decade that was tried."""
         for level in sorted(n for n, error in self.errors.items() if n % 4 == 0 and error < 1e-2):
-            each = self.rough_times[level]
-            if each * len(self.exact) < seconds or self.entrant.solver != "SciPy solve_ivp":
-                each = self.solve(self.count(level, seconds), level)[1]
+            each = self.solve(self.count(level, seconds), level)[1]
             yield self.row(level) | {"microseconds": 1e6 * each}
 
     def row(self, level):
@@ -84,5 +82,5 @@ def race(work, entrants, rounds, seconds):
         table["microseconds"] = 1e6 * np.median(times, axis=0)
         table["times_uq"] = table["microseconds"] / table["microseconds"][0]
         tables.append(table.sort_values("microseconds").drop_duplicates("solver"))
-    curves = [point for i in tables[0].index for point in runners[i].curve(seconds / 3)]
+    curves = [point for i in tables[0].index for point in runners[i].curve(seconds)]
     return pd.concat(tables), pd.DataFrame(curves)

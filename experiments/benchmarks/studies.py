@@ -58,7 +58,8 @@ def for_each_chunk(chunks, size, folder):
     options = {"shard": "1/1", "quiet": True}
     local = seconds(uq.run, study, folder / "local", jobs=1, **options)
     yield f"a chunk of {size:,} draws, made and stored", 1e3 * local / chunks, "ms"
-    where = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None}
+    where = dict.fromkeys(["dashboard_address", "worker_dashboard_address"], "127.0.0.1:0")
+    where |= {"host": "127.0.0.1", "protocol": "tcp"}
     with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **where) as cluster:
         uq.run(study | {"prcc": {"n": size}}, folder / "first", scheduler=cluster, **options)
         remote = seconds(uq.run, study, folder / "remote", scheduler=cluster, **options)
