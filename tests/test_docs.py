@@ -30,7 +30,7 @@ def write_files(page, folder):
 @pytest.mark.filterwarnings("ignore::uq.UqWarning")
 def test_the_models_and_studies_in_the_docs_run(page, tmp_path):
     for path, text in write_files(page, tmp_path):
-        if "infected" in text:
+        if "infected = [" in text:
             assert uq.r0(path) > 0
         elif "equations" not in text:
             results = uq.run(path, quiet=True)
@@ -49,7 +49,7 @@ def test_the_python_examples_run_and_their_assertions_hold(page, tmp_path, monke
 
 @pytest.mark.parametrize(
     ("name", "claims"),
-    [("first-study", ["R0 = 1.515", "averted is not monotone"]), ("other-models", ["draws.csv"])],
+    [("first-study", ["R0 = 1.515", "weekly is not monotone in e"]), ("other-models", ["draws.csv"])],
 )
 def test_the_commands_in_the_docs_run(name, claims, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -58,7 +58,7 @@ def test_the_commands_in_the_docs_run(name, claims, tmp_path, monkeypatch, capsy
     for line in "".join(blocks(page, "sh")).splitlines():
         assert main(shlex.split(line)[1:]) == 0
     shown = "".join(capsys.readouterr()) + str(list(tmp_path.iterdir()))
-    assert [claim for claim in claims if claim not in shown.replace(" in clean_water", "")] == []
+    assert [claim for claim in claims if claim not in shown] == []
 
 
 def headings(page):

@@ -26,7 +26,10 @@ def readable(name: str, marked_up: bool = False) -> str:
         return escape(current().labels[name])
     array, labels = split_element(name)
     if labels:
-        return f"{readable(array, marked_up)}[{escape(', '.join(labels))}]"
+        start = "(0)" * array.endswith("(0)")
+        return (
+            f"{readable(array.removesuffix(start), marked_up)}[{escape(', '.join(labels))}]{start}"
+        )
     if not (parts := typeset_parts(name)):
         return escape(name)
     letter, below, after = GREEK.get(parts[0], parts[0]), *parts[1:]

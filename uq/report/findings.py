@@ -56,7 +56,7 @@ def _spread(results: Results, output: str) -> Iterator[str]:
     compares = "baseline" in results.manifest["outputs"][output]
     for scenario, rows in _rows(results.uncertainty, output):
         row = rows.iloc[int(rows["median"].abs().argmax())]
-        where = "Its" if scenario == "baseline" else f"In {scenario} its"
+        where = "Its" if scenario == "baseline" else f"In the scenario {scenario} its"
         if (scenario == "baseline") == compares and (compares or results.differences is not None):
             continue
         if rows["time"].notna().any():
@@ -67,11 +67,11 @@ def _spread(results: Results, output: str) -> Iterator[str]:
             yield f"{where} median is {_interval(row)}."
     for scenario, rows in _rows(None if compares else results.differences, output):
         if rows["time"].isna().all() and rows[["q025", "q975"]].any(axis=None):
-            yield f"In {scenario} it changes by a median of {_interval(rows.iloc[0])}."
+            yield f"In the scenario {scenario} it changes by a median of {_interval(rows.iloc[0])}."
 
 
 def _drivers(own: Drivers, stem: str) -> str:
-    where = f"In {own.scenario}, by" if own.scenario != "baseline" else "By"
+    where = f"In the scenario {own.scenario}, by" if own.scenario != "baseline" else "By"
     method = {"prcc": "PRCC", "morris": "Morris's μ*", "pawn": "PAWN"}.get(
         stem, DRIVERS[stem].title
     )
@@ -115,7 +115,7 @@ def _summaries(results: Results) -> Iterator[str]:
     if results.summary is not None:
         for row in results.summary.dropna(subset="value").head(_MOST_OUTPUTS).to_dict("records"):
             if row["scenario"] != "baseline" or row["value"] or row["ci_low"] < row["ci_high"]:
-                where = f" in {row['scenario']}" * (row["scenario"] != "baseline")
+                where = f" in the scenario {row['scenario']}" * (row["scenario"] != "baseline")
                 ends = f"{digits(row['ci_low'])} to {digits(row['ci_high'])}"
                 interval = f" (95% interval {ends})" * (row["ci_low"] < row["ci_high"])
                 yield f"{readable(row['name'])}{where} is {digits(row['value'])}{interval}."
