@@ -354,6 +354,13 @@ def test_a_declared_r0_is_kept_with_a_warning_if_it_differs():
     assert uq.r0(model("R0 = 2*a", a=4)) == 8
 
 
+def test_the_shares_of_a_loss_are_not_taken_for_gains():
+    equations = "S' = 1 - S - 3*S*I; I' = 3*S*I - (g*(1 - p) + h*p)*I - g*(1 - p)*(1 - q)*I"
+    assert uq.r0(model(equations, ["I"], g=1, h=2, p=0.5, q=0.5, S=1, I=0.1)) == pytest.approx(
+        3 / 1.75
+    )
+
+
 @pytest.mark.parametrize(
     "equations",
     [

@@ -69,6 +69,6 @@ class Function:
 def subset(known: Values, chosen: np.ndarray) -> dict[Expr, Value]:
     """The values of some draws, chosen by index or by mask."""
     return {
-        node: value[chosen] if isinstance(value, np.ndarray) and value.ndim else value
+        node: value[..., chosen] if isinstance(value, np.ndarray) and value.ndim else value
         for node, value in known.items()
     }

@@ -247,7 +247,10 @@ class Model:
             ]
             pending += [cause for node in nodes for cause in causes.get(node, ())]
             for state in (node.label for node in nodes if node.op == "state"):
-                pending += [self.rates[state], input_symbol(initial_name(state))]
+                if state in self.rates:
+                    pending += [self.rates[state], input_symbol(initial_name(state))]
+                else:  # A parameter that events set, as it stands in a run.
+                    pending.append(input_symbol(state))
         return {node.label for node in reached if node.op == "input"}
 
     def feeding(self, states: Iterable[str]) -> list[str]:

@@ -108,9 +108,13 @@ def _is_part(flows: Flows, loss: Term, gain: Term) -> bool:
 def _left_over(flows: Flows, state: str, new: list[Term]) -> Iterator[Term]:
     """The gains of a state, from the infected, that are not plainly new infections."""
     for term in flows.terms(state):
-        for part in expand(term.expression):
+        parts = expand(term.expression)
+        losses = [part for part in parts if part.scale < 0] * (term.scale < 0)
+        for part in (part for part in parts if part.scale > 0 and flows.party(part, INFECTED)):
             is_new = term in new and flows.party(part, UNINFECTED)
-            if part.scale > 0 and flows.party(part, INFECTED) and not is_new:
+            # The loss g*(1 - p)*I holds +g*p*I only once it is multiplied out.
+            is_share = any(part.contains(loss) for loss in losses)
+            if not (is_new or is_share):
                 yield part
 
 
