@@ -49,7 +49,10 @@ def test_the_python_examples_run_and_their_assertions_hold(page, tmp_path, monke
 
 @pytest.mark.parametrize(
     ("name", "claims"),
-    [("first-study", ["R0 = 1.515", "weekly is not monotone in e"]), ("other-models", ["draws.csv"])],
+    [
+        ("first-study", ["R0 = 1.515", "weekly is not monotone in e"]),
+        ("other-models", ["draws.csv"]),
+    ],
 )
 def test_the_commands_in_the_docs_run(name, claims, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -16,6 +16,7 @@ _INCHES = (2, 30)
 
 @dataclass(frozen=True)
 class Appearance:
+    draw: bool = True
     formats: tuple[str, ...] = ("png", "pdf")
     width: float | None = None
     height: float | None = None
@@ -46,8 +47,8 @@ def is_for_folder() -> bool:
 
 
 def read_appearance(section: Field) -> Appearance:
-    keys = section.table(("format", "size", "dpi", "top", "labels"))
-    found: dict[str, Any] = {}
+    keys = section.table(("draw", "format", "size", "dpi", "top", "labels"))
+    found: dict[str, Any] = {"draw": "draw" not in keys or keys["draw"].boolean()}
     if "format" in keys:
         entries = [keys["format"]] if keys["format"].is_text else keys["format"].elements()
         found["formats"] = tuple(dict.fromkeys(entry.string().lower() for entry in entries))

@@ -6,7 +6,7 @@ from matplotlib.contour import ContourSet
 from matplotlib.figure import Figure
 
 import uq
-from tests.support import complaint, from_text, model_text
+from tests.support import complaint, from_text, model, model_text
 from uq.figures.labels import symbol
 from uq.figures.style import GREY
 from uq.language.names import GREEK
@@ -73,6 +73,18 @@ def test_the_marked_contour_is_where_r0_is_one(ax):
     beta, gamma = line.get_paths()[0].vertices.T
     np.testing.assert_allclose(3 * beta / gamma, 1, rtol=1e-3)
     assert "no grid" in complaint(uq.plot_sweep, sweep, "R0", "beta")
+
+
+@pytest.mark.parametrize(("scenario", "factor"), [(None, 1), ("double", 2)])
+def test_a_studys_own_tables_are_drawn_by_scenario(scenario, factor, ax):
+    study = {"model": model("x' = a", a=1, b=1, x=0), "t_end": 1, "outputs": {"y": "a*b"}}
+    study |= {"scenarios": {"double": {"a": "2*a"}}, "sweep": {"b": {"b": [1, 3]}}}
+    results = uq.run(study | {"trajectories": {"x": {"points": 2}}})
+    uq.plot_sweep(results.sweeps["b"], "y", "b", ax=ax, scenario=scenario)
+    uq.plot_trajectories(results.trajectories["x"], "x", ax=ax, scenario=scenario)
+    table = pd.DataFrame({"output": ["y", "z"], "parameter": "a", "elasticity": [factor, 9]})
+    assert [line.get_ydata()[-1] for line in ax.lines] == pytest.approx([3 * factor, factor])
+    assert uq.plot_elasticities(table, ax, output="y").patches[0].get_width() == factor
 
 
 def test_a_simulation_can_be_drawn_on_new_axes():

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 import uq
-from tests.support import case, complaint, from_text, model, run
+from tests.support import case, closed_sir, complaint, from_text, model, run, said
 from uq.language.mathml import equations_as_mathml
 from uq.pipeline.diagram import flow_diagram
 from uq.report.latex import escaped
@@ -82,6 +82,22 @@ def test_the_report_stands_alone_holds_every_figure_and_keeps_text_as_text(resul
         assert part in page.text
     assert "Saltelli et al. 2010. Variance" in page.text
     assert "eFAST" not in page.text
+    assert "(Tsitouras 2011), at a relative tolerance of 1e-06" in page.text
+
+
+def test_figures_can_wait_and_the_report_shows_the_terms_behind_r0(tmp_path):
+    (table := tmp_path / "ranges.csv").write_text("name,about,min,max,unit\nbeta,Contacts,1,2,1/d")
+    study = {"model": closed_sir(), "parameter_table": table, "outputs": {"R0": "R0"}}
+    figures = {"draw": False, "dpi": 50, "labels": {"gama": "x"}}
+    results = run(study | {"prcc": {"n": 50}, "figures": figures}, folder := tmp_path / "out")
+    assert "Did you mean 'gamma'" in said(results.warnings, "no 'gama' to label")
+    text = " ".join(Page((folder / "report.html").read_text(encoding="utf-8")).text.split())
+    for part in ("into I: β·S·I/N", "disease-free state has S = 1000", "Contacts", "1/d"):
+        assert part in text
+    assert not list(folder.glob("figures/*"))
+    assert "no 'R1' to label" in complaint(uq.redraw, folder, {"labels": {"R1": "x"}})
+    uq.redraw(folder)
+    assert (folder / "figures" / "tornado_R0.pdf").exists()
 
 
 def test_tables_hold_no_formula_for_a_spreadsheet_or_command_for_latex(results):

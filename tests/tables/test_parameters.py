@@ -216,6 +216,8 @@ def test_names_of_elements_and_initial_values(saved):
         ("name|value // x|2 weeks (10–20 days)", "mixes"),
         ("name|value // x|Estimated", "cannot read"),
         ("name|value|unit // x|5|%", "scaled"),
+        ("parameter|symbol|value // Share in hospital (%)|x|80", "scaled"),
+        ("name|description|value // x|Deaths, per 1000|8", "scaled"),
         ("name|value (%) // x|5", "scaled"),
         ("name|value|95% CI // x|5|2–9", "which distribution"),
         ("name|value|90% CI // x|5|2–9", "neither"),
@@ -250,7 +252,7 @@ def test_every_faulty_row_is_reported_and_every_cell_explained(saved):
     said = complaint(read, saved("name,value\n\na,x1\nb,1\nc,2-Feb\n"))
     assert re.findall(r"t\.csv:(\d)", said) == ["3", "5"]
     (row,) = read_parameter_table(saved(tabs("name|about|value // 1/σ|Latency|5 days (4–7)")))
-    assert (row.about, row.place.line) == ("Latency", 2)
+    assert (row.about, row.place.line) == ("1/(Latency)", 2)
     assert all(part in row.reading for part in ("5 days (4–7)", "0.2", "1/uniform", "converted"))
 
 

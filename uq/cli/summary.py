@@ -1,5 +1,6 @@
 """The few lines that `uq run` ends with."""
 
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +23,14 @@ def summarise_results(results: Results) -> list[str]:
     lines = [f"{manifest['model']['name']}, seed {manifest['seed']}", *manifest["notes"]]
     if (found := manifest["next_generation"]) and not manifest["thresholds"]:
         frozen = ", with time frozen at t = 0" * found["depends_on_time"]
-        state = listing((f"{s} = {value:.6g}" for s, value in found["disease_free"].items()), 8)
         lines.append(
             f"R0 at the baseline, by the next-generation matrix{frozen}: {found['r0']:.12g}"
         )
-        lines += [f"  new infections into {s}: {v}" for s, v in found["new_infections"].items()][:4]
-        lines += [f"  disease-free state: {state}"] * bool(state)
+        lines += _behind_r0(found)
     for name, facts in manifest["thresholds"].items():
         kinds = [f"{e['verdict']} {e['kind']}".strip() for e in facts["equilibria"] or []]
         lines += ["", f"Threshold: {name}".rstrip(": "), *r0_lines(facts)]
+        lines += _behind_r0(facts["next_generation"]) if facts["next_generation"] else []
         lines += [f"  equilibria: {listing(kinds) or 'none'}"]
     lines += section(
         "Bifurcations", aligned([(n, _bifurcation(results, n)) for n in manifest["bifurcations"]])
@@ -66,6 +66,13 @@ def summarise_results(results: Results) -> list[str]:
         f"Results are in {results.folder} ({contents})",
         f"The report is {Path(results.folder or '', 'report.html')}",
     ]
+
+
+def _behind_r0(found: dict[str, Any]) -> list[str]:
+    new = [f"  new infections into {s}: {rate}" for s, rate in found["new_infections"].items()]
+    state = listing((f"{s} = {value:.6g}" for s, value in found["disease_free"].items()), 8)
+    lines = [textwrap.shorten(line, 300, initial_indent="  ") for line in new[:4]]
+    return lines + [f"  disease-free state: {state}"] * bool(state)
 
 
 def _summary(row: Any) -> tuple[str, ...]:

@@ -1,5 +1,6 @@
 """The bifurcation diagram: stable branches solid, and unstable ones dashed."""
 
+import re
 from collections.abc import Sequence
 from typing import Protocol
 
@@ -28,7 +29,7 @@ def plot_bifurcation(
     ax: Axes | None = None,
 ) -> Axes:
     """Draw a state, or the sum of several, against the parameter or against "R0"."""
-    states = [show] if isinstance(show, str) else list(show)
+    states = re.split(r" *\+ *(?![^\[]*\])", show) if isinstance(show, str) else list(show)
     return draw_diagram(bifurcation.branches, bifurcation.points, states, against, ax)
 
 

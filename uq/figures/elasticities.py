@@ -7,12 +7,21 @@ from matplotlib.axes import Axes
 from uq.appearance import current
 from uq.errors import refuse
 from uq.figures.labels import symbol
-from uq.figures.style import axes_or_new, journal_style
+from uq.figures.style import axes_or_new, journal_style, require_columns, rows_of
 from uq.figures.tornado import bars_size, draw_bars
 
 
-def plot_elasticities(elasticities: "pd.Series[float]", ax: Axes | None = None) -> Axes:
-    """Draw what `uq.elasticities` gives, the strongest on top."""
+def plot_elasticities(
+    elasticities: "pd.Series[float] | pd.DataFrame",
+    ax: Axes | None = None,
+    *,
+    output: str | None = None,
+) -> Axes:
+    """Draw what `uq.elasticities` gives, or one output of a study's table, the strongest on top."""
+    if isinstance(elasticities, pd.DataFrame):
+        require_columns(elasticities, ["parameter"])
+        rows = rows_of(elasticities, "elasticity", output, None)
+        elasticities = rows.set_index("parameter")["elasticity"].rename(rows["output"].iloc[0])
     if not isinstance(elasticities, pd.Series) or not elasticities.count():
         raise refuse(None, "there are no elasticities to draw", "Give a Series by parameter.")
     shown = elasticities.dropna().sort_values(key=np.abs, ascending=False).head(current().top)

@@ -36,7 +36,7 @@ def all_plates(results: Results, appearance: Appearance) -> list[Plate]:
     """Under names that are safe, and that differ even where file names have no case."""
     plates: dict[str, Plate] = {}
     with appearing(appearance):
-        for plate in (plate for source in _SOURCES for plate in source(results)):
+        for plate in (plate for source in _SOURCES * appearance.draw for plate in source(results)):
             name = re.sub(r"[^A-Za-z0-9_.+-]", "_", plate.name.replace("]", ""))[:200]
             while name.lower() in plates:
                 name += "_"

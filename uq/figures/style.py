@@ -101,6 +101,18 @@ def rows_of(
     return rows
 
 
+def one_scenario(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
+    """The rows of a scenario: by default the baseline, or the only one."""
+    if "scenario" not in table:
+        return table
+    known = list(table["scenario"].unique())
+    wanted = scenario or (known[0] if len(known) == 1 else "baseline")
+    if wanted not in known:
+        cause = f"the table has no scenario '{wanted}'"
+        raise refuse(None, cause, f"Give `scenario` as one of: {listing(map(str, known))}.")
+    return table[table["scenario"] == wanted]
+
+
 def require_columns(table: pd.DataFrame, names: Sequence[str]) -> None:
     if not isinstance(table, pd.DataFrame):
         raise refuse(None, f"a {type(table).__name__} is not a table", "Give a DataFrame.")

@@ -9,7 +9,15 @@ from matplotlib.ticker import MaxNLocator
 
 from uq.errors import refuse
 from uq.figures.labels import symbol
-from uq.figures.style import BLUE, GREY, axes_or_new, journal_style, legend_above, require_columns
+from uq.figures.style import (
+    BLUE,
+    GREY,
+    axes_or_new,
+    journal_style,
+    legend_above,
+    one_scenario,
+    require_columns,
+)
 
 SWEEP_SIZE = (4.6, 3.6)
 _HALO = [patheffects.withStroke(linewidth=3.2, foreground="white")]
@@ -23,6 +31,7 @@ def plot_sweep(
     ax: Axes | None = None,
     *,
     level: float | None = None,
+    scenario: str | None = None,
 ) -> Axes:
     """Draw an output of a sweep table: a line over x, or filled contours over x and y.
 
@@ -30,6 +39,7 @@ def plot_sweep(
     """
     axes = [x] if y is None else [x, y]
     require_columns(sweep, [output, *axes])
+    sweep = one_scenario(sweep, scenario)
     if sweep.duplicated(axes).any() or (sweep[axes].nunique() < 2).any():
         remedy = "Name the swept inputs, and keep the rows with one value of any other."
         raise refuse(None, f"the table is no grid over {' and '.join(axes)}", remedy)

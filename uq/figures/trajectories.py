@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from uq.errors import refuse
 from uq.figures.labels import plain, readable, symbol, wrapped
-from uq.figures.style import axes_or_new, journal_style, line_styles, require_columns
+from uq.figures.style import axes_or_new, journal_style, line_styles, one_scenario, require_columns
 
 
 def plot_trajectories(
@@ -16,15 +16,18 @@ def plot_trajectories(
     show: str | Sequence[str],
     by: str | Sequence[str] = (),
     ax: Axes | None = None,
+    *,
+    scenario: str | None = None,
 ) -> Axes:
     """Draw columns against time, with a line for each, and for each value of the inputs `by`.
 
-    The table is a study's trajectories, or what `uq.simulate` gives.
+    The table is a study's trajectories, or what `uq.simulate` gives. `by` may name "scenario" too.
     """
     by = [by] if isinstance(by, str) else list(by)
     shown = [show] if isinstance(show, str) else list(show)
     require_columns(trajectories, [*shown, *by])
     table = trajectories if "time" in trajectories else trajectories.reset_index(names="time")
+    table = table if "scenario" in by else one_scenario(table, scenario)
     if table.duplicated(["time", *by]).any():
         remedy = 'Name the inputs that tell the runs apart, as by="theta".'
         raise refuse(None, "the table holds several runs for one line", remedy)

@@ -83,7 +83,11 @@ class _Flows:
         for (source, target), terms in flows.items():
             key = (source and _array(source), target and _array(target))
             if key[0] != key[1]:
-                merged.setdefault(key, Counter())[self.label(terms, source)] += 1
+                infected, label = self.model.infected, self.label(terms, source)
+                if len(label) > _LONGEST:
+                    infects = source and source not in infected and target in infected
+                    label = "infection" if infects else "…"
+                merged.setdefault(key, Counter())[label] += 1
         return {key: labels.most_common(1)[0][0] for key, labels in merged.items()}
 
     def is_share(self, gain: Term, loss: Term) -> bool:
@@ -95,8 +99,7 @@ class _Flows:
 
     def label(self, terms: list[Term], source: str | None) -> str:
         parts = [self.for_each_member(term, source).expression for term in terms]
-        text = re.sub(r"\[[^\]]*\]", "", show(total(parts), self.model.names))
-        return text if len(text) <= _LONGEST else "…"
+        return re.sub(r"\[[^\]]*\]", "", show(total(parts), self.model.names))
 
     def for_each_member(self, term: Term, source: str | None) -> Term:
         factors, divisors = Counter(term.factors), Counter(term.divisors)

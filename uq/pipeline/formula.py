@@ -8,7 +8,7 @@ from itertools import product
 
 import numpy as np
 
-from uq.algebra.graph import TIME, ZERO, Expr, rewrite, state_symbol, total
+from uq.algebra.graph import TIME, ZERO, Expr, input_symbol, rewrite, state_symbol, total
 from uq.algebra.numeric import compute_rows
 from uq.errors import Problems
 from uq.language.names import resting_name, split_element
@@ -45,6 +45,15 @@ def _with_resting_states(model: Model) -> dict[str, Expr]:
     return symbols
 
 
+def _starts(model: Model) -> dict[Expr, Expr]:
+    """Initial values that are zero or derived, so that S(0) = N - I(0) leaves a total of N."""
+    found: dict[Expr, Expr] = {}
+    for name in (name for name in model.uses if name.endswith("(0)") and name not in model.solved):
+        if (entry := model.inputs[name]).derived or entry.formula is ZERO:
+            found[input_symbol(name)] = rewrite([entry.formula], found)[0]
+    return found
+
+
 def _give_up(cause: str) -> Formula:
     raise NoAnswer(cause)
 
@@ -73,7 +82,7 @@ def seeking_formula(model: Model) -> Iterator[Callable[[], Formula]]:
     gains = [method.gains.get(at, ZERO) for at in places]
     slopes = [gain - moves.get(at, ZERO) for gain, at in zip(gains, places, strict=True)]
     groups = {"gains": gains, "slopes": slopes, "at_rest": [*method.flows, *totals]}
-    groups = {name: rewrite(group, {TIME: ZERO}) for name, group in groups.items()}
+    groups = {name: rewrite(group, {TIME: ZERO} | _starts(model)) for name, group in groups.items()}
 
     def checked() -> Formula:
         formula = Formula(**pending.answer())

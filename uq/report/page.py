@@ -10,7 +10,9 @@ import pandas as pd
 from markupsafe import Markup
 
 from uq.appearance import Appearance, appearing
+from uq.errors import listing
 from uq.figures.gallery import MAX_FIGURES, all_plates
+from uq.figures.labels import digits, formula, readable
 from uq.figures.plates import Plate
 from uq.language.mathml import equations_as_mathml
 from uq.report.findings import findings
@@ -19,7 +21,7 @@ from uq.report.methods import methods_paragraph
 from uq.report.tables import Shown, parameter_table, shown
 from uq.results.results import Results
 
-_MOST_EQUATIONS = 300
+_MOST_EQUATIONS, _MOST_INFECTED = 300, 12
 _OBVIOUS = ("scenario", "output", "method", "status")
 # Tables that stand alone: by the start of their stem, their section and their title.
 _TABLES = {
@@ -81,8 +83,8 @@ def _contents(
         sections[section]["tables"].append(table)
     for name, facts in manifest["thresholds"].items():
         if facts["formula"]:
-            formula = _typeset(f"R0 = {facts['formula']['text']}")
-            sections["Threshold analysis"]["formulas"].append((name, formula))
+            typeset = _typeset(f"R0 = {facts['formula']['text']}")
+            sections["Threshold analysis"]["formulas"].append((name, typeset))
     counts = pd.DataFrame(manifest["counts_by_analysis"]).T.fillna(0).astype(int)
     if len(counts):
         by_status = shown(counts.rename_axis("analysis").reset_index())
@@ -95,12 +97,34 @@ def _contents(
         "more_equations": len(equations[_MOST_EQUATIONS:]),
         "events": [(event, _typeset(event["do"])) for event in written.get("events", [])],
         "axes": written.get("axes", {}),
+        "derivation": _derivation(manifest),
         "parameters": shown(parameter_table(manifest)),
         "definitions": {k: study[k] for k in ("outputs", "summary", "scenarios") if study.get(k)},
         "diagram": sections.pop("Model")["figures"],
         "sections": {name: own for name, own in sections.items() if any(own.values())},
         "more_figures": len(plates[MAX_FIGURES:]),
         "methods": methods_paragraph(results),
+    }
+
+
+def _derivation(manifest: Mapping[str, Any]) -> dict[str, Any] | None:
+    """The choices behind the computed R0, so that a reader can check them."""
+    own = manifest["thresholds"].get("", {}).get("next_generation")
+    if not (found := own or manifest["next_generation"]):
+        return None
+    new = [(readable(state), rate) for state, rate in found["new_infections"].items()]
+    rest = [f"{readable(state)} = {digits(x, 6)}" for state, x in found["disease_free"].items()]
+    names = list(map(readable, found["infected"]))
+    matrices = {
+        name: shown(pd.DataFrame(found[name], names, names).reset_index(names=f"{name} ="))
+        for name in "FV"
+        if found[name] and len(names) <= _MOST_INFECTED
+    }
+    return {
+        "new": [(state, formula(rate[:300], False)) for state, rate in new[:_MOST_INFECTED]],
+        "more": len(new[_MOST_INFECTED:]),
+        "disease_free": listing(rest, 2 * _MOST_INFECTED),
+        "matrices": matrices.values(),
     }
 
 

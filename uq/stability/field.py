@@ -148,7 +148,7 @@ class VectorField:
         values = dict(zip(self.names, x, strict=True))
         known = dict(zip(self.states, x, strict=True)) | {self.p: np.asarray(p, dtype=float)}
         rows = compute_rows(self._counters.values(), known, x.shape[1])
-        values |= dict(zip(self._counters, rows, strict=True))
+        values |= dict(zip(self._counters, rows + 0.0, strict=True))  # The sum turns -0 into 0.
         return {name: values.get(name, np.full(x.shape[1], np.nan)) for name in self.model.rates}
 
 

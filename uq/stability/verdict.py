@@ -44,12 +44,13 @@ def verdict_of(roots: NDArray[np.complex128]) -> str:
 
 
 def judge(matrix: Array) -> Stability:
+    # What stands in for an empty state would show as an eigenvalue, and make the fractions long.
+    largest = np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
+    matrix = np.where(np.abs(matrix) < 1e-60 * largest, 0, matrix)
     roots = sorted_roots(matrix)
     verdict = verdict_of(roots)
     if verdict == "undefined" or len(matrix) > _MAX_DEGREE:
         return Stability(verdict, roots, [], [])
-    # What stands in for an empty state would only make the fractions long.
-    matrix = np.where(np.abs(matrix) < 1e-60 * np.abs(matrix).max(initial=0), 0, matrix)
     exact = np.array([[Fraction(entry) for entry in row] for row in matrix.tolist()], dtype=object)
     coefficients = _characteristic(exact)
     n, padded = len(matrix), dict(enumerate([Fraction(1), *coefficients]))

@@ -40,6 +40,8 @@ class _Ranges:
     groups: dict[str, str] = field(default_factory=dict)
     baselines: dict[str, Field] = field(default_factory=dict)
     readings: dict[str, str] = field(default_factory=dict)
+    words: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """What a table says an input is, and its unit."""
 
 
 def read_subject(root: Field, fields: Mapping[str, Field], needs_model: bool) -> Subject:
@@ -56,6 +58,7 @@ def read_subject(root: Field, fields: Mapping[str, Field], needs_model: bool) ->
             _add_ranges(fields[key], key == "problem", ranges, is_external)
 
     model = _stand_in(function, ranges, fields.get("set")) if is_external else _model(root, source)
+    model = _described(model, ranges.words) if ranges.words else model
     baselines = _checked_baselines(model, ranges.baselines)
     model = (
         changed(model, _placed(baselines, Place("parameter_table"), root)) if baselines else model
@@ -88,6 +91,15 @@ def _model(root: Field, source: Field | None) -> Model:
     raise AssertionError("a model that cannot be read is a problem")
 
 
+def _described(model: Model, words: Mapping[str, tuple[str, str]]) -> Model:
+    """With a table's words for each input, where the model has none."""
+    inputs = dict(model.inputs)
+    for name, (about, unit) in words.items():
+        if own := inputs.get(name):
+            inputs[name] = replace(own, about=own.about or about, unit=own.unit or unit)
+    return replace(model, inputs=inputs)
+
+
 def _path(value: object) -> object:
     return os.fspath(value) if isinstance(value, Path) else value
 
@@ -118,7 +130,7 @@ def _add_table(entry: Field, ranges: _Ranges) -> None:
     from uq.tables.parameters import read_parameter_table
 
     for row in read_parameter_table(replace(entry, value=_path(entry.value)).file()):
-        ranges.readings[row.name] = row.reading
+        ranges.readings[row.name], ranges.words[row.name] = row.reading, (row.about, row.unit)
         if row.baseline is not None:
             ranges.baselines[row.name] = _placed(row.baseline, row.place, entry)
         if row.range is not None:

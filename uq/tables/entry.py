@@ -15,6 +15,7 @@ from uq.tables.ranges import Spread, read_spread, without_units
 _POSITIONS = ("first", "second", "third")
 _LOCATIONS = ("mean", "low", "high", "ci_low", "ci_high")
 _SCALED = re.compile(r"(?i)(?<!\d)(?<!\d )%|percent|‰|per 10|[×x] ?10|thousand|million")
+_ENDING = re.compile(r"(?:[(\[,]|\bin )([^(\[,]*)$")
 # The days from 1900 that a spreadsheet shows for dates of 2000 to 2050.
 _SERIALS = range(36526, 54790)
 
@@ -30,6 +31,7 @@ class ParameterRow:
     about: str = ""
     reading: str = ""
     """What each cell was taken to mean."""
+    unit: str = ""
 
 
 def _shown(value: float) -> str:
@@ -70,7 +72,14 @@ class Entry:
         self.said += [f"the unit '{unit}' is not converted" for unit in self.units]
         outcome = "the model's baseline" if baseline is None else f"baseline {_shown(baseline)}"
         reading = "; ".join([*self.said, f"so {outcome}, {spread or 'fixed'}"])
-        return ParameterRow(name, self.row.place(), baseline, spread, group, about, reading)
+        # The words of an inverted row describe the duration, and not the rate.
+        about = f"1/({about})" if inverted and about else about
+        unit = "" if inverted or self.inverse else self.text_of("unit")
+        return ParameterRow(name, self.row.place(), baseline, spread, group, about, reading, unit)
+
+    def text_of(self, role: str) -> str:
+        cell = self.row[self.columns[role].column] if role in self.columns else ""
+        return "" if is_missing(cell) else cell
 
     def take(self, heading: Heading) -> None:
         cell, role = self.row[heading.column], heading.role
@@ -102,14 +111,16 @@ class Entry:
         self.said.append(f"'{cell}' is {meaning}")
 
     def check_scale(self, heading: Heading, text: str) -> None:
-        unit = self.row[self.columns["unit"].column] if "unit" in self.columns else ""
-        for scale in (unit, heading.text):
+        # A description may end in its unit: "Share hospitalised (%)", "Deaths, per 1000".
+        words = (self.text_of(role) for role in ("about", "name"))
+        endings = [found[1] for own in words if (found := _ENDING.search(own[-200:]))]
+        for scale in (self.text_of("unit"), heading.text, *endings):
             found = _SCALED.search(scale)
             percent = found and found[0].lower() in ("%", "percent")
             if found and re.search(r"\d", text) and not (percent and "%" in text):
                 raise TwoWays(
                     f"'{text}' reads two ways under '{scale}': as it stands, or scaled",
-                    "Put the scale in the cell (5%, 5/1000), and take it out of the unit.",
+                    "Put the scale in the cell (5%, 5/1000), and take it out of the words.",
                 )
 
     def add(self, spread: Spread, heading: Heading) -> str:
@@ -181,15 +192,15 @@ class Entry:
         if not kind and varying - {"low", "high"}:
             raise TwoWays(
                 "an sd or a 95% interval does not say which distribution is meant",
-                "Add a column 'distribution' with normal, lognormal, gamma or beta. For a uniform "
-                "range, call the columns min and max.",
+                "Write normal, lognormal, gamma or beta in this row, in a column 'distribution'. "
+                "For a uniform range, call the columns min and max.",
             )
         if not kind and len(varying) == 1:
             raise Unreadable("the range has only one end", "Give both, or neither.")
         text = written(kind or "uniform", given, centre)
         if not kind and "mode" in given:
             cause = "a min, a mode and a max do not say which distribution is meant"
-            raise TwoWays(cause, "Add a column 'distribution' with triangular or pert.")
+            raise TwoWays(cause, "Write triangular or pert in a column 'distribution'.")
         self.check_inside()
         self.check_inverse()
         return text
