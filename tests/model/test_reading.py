@@ -1,3 +1,5 @@
+import math
+
 import pytest
 
 import uq
@@ -123,3 +125,13 @@ def test_a_model_is_found_by_name_or_by_path(tmp_path):
     assert "Did you mean 'hpv_vaccination'?" in complaint(uq.load_model, "hpv_vacination")
     assert "cannot read the file" in complaint(uq.load_model, tmp_path)
     assert "there is no model" in complaint(uq.load_model, "x" * 5000)
+
+
+def test_states_and_definitions_may_be_written_as_functions_of_time():
+    text = "dx(t)/dt = -rate(t)*x(t)\nrate(t) = k*sin(t) + 0*x(t)"
+    found = from_text(f'equations = """{text}"""\nparameters = {{k = 2}}\ninitial = {{x = 1}}')
+    assert uq.simulate(found, [1])["x"][1] == pytest.approx(math.exp(2 * (math.cos(1) - 1)))
+
+
+def test_a_study_is_not_taken_for_a_model():
+    assert "this is a study" in complaint(from_text, 'model = "sir.toml"\n[prcc]')

@@ -55,6 +55,11 @@ class Branch(Node):
 class Call(Branch):
     function: Name
 
+    @property
+    def is_of_time(self) -> bool:
+        """Whether it has the form S(t)."""
+        return [operand.written for operand in self.operands] == ["t"]
+
 
 @dataclass(frozen=True)
 class Prefix(Branch):

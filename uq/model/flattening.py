@@ -9,6 +9,7 @@ from typing import TypeVar
 from uq.algebra.graph import NAN, ZERO, Expr, labels, make, ordered, rewrite, substitute
 from uq.errors import Place, Problems, refuse
 from uq.language.syntax import (
+    Call,
     Chain,
     Element,
     Label,
@@ -209,6 +210,8 @@ def _indices(statement: Statement) -> set[str]:
 def _mentions(node: Node, indices: Collection[str]) -> Iterable[str]:
     if isinstance(node, Name) and node.name not in indices:
         yield node.name
+    if isinstance(node, Call) and node.is_of_time:
+        yield node.function.name
     children = node.children
     if isinstance(node, Element):
         yield node.array.name

@@ -49,6 +49,9 @@ def read_model(root: Field) -> Model:
 class _Reader:
     def __init__(self, root: Field) -> None:
         self.root, self.problems = root, root.problems
+        if "model" in root.entries() and "equations" not in root.entries():
+            remedy = "Give the model that it names, or run the study with `uq run`."
+            raise refuse(Place(root.document.source.name), "this is a study, not a model", remedy)
         self.fields = root.table(KEYS)
         self.declared: dict[str, Place] = {}
         self.symbols: dict[str, Expr] = {}

@@ -213,6 +213,8 @@ class Scope(Indexing):
         if self.shape(name):
             remedy = f"An index goes in square brackets, and a product needs '*': {name}[...]*..."
             return self.fault(node, f"'{name}' is not a function", remedy)
+        if node.is_of_time and name in self.symbols and self.symbols[name].varies:
+            return self.lower(node.function)
         for operand in operands:
             if not isinstance(operand, Over) and not self.free_axes(operand, self.bound):
                 self.lower(operand)
@@ -224,7 +226,7 @@ class Scope(Indexing):
         remedy = (
             f"Multiplication is explicit: write {written}*{node.written[len(written) :].strip()}"
         )
-        if [operand.written for operand in operands] == ["t"]:
+        if node.is_of_time:
             remedy = f"Write {written} alone for its value at time t, or {written}*t for a product."
         elif operands and re.match(r"t\s*[-−]", operands[0].written):
             remedy = f"Delays are not supported. {remedy}"

@@ -113,7 +113,7 @@ class Entry:
     def check_scale(self, heading: Heading, text: str) -> None:
         # A description may end in its unit: "Share hospitalised (%)", "Deaths, per 1000".
         words = (self.text_of(role) for role in ("about", "name"))
-        endings = [found[1] for own in words if (found := _ENDING.search(own[-200:]))]
+        endings = [found[1].strip(" )]") for own in words if (found := _ENDING.search(own[-200:]))]
         for scale in (self.text_of("unit"), heading.text, *endings):
             found = _SCALED.search(scale)
             percent = found and found[0].lower() in ("%", "percent")
