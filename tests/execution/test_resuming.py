@@ -1,9 +1,11 @@
 import errno
 import json
 import os
+import shutil
 import signal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import given
@@ -14,16 +16,19 @@ from tests.execution.support import STUDY, assert_same, chunk_times, stored_shar
 from tests.support import (
     QUICK_FIGURES,
     SMALL_SAMPLES,
+    closed_sir,
     complaint,
     model,
     output_of,
     run,
+    said,
     start_python,
 )
 from uq.evaluation.chunks import count_jobs
 from uq.execution import job, progress, resources
 from uq.pipeline import baseline
 from uq.results.chunks import Facts, encode, facts_of
+from uq.results.folder import write_manifest
 
 SMALL = QUICK_FIGURES | {
     "model": model("y = a*b + a", a=1, b=2),
@@ -218,3 +223,43 @@ def test_jobs_follow_the_grant_and_blas_adds_no_threads(monkeypatch):
     with threadpoolctl.threadpool_limits(2):
         run(SMALL | {"prcc": {"n": 20}})
     assert set(seen) == {1}
+
+
+def stored(study, folder, shard="1/1"):
+    """A shard draws no figures, so it is quick."""
+    return run(SMALL | study, folder, shard=shard)
+
+
+def test_prcc_can_be_added_to_a_study_and_taken_away(tmp_path):
+    stored({"sobol": {"n": 16}}, tmp_path)
+    before = chunk_times(tmp_path)
+    assert list(stored({"sobol": {"n": 16}, "prcc": {"n": 20}}, tmp_path).runs) == ["sobol", "prcc"]
+    stored({"sobol": {"n": 16}}, tmp_path)
+    assert before.items() < chunk_times(tmp_path).items()
+
+
+def test_an_unfinished_folder_gives_each_draw_once_and_none_of_an_earlier_design(tmp_path):
+    study = {"prcc": {"n": 96}}
+    whole = stored(study | {"chunk_size": 8}, tmp_path / "whole").runs["prcc"]
+    stored({"prcc": {"n": 64}}, tmp_path)
+    stored(study, tmp_path, "1/3")
+    overlapping = min(chunk_times(tmp_path / "whole"))
+    expected = whole.iloc[np.r_[0:16, 48:64]].reset_index(drop=True)
+    pd.testing.assert_frame_equal(uq.load_results(tmp_path).runs["prcc"], expected)
+    shutil.copy(overlapping, tmp_path / "runs" / "prcc")
+    assert uq.load_results(tmp_path).runs["prcc"]["draw"].is_unique
+
+
+def test_runs_kept_from_other_versions_are_named_until_they_are_made_anew(tmp_path):
+    manifest = stored({"sobol": {"n": 16}}, tmp_path).manifest
+    manifest["versions"] |= {"uq": "0.0.1", "matplotlib": "1"}
+    write_manifest(tmp_path, manifest)
+    for n in (32, 64):
+        assert said(stored({"sobol": {"n": n}}, tmp_path).warnings, "made with uq 0.0.1. ")
+    assert not stored({"sobol": {"n": 64, "second_order": True}}, tmp_path).warnings
+
+
+def test_a_table_is_not_analysed_over_a_study_that_has_no_design(tmp_path):
+    stored({"model": closed_sir(), "vary": None, "outputs": None, "threshold": {}}, tmp_path)
+    table = pd.DataFrame({"x": [3, 1, 2], "y": [1, 2, 4]})
+    assert "results of a study" in complaint(uq.analyze, table, "y", tmp_path)

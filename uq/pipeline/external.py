@@ -125,7 +125,7 @@ def analyse_table(
     label = Path(table).name if is_file else "table"
     runs = read_runs(table, names) if is_file else _from_frame(as_table(table, label), names)
     given = _as_sample(runs, label, max_failed)
-    if folder and (earlier := read_manifest(folder)) and earlier["runs"] and not fresh:
+    if folder and (earlier := read_manifest(folder)) and "seed" in earlier["study"] and not fresh:
         remedy = "Choose another with --out, or replace them with --fresh (in Python, fresh=True)."
         raise refuse(Place(str(folder)), "this folder holds the results of a study", remedy)
 

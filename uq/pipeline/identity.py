@@ -33,15 +33,15 @@ def _model(model: Model) -> Iterable[object]:
 def study_fingerprint(study: Study, seed: int) -> str:
     """Of the resolved model, inputs, outputs, scenarios, solver settings and seed."""
     plan, design = study.plan, study.designs.get("prcc")
-    is_correlated = isinstance(design, Hypercube) and design.correlated
+    correlations: tuple[object, ...] = ()
+    if isinstance(design, Hypercube) and design.correlated:
+        correlations = design.correlated, design.spearman
     return digest(
         [
             *_model(study.model),
             plan.function and function_digest(plan.function),
             [(name, own.written()) for name, own in study.varied.items()],
-            isinstance(design, Hypercube)
-            and is_correlated
-            and (design.correlated, design.spearman),
+            correlations,
             _named(plan.outputs),
             [(name, _named(changes)) for name, changes in plan.scenarios.items()],
             plan.start and (plan.start.burn_in, _named(plan.start.changes)),

@@ -21,6 +21,8 @@ from uq.threshold.baseline import derive_r0
 from uq.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite", "SALib", "matplotlib", "seaborn")
+_BEHIND_RUNS = ("uq", "numpy", "scipy", "numba", "llvmlite", "SALib")
+_OTHER_VERSIONS = "Runs were kept that were made with "
 _MOST_INFECTED = 12  # For more, F and V would be most of the file.
 Manifest = dict[str, Any]
 
@@ -29,6 +31,18 @@ Manifest = dict[str, Any]
 def _versions() -> dict[str, str]:
     ours = {"uq": __version__, "python": platform.python_version()}
     return ours | {name: metadata.version(name) for name in _LIBRARIES}
+
+
+def other_versions(earlier: Manifest) -> list[str]:
+    """Warnings about kept runs. They stay, since the manifest goes on to name today's versions."""
+    found = [line for line in earlier["warnings"] if str(line).startswith(_OTHER_VERSIONS)]
+    before, now = earlier.get("versions", {}), _versions()
+    if old := [f"{n} {before[n]}" for n in _BEHIND_RUNS if before.get(n, now[n]) != now[n]]:
+        found.append(
+            f"{_OTHER_VERSIONS}{', '.join(old)}. Other versions may draw or solve differently. "
+            "To make them all anew, use --fresh (in Python, fresh=True)."
+        )
+    return found
 
 
 def blank_manifest(fingerprint: str, seed: int, model: Mapping[str, Any]) -> Manifest:
@@ -49,6 +63,7 @@ def blank_manifest(fingerprint: str, seed: int, model: Mapping[str, Any]) -> Man
         "model": dict(model),
         "outputs": {},
         "runs": {},
+        "keys": {},
         "next_generation": None,
         "thresholds": {},
         "bifurcations": {},

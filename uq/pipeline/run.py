@@ -26,7 +26,13 @@ from uq.figures.sharing import drawing
 from uq.language.document import given
 from uq.pipeline.baseline import baseline_findings
 from uq.pipeline.identity import study_fingerprint
-from uq.pipeline.manifest import Manifest, closing_manifest, next_generation_facts, opening_manifest
+from uq.pipeline.manifest import (
+    Manifest,
+    closing_manifest,
+    next_generation_facts,
+    opening_manifest,
+    other_versions,
+)
 from uq.pipeline.writing import write_results
 from uq.results.folder import MANIFEST, clear, read_manifest, stored_runs, write_manifest
 from uq.results.results import LazyTables, Results
@@ -97,8 +103,12 @@ def run_study(study: Study, options: Options) -> Results:
     for batch in batches if not options.fresh else ():
         batch.store.take_stock(batch.share)
     _check_room(study, batches, options, earlier)
+    opening["keys"] = {batch.store.design: batch.store.key for batch in batches}
     if earlier and not options.fresh:
-        opening["runs"] = earlier["runs"] | opening["runs"]
+        for part in ("runs", "keys"):
+            opening[part] = earlier.get(part, {}) | opening[part]
+        if any(batch.store.facts for batch in batches):
+            opening["warnings"] = [*opening["warnings"], *other_versions(earlier)]
     if study.plan.function and any(batch.store.facts for batch in batches):
         opening["warnings"] = [*opening["warnings"], _FUNCTION_KEPT]
 

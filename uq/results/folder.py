@@ -43,6 +43,7 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     if (
         version != FORMAT
         or not all(isinstance(manifest.get(key), kind) for key, kind in _KINDS.items())
+        or not all(isinstance(manifest.get(key, {}), dict) for key in ("keys", "versions"))
         or not all(map(_stays_inside, [*manifest["files"], *manifest["runs"]]))
     ):
         cause = "this manifest is damaged, or was not written by uq"
@@ -114,19 +115,28 @@ def publish(manifest: dict[str, Any], draft: Path, kept: tuple[str, ...] = ()) -
     write_manifest(folder, manifest)
 
 
-def _read_runs(folder: Path) -> pd.DataFrame:
+def _read_runs(folder: Path, key: str | None) -> pd.DataFrame:
+    """Until a study is finished, shards can leave chunks of an earlier design, or that overlap."""
     found = [sound_contents(path) for path in chunk_files(folder)]
     if damaged := found.count(None):
         warn(
             [f"{folder}: {damaged} damaged chunks are left out. Run the study again to mend them."]
         )
-    return as_frame([own[0] for own in found if own]) if damaged < len(found) else pd.DataFrame()
+    files, end = [], 0
+    for data, facts in filter(None, found):
+        if key in (None, facts.key) and facts.start >= end:
+            files.append(data)
+            end = facts.stop
+    return as_frame(files) if files else pd.DataFrame()
 
 
 def stored_runs(folder: Path, manifest: Mapping[str, Any]) -> LazyTables:
-    names = (prefix + design for design in manifest["runs"] for prefix in ("", SERIES))
-    places = {name: folder / RUNS / name for name in names}
-    return LazyTables({n: partial(_read_runs, at) for n, at in places.items() if chunk_files(at)})
+    keys, readers = manifest.get("keys", {}), {}
+    for design in manifest["runs"]:
+        for name in (design, SERIES + design):
+            if chunk_files(place := folder / RUNS / name):
+                readers[name] = partial(_read_runs, place, keys.get(design))
+    return LazyTables(readers)
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
