@@ -9,6 +9,7 @@ from scipy import stats
 import uq
 from tests.analysis.test_sobol import EXACT, ISHIGAMI
 from tests.support import SMALL_SAMPLES, complaint, model, run, said
+from uq.estimate.salib import delta_indices, pawn_indices
 
 NAMES = ["x1", "x2", "x3"]
 PROBLEM = {"num_vars": 3, "names": NAMES}
@@ -86,3 +87,42 @@ def test_the_runs_of_a_study_can_be_analysed_again_with_their_scenarios():
     pd.testing.assert_frame_equal(uq.analyze(runs, "y").differences, results.differences)
     assert "same draws" in complaint(uq.analyze, runs[1:], "y")
     assert "Did you mean 'y'" in complaint(uq.analyze, runs, "Y")
+
+
+def test_efast_warns_where_its_frequencies_interfere():
+    def function(draws):
+        return {"sum": draws.sum(axis=1), "product": draws.prod(axis=1)}
+
+    results = run({"model": function, "vary": {x: [0.5, 1.5] for x in "abcdefgh"}, "efast": {}})
+    exact = (1 / 12) / ((13 / 12) ** 8 - 1)
+    assert (results.efast.query("output == 'product'")["S1"] - exact).abs().max() > 0.05
+    (warning,) = results.warnings
+    assert warning.startswith("product has unreliable eFAST")
+    assert "sum" not in warning
+
+
+def test_pawn_sees_the_greatest_value_of_a_discrete_input():
+    level = np.arange(1000) % 4
+    found = pawn_indices(np.c_[level == 3, level], 100.0 * (level == 3))
+    np.testing.assert_allclose(found, [[0.25, 0.25], [0.75, 0.75]])
+
+
+def test_delta_of_an_output_with_two_values(table):
+    x = table[["x1", "x2"]].assign(tied=table["x3"] > 0).to_numpy(dtype=float)
+    found = delta_indices(x, (x[:, 0] > stats.norm.ppf(0.7)).astype(float), 0)
+    np.testing.assert_allclose(found[0], [2 * 0.3 * 0.7, 0, 0], atol=0.07)
+
+
+@pytest.mark.filterwarnings("ignore::uq.UqWarning")
+def test_an_output_or_a_row_number_among_the_inputs_is_noticed(table):
+    runs = table[:49].assign(z=table["x1"] + table["x3"] ** 3, run=range(7, 56), status="OK")
+    results = uq.analyze(runs, "y")
+    assert "z (" in said(results.warnings, "If one of these is an output")
+    assert (results.prcc["parameter"].tolist(), results.errors) == ([*NAMES, "z"], [])
+    assert "an output" not in str(uq.analyze(runs, ["y", "z"]).warnings)
+
+
+def test_a_bend_is_not_blamed_on_the_model_alone_if_inputs_are_correlated():
+    study = {"model": lambda d: d.prod(axis=1), "vary": {x: [0, 2] for x in "abc"}}
+    results = run(study | {"correlations": [["a", "b", -0.8]], "prcc": {"n": 5000}})
+    assert "[sobol]" not in said(results.warnings, "not monotone", "depend on each other")

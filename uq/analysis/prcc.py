@@ -23,6 +23,7 @@ STATISTICS = ["prcc", "p_value", "ci_low", "ci_high"]
 LEVEL = 0.05
 _POINTS, _PANELS = 400, 6
 _MOST_FOR_STEPS = 20_000
+_DEPENDENT = 0.3
 _THREADED_DRAWS = range(50_000, 2_000_001)
 
 
@@ -52,12 +53,15 @@ def _estimate(
     return found
 
 
-def analyse_prcc(sample: Sample, found: Findings, details: bool = True) -> None:
-    """`details` adds the rank residuals, convergence, and the warnings about significance."""
+def analyse_prcc(sample: Sample, found: Findings, details: bool = True) -> dict[str, float]:
+    """Gives the inputs that depend on the others, with the share of their ranks that those explain.
+
+    `details` adds the rank residuals, convergence, and the warnings about significance.
+    """
     names, k, n = list(sample.inputs), len(sample.inputs), sample.size
     jobs = sample.jobs if n in _THREADED_DRAWS else 1
     rows = in_threads(centred_ranks, sample.input_columns(), min(jobs, 4))
-    estimator = partial(_estimate, sample, RankedInputs(rows, k, n), details)
+    estimator = partial(_estimate, sample, inputs := RankedInputs(rows, k, n), details)
     results = list(estimates(sample, Method("PRCC", least=k + 2), estimator, found))
     table = pd.DataFrame(
         [
@@ -70,13 +74,16 @@ def analyse_prcc(sample: Sample, found: Findings, details: bool = True) -> None:
     # The inputs of one output are tested together, at all of its times.
     families = table.groupby(["scenario", "output"], sort=False)["p_value"]
     found.tables["prcc"] = table.assign(p_adjusted=families.transform(lambda p: holm(p.to_numpy())))
-    found.warnings += _cautions(results, np.array(names, dtype=object))
+    shares = zip(names, inputs.explained.tolist(), strict=True) if n >= 2 * k + 20 else ()
+    dependent = {name: share for name, share in shares if share > _DEPENDENT}
+    found.warnings += _cautions(results, np.array(names, dtype=object), bool(dependent))
     if details:
         _add_details(results, names, found)
         found.warnings += _doubtful(found.tables["prcc"])
+    return dependent
 
 
-def _cautions(results: Sequence[Estimate[_Found]], names: np.ndarray) -> list[str]:
+def _cautions(results: Sequence[Estimate[_Found]], names: np.ndarray, dependent: bool) -> list[str]:
     remarks, inseparable = Remarks(), np.zeros(len(names), dtype=bool)
     bent: dict[Target, list[Mask]] = {}
     exact: dict[Target, Mask] = {}
@@ -90,14 +97,18 @@ def _cautions(results: Sequence[Estimate[_Found]], names: np.ndarray) -> list[st
         when = " at some times" * (len(bent[target]) > 1)
         said = f"follow exactly from {listing(names[causes])}{when}, so the PRCC of "
         remarks.add(target, f"{said}{listing(names[~causes])} is undefined.", "The ranks of ")
+    advice = "Sobol indices, from [sobol], do not assume a monotone effect."
+    if dependent:
+        advice = (
+            "Inputs that depend on each other, as here, can also give a monotone model this look."
+        )
     for target, flags in bent.items():
         if (culprits := np.any(flags, axis=0)).any():
             times = f" at {np.any(flags, axis=1).sum()} of its times" * (len(flags) > 1)
             remarks.add(
                 target,
                 f"is not monotone in {listing(names[culprits])}{times}: it rises and falls, so "
-                "PRCC understates that effect and may rank the inputs wrongly. Sobol indices, "
-                "from [sobol], do not assume a monotone effect.",
+                f"PRCC understates that effect and may rank the inputs wrongly. {advice}",
             )
     tied = (
         f"No PRCC for {listing(names[inseparable])}: constant, or with ranks that follow from "

@@ -13,6 +13,7 @@ from uq.sampling.designs import DUMMY, Fourier, Morris
 
 # The estimators for given data take time in proportion to the draws, and gain little from more.
 _MOST_FOR_PAWN, _MOST_FOR_DELTA = 100_000, 5000
+_UNEVEN = 1.5  # On products and g-functions, indices are off by 0.04 or more from about here.
 
 
 def _tabulate(
@@ -43,12 +44,17 @@ def analyse_morris(sample: Sample, design: Morris, found: Findings) -> None:
 
 def analyse_efast(sample: Sample, design: Fourier, found: Findings) -> None:
     broken: dict[Target, None] = {}
+    uneven: dict[Target, None] = {}
 
     def estimator(target: Target, values: Array, used: Mask) -> Array:
         curves = np.full(len(used), np.nan)
         curves[used] = values
         if not used.all():
             broken[target] = None
+        # Each curve should have the variance of the output, which its indices are shares of.
+        variances = (curves / np.ptp(values)).reshape(-1, design.n).var(axis=1)
+        if np.fmax.reduce(variances) > _UNEVEN * np.fmin.reduce(variances):
+            uneven[target] = None
         return fourier_indices(curves.reshape(-1, design.n))
 
     method, remarks = Method("eFAST indices", least=design.n), Remarks()
@@ -60,6 +66,15 @@ def analyse_efast(sample: Sample, design: Fourier, found: Findings) -> None:
             "run of a curve can be left out. Narrow the ranges, or use [sobol].",
         )
     found.errors += remarks.sentences()
+    remarks = Remarks()
+    for target in filter(uneven.__contains__, sample.targets):
+        remarks.add(
+            target,
+            f"has unreliable eFAST indices{' at some times' * (not sample.is_scalar(target))}: its "
+            f"variance differs over {_UNEVEN:g}-fold between the search curves, whose frequencies "
+            "interfere. A larger n seldom cures this. Use [sobol].",
+        )
+    found.warnings += remarks.sentences()
 
 
 def analyse_given_data(sample: Sample, found: Findings) -> None:

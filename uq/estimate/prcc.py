@@ -88,6 +88,14 @@ class RankedInputs:
         _, sizes, axes = self._factors
         return np.asarray((axes[:, sizes <= _SINGULAR] ** 2).sum(axis=1) < _SINGULAR)
 
+    @property
+    def explained(self) -> Array:
+        """The share of each input's ranks that the others explain, less what chance would."""
+        _, sizes, axes = self._factors
+        full, n = sizes > _SINGULAR, self.ranks.shape[1]
+        inflation = np.where(self.separable, (axes[:, full] ** 2 / sizes[full]).sum(axis=1), np.nan)
+        return np.asarray(1 - (n - 1) / max(n - self.rank, 1) / inflation)
+
     def regress(self, output: Array) -> Regression:
         norms, sizes, axes = self._factors
         full, ranks = sizes > _SINGULAR, centred_ranks(output)[None]

@@ -11,6 +11,7 @@ from uq.sampling.hypercube import unit_problem
 
 _HARMONICS = 4
 _DELTA_RESAMPLES = 20
+_TIED = 0.01  # A value that holds a greater share of the runs is more than an accident of rounding.
 
 
 def morris_effects(inputs: Array, output: Array, levels: int, jumps: Array, seed: int) -> Array:
@@ -42,8 +43,46 @@ def pawn_indices(inputs: Array, output: Array) -> Array:
     from SALib.analyze import pawn
 
     with warnings.catch_warnings(action="ignore"):
-        found = pawn.analyze(unit_problem(inputs.shape[1]), inputs, output)
-    return np.array([found["median"], found["maximum"]])
+        theirs = pawn.analyze(unit_problem(inputs.shape[1]), inputs, output)
+        found = np.array([theirs["median"], theirs["maximum"]])
+        for own, x in zip(found.T, inputs.T, strict=True):
+            if _has_ties(x):
+                own[:] = _tied_pawn(x, output)
+    return found
+
+
+def _has_ties(values: Array) -> bool:
+    return bool(np.unique(values, return_counts=True)[1].max() > max(1, _TIED * len(values)))
+
+
+def _slices(values: Array, count: int) -> Array:
+    """Which of `count` equal shares each value falls in. Equal values fall in the same."""
+    return np.floor(count * (0.5 + centred_ranks(values) / (2 * len(values))))
+
+
+def _counted_delta(x: Array, output: Array, bins: int) -> float:
+    """A value that many runs share has no density, and SALib skips a bin that holds no other."""
+    # By the values themselves where they are few, or a rare one would share a class.
+    levels, places = np.unique(output, return_inverse=True)
+    classes = places.astype(float) if len(levels) <= bins else _slices(output, bins)
+    finer = bins**2 // len(np.unique(classes))  # Fewer classes leave runs for more slices of x.
+    edges = [np.arange(finer + 1), np.arange(bins + 1)]
+    joint = np.histogram2d(_slices(x, finer), classes, edges)[0] / len(x)
+    return float(np.abs(joint - np.outer(joint.sum(axis=1), joint.sum(axis=0))).sum() / 2)
+
+
+def _tied_pawn(x: Array, output: Array) -> tuple[float, float]:
+    """SALib's slices leave out every run at the greatest value, which can be half of them.
+
+    Here equal values share a slice, and each slice counts in the median by its size.
+    """
+    from scipy.stats import ks_2samp
+
+    tenths = _slices(x, 10)
+    distances = np.empty(len(x))
+    for tenth in np.unique(tenths):
+        distances[tenths == tenth] = ks_2samp(output[tenths == tenth], output, method="asymp")[0]
+    return float(np.median(distances)), float(distances.max())
 
 
 def delta_indices(inputs: Array, output: Array, seed: int) -> Array:
@@ -55,16 +94,21 @@ def delta_indices(inputs: Array, output: Array, seed: int) -> Array:
     from SALib.analyze.delta import calc_delta
 
     n, rng = len(output), np.random.default_rng(seed)
+    is_tied = _has_ties(output)
     # A grid of 100 points cannot resolve a long tail. Delta is the same for any rising transform.
     if np.ptp(output) > 20 * np.ptp(np.quantile(output, [0.25, 0.75])):
         output = special.ndtri(0.5 + centred_ranks(output) / (2 * n))
     bins = min(int(np.ceil(n ** (2 / (7 + np.tanh((1500 - n) / 500))))), 48)
     edges, grid = np.linspace(0, n, bins + 1), np.linspace(output.min(), output.max(), 100)
     samples = [np.arange(n), *rng.integers(n, size=(_DELTA_RESAMPLES, n))]
+
+    def delta(x: Array, y: Array) -> float:
+        return _counted_delta(x, y, bins) if is_tied else float(calc_delta(y, grid, x, edges))
+
     with warnings.catch_warnings(action="ignore"):
         found = np.array(
             [
-                [calc_delta(output[rows], grid, x[rows], edges) for x in inputs.T]
+                [delta(x[rows], output[rows]) for x in inputs.T]
                 for rows in samples
                 if np.ptp(output[rows])
             ]

@@ -30,7 +30,9 @@ from uq.results.results import Results
 from uq.sampling.designs import as_draws
 from uq.study.problem import as_problem
 from uq.study.reader import StudyLike, read_study, study_document
-from uq.tables.runs import RunsTable, read_runs
+from uq.tables.runs import SOUND, RunsTable, read_runs, why_no_input
+
+_LIKE_AN_OUTPUT = 0.5  # The share of a column's ranks that the other inputs explain.
 
 
 def sample(study: StudyLike) -> pd.DataFrame:
@@ -133,7 +135,7 @@ def analyse_table(
     found.add_counts("table", [{"ok": given.size * len(given.scenarios)}])
     with one_thread_of_blas():
         analyse_failures(given, "table", found)
-        analyse_prcc(given, found)
+        found.warnings[:0] = _outputs_among(analyse_prcc(given, found))
         analyse_uncertainty(given, found)
         analyse_given_data(given, found)
     identity = digest([zlib.crc32(c.tobytes()) for c in (*given.x, *given.y.values())])
@@ -143,17 +145,29 @@ def analyse_table(
     return write_results(results, folder, fresh=True) if folder else results
 
 
+def _outputs_among(dependent: Mapping[str, float]) -> list[str]:
+    """An output that is not named as one is taken for an input."""
+    names = [name for name in dependent if dependent[name] > _LIKE_AN_OUTPUT]
+    shown = (f"{n} ({dependent[n]:.0%})" for n in sorted(names, key=lambda n: -dependent[n]))
+    return [
+        f"The other inputs explain much of {listing(shown, 6)}. If one of these is an output, name "
+        "it among the outputs or remove it: taken for an input, it makes every PRCC wrong."
+    ] * bool(names)
+
+
 def _from_frame(table: pd.DataFrame, outputs: list[str]) -> RunsTable:
     table = table.rename(columns=str)
     for name in (name for name in outputs if name not in table):
         remedy = suggest(name, table.columns, f"It has {listing(table.columns)}.")
         raise refuse(Place("table"), f"there is no column '{name}'", remedy)
     names = [name for name in table.columns if name not in (*outputs, "draw", "scenario", "status")]
-    failed = (table["status"] != "ok").to_numpy() if "status" in table else False
-    y = as_columns(table[outputs], outputs, "table")
+    failed = ~table["status"].isin(SOUND).to_numpy() if "status" in table else False
+    x, y = as_columns(table[names], names, "table"), as_columns(table[outputs], outputs, "table")
+    reasons = {name: why_no_input(name, values) for name, values in x.items()}
     return RunsTable(
-        as_columns(table[names], names, "table"),
+        {name: values for name, values in x.items() if not reasons[name]},
         {name: np.where(failed, np.nan, values) for name, values in y.items()},
+        tuple(f"The column '{name}' is left out: {why}." for name, why in reasons.items() if why),
         scenarios=table["scenario"].to_numpy(dtype=str) if "scenario" in table else None,
     )
 

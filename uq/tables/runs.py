@@ -22,6 +22,7 @@ _UNDEFINED = sorted(
     | {sign + word for sign in ("", "+", "-", "−") for word in ("inf", "infinity", "∞")}
     | {"#num!", "#div/0!", "#value!", "nan(ind)", "-nan(ind)", "1.#inf", "-1.#ind", "1.#qnan"}
 )
+SOUND = ["ok", "OK", "Ok"]
 _TRUTH = {"true": 1.0, "false": 0.0}
 _ROW_NAMES = re.compile(r"|#|draw|unnamed: \d+|\.\.\.\d+|row\.?names?", re.IGNORECASE)
 _COUNTERS = re.compile(
@@ -73,7 +74,7 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
                 notes.append(f"{_called(name, i)} is left out: it names or numbers the rows.")
             elif _is_text(columns.arrays[i]):
                 notes.append(f"{_called(name, i)} is left out: it holds no numbers.")
-            elif reason := _no_input(name, values := _numbers(columns, i)):
+            elif reason := why_no_input(name, values := _numbers(columns, i)):
                 notes.append(f"{_called(name, i)} is left out: {reason}.")
             else:
                 found[name] = values
@@ -101,11 +102,13 @@ def _called(name: str, index: int) -> str:
     return f"The column '{name}'" if name else f"Column {index + 1}, which has no heading,"
 
 
-def _no_input(name: str, values: Array) -> str:
+def why_no_input(name: str, values: Array) -> str:
+    """Why a column of numbers is left out, or an empty string."""
     if np.isnan(values).all():
         return "it is empty"
     counts = len(values) > 3 and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    if counts or (_COUNTERS.fullmatch(name) and (values == np.round(values)).all()):
+    is_named = _COUNTERS.fullmatch(name) or _ROW_NAMES.fullmatch(name)
+    if counts or (is_named and (values == np.round(values)).all()):
         return "it numbers the rows"
     return ""
 
@@ -132,7 +135,7 @@ def _texts(array: Any) -> NDArray[np.str_]:
 
 def _failed(columns: Columns, index: int) -> NDArray[np.bool_]:
     texts = _texts(columns.arrays[index])
-    failed = ~np.isin(texts, ["ok", "OK", "Ok"])
+    failed = ~np.isin(texts, SOUND)
     if failed.all():
         raise refuse(
             columns.header.place(index),
