@@ -154,3 +154,10 @@ def test_impossible_correlations_are_refused():
     pairs = [["k", "y(0)", 0.9], ["k", "cost", 0.9]]
     study = DECAY | {"vary": DECAY["vary"] | {"cost": [1, 5]}, "correlations": pairs}
     assert "count as 0" in complaint(run, study)
+
+
+def test_a_summary_says_when_it_leaves_draws_out():
+    study = {"model": model("y = a", a=1), "vary": {"a": [0, 1]}, "outputs": {"y": "y"}}
+    study |= {"summary": {"m": "expect(sqrt(a - 0.03))"}, "prcc": {"n": 100}}
+    assert said(run(study).warnings, "The summary m leaves out 3 of 100 draws")
+    assert said(run(study | {"keep": "a > 2"}).errors, "no draw passes keep")

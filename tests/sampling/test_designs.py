@@ -38,3 +38,11 @@ def test_correlated_inputs_keep_their_values_and_get_their_rank_correlations(n):
     found = stats.spearmanr(tied[["a", "b", "d"]]).statistic
     np.testing.assert_allclose(found[[0, 1, 0], [1, 2, 2]], [0.6, -0.7, 0], atol=0.005)
     assert tied["c"].equals(plain["c"])
+
+
+def test_a_choice_gets_its_rank_correlation_or_a_warning_that_it_cannot():
+    study = {"seed": 1, "vary": {"a": "choice([0, 0, 0, 1])", "b": [0, 1]}, "prcc": {"n": 2000}}
+    draws = uq.sample(study | {"correlations": [["a", "b", 0.6]]})
+    assert stats.spearmanr(draws["a"], draws["b"]).statistic == pytest.approx(0.6, abs=0.005)
+    with pytest.warns(uq.UqWarning, match="a and b will be about 0.[67]., not 0.9"):
+        uq.sample(study | {"correlations": [["a", "b", 0.9]]})

@@ -73,3 +73,14 @@ axes = { g = ["a", "b"] }
 parameters = { c = { axes = ["g"], value = [1, "2*c['a']"] } }"""
     found = uq.evaluate(from_text(text), pd.DataFrame({"c": [10]}), {"y": "y"})
     assert found["y"].tolist() == [30]
+
+
+def test_the_groups_of_a_table_cover_elements_and_can_be_run_again(tmp_path):
+    table = tmp_path / "ranges.csv"
+    table.write_text("name,min,max,group\nk[*],1,4,rates-1\nm,0.5,2,\n")
+    study = STUDY | {"parameter_table": table, "prcc": None, "sobol": {"n": 8}}
+    results = run(study)
+    assert results.sobol["parameter"].unique().tolist() == ["rates-1", "m"]
+    pd.testing.assert_frame_equal(run(results.manifest["study"]).sobol, results.sobol)
+    table.write_text("name,min,max,group\nk[a],1,4,m\nk[b/$c],1,4,\nm,0.5,2,\n")
+    assert "has an input's name" in complaint(run, study)

@@ -87,9 +87,13 @@ def analyse_summary(
                 numbers, doubt = _summarise(expression, dict(zip(nodes, resampled, strict=True)))
                 if doubt and not is_expected:
                     warnings.add(label, doubt, "The summary ")
+                if n < sample.size and not is_expected:
+                    left = f"leaves out {sample.size - n:,} of {sample.size:,} draws"
+                    warnings.add(label, f"{left}, in which it has no value.", "The summary ")
             elif not is_expected:
-                lack = f"it lacks {sample.size - n:,} of its {sample.size:,} draws"
-                errors.add(label, f"has no value: {lack}, over max_failed.", "The summary ")
+                lack = f"it lacks {sample.size - n:,} of its {sample.size:,} draws, over max_failed"
+                lack = lack if sample.size else "no draw passes keep"
+                errors.add(label, f"has no value: {lack}.", "The summary ")
             rows.append((scenario, name, *numbers, n))
     found.add_rows("summary", rows, ["scenario", "name", "value", "ci_low", "ci_high", "n"])
     found.warnings += warnings.sentences()

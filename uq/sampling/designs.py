@@ -10,7 +10,7 @@ import numpy as np
 
 from uq.algebra.operations import Array
 from uq.sampling.distributions import Distribution, uniform
-from uq.sampling.hypercube import correlate, latin_hypercube, unit_problem
+from uq.sampling.hypercube import correlate, latin_hypercube, mid_ranks, unit_problem
 
 DUMMY = "dummy"
 Inputs = Mapping[str, Distribution | None]
@@ -83,8 +83,13 @@ class Hypercube(Sampled):
         return {**self.varied, **({DUMMY: uniform(0, 1)} if self.dummy else {})}
 
     @property
+    def tied(self) -> list[str]:
+        """The correlated inputs that take few values, which weakens a correlation."""
+        return [name for name in self.correlated if self.varied[name].family == "choice"]
+
+    @property
     def layout(self) -> object:
-        return self.n
+        return (self.n, self.tied) if self.tied else self.n
 
     @property
     def numbers_held(self) -> int:
@@ -94,7 +99,13 @@ class Hypercube(Sampled):
         cube = latin_hypercube(self.n, len(self.inputs), seed)
         if self.correlated:
             rows = list(map(list(self.varied).index, self.correlated))
-            correlate(cube, rows, np.array(self.spearman))
+            tied = {}
+            for row, name in zip(rows, self.correlated, strict=True):
+                if name in self.tied:
+                    values = self.varied[name].quantiles(np.sort(cube[row]))
+                    if np.ptp(values):
+                        tied[row] = mid_ranks(values)
+            correlate(cube, rows, np.array(self.spearman), tied)
         return _stretches(cube)
 
 

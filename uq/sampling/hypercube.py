@@ -1,6 +1,6 @@
 """The Latin hypercube, with any rank correlation between its inputs. Cubes are (inputs, draws)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -43,8 +43,16 @@ def is_correlation_matrix(matrix: Array) -> bool:
     return bool(np.linalg.eigvalsh(matrix).min() > 1e-9)
 
 
-def correlate(cube: Array, rows: Sequence[int], spearman: Array) -> None:
-    """Reorder these rows in place to have the rank correlations (Iman and Conover 1982)."""
+def mid_ranks(values: Array) -> Array:
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
+    return np.asarray((counts.cumsum() - counts / 2)[places])
+
+
+def correlate(cube: Array, rows: Sequence[int], spearman: Array, tied: Mapping[int, Array]) -> None:
+    """Reorder these rows in place to have the rank correlations (Iman and Conover 1982).
+
+    `tied` has the mid-ranks, in rising order, of each row whose input takes few values.
+    """
     from scipy.special import ndtri
 
     n = cube.shape[1]
@@ -55,10 +63,13 @@ def correlate(cube: Array, rows: Sequence[int], spearman: Array) -> None:
     # then take out what is left by chance.
     aim, ranks = 2 * np.sin(np.pi / 6 * spearman), np.empty(scores.shape, dtype=np.int64)
     aim = aim if is_correlation_matrix(aim) else spearman
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS * (3 if tied else 1)):
         for own, weights in zip(ranks, np.linalg.cholesky(aim), strict=True):
             own[np.argsort(weights @ scores)] = np.arange(n)
-        if not is_correlation_matrix(aim := aim + spearman - np.corrcoef(ranks)):
+        seen = [
+            tied[row][own] if row in tied else own for row, own in zip(rows, ranks, strict=True)
+        ]
+        if not is_correlation_matrix(aim := aim + spearman - np.corrcoef(seen)):
             break
     for row, own in zip(rows, ranks, strict=True):
         cube[row] = np.sort(cube[row])[own]

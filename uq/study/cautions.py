@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from uq.algebra.graph import ZERO, Expr
 from uq.errors import listing
 from uq.evaluation.plan import Plan
@@ -10,9 +12,12 @@ from uq.evaluation.reductions import PERIODIC, uses
 from uq.model.cycle import Cycle
 from uq.model.factors import factor_name
 from uq.model.model import Model
-from uq.sampling.designs import Saltelli, Sampled
+from uq.sampling.designs import Hypercube, Saltelli, Sampled, as_draws
+from uq.sampling.hypercube import mid_ranks
 from uq.study.study import Study
 from uq.threshold.next_generation import next_generation
+
+_TRIAL = 2000
 
 
 def study_cautions(study: Study) -> list[str]:
@@ -21,12 +26,28 @@ def study_cautions(study: Study) -> list[str]:
         return ["[vary] has no effect without [prcc], [sobol], [morris] or [efast]."]
     found = _idle_inputs(study) if sampled and not study.plan.function else []
     for design in sampled:
+        if isinstance(design, Hypercube) and design.tied:
+            found += _unreached_correlations(design)
         if isinstance(design, Saltelli) and design.n & (design.n - 1):
             found.append(
                 f"A Sobol sequence is balanced only where n is a power of 2. Use "
                 f"{2 ** design.n.bit_length():,} in place of {design.n:,}."
             )
     return found
+
+
+def _unreached_correlations(design: Hypercube) -> list[str]:
+    """Going by a trial design, since what ties allow depends on all the inputs together."""
+    names = design.correlated
+    trial = replace(design, varied={n: design.varied[n] for n in names}, n=_TRIAL, dummy=False)
+    draws = as_draws(trial.inputs, trial.points(0)(0, _TRIAL))
+    with np.errstate(all="ignore"):
+        reached = np.atleast_2d(np.corrcoef([mid_ranks(values) for values in draws.values()]))
+    return [
+        f"The rank correlation of {names[i]} and {names[j]} will be about {reached[i, j]:.2f}, not "
+        f"{design.spearman[i][j]:g}: the ties of a choice() weaken it."
+        for i, j in np.argwhere(np.triu(np.abs(reached - design.spearman) > 0.02))
+    ]
 
 
 def _reached(plan: Plan, model: Model, roots: Sequence[Expr]) -> set[str]:

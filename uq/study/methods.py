@@ -7,7 +7,7 @@ import numpy as np
 
 from uq.errors import listing, refuse, suggest
 from uq.language.document import Field
-from uq.language.names import ascii_name, input_name, is_name, split_element
+from uq.language.names import ascii_name, input_name, split_element
 from uq.model.model import Model
 from uq.sampling.designs import Fourier, Hypercube, Morris, Saltelli, Sampled
 from uq.sampling.distributions import Distribution
@@ -89,6 +89,9 @@ def _correlations(
 def _sobol(section: Field, inputs: Inputs) -> Saltelli:
     keys = section.table(("n", "second_order", "groups"))
     groups = _groups(keys["groups"], inputs) if "groups" in keys else inputs.groups
+    for group in (own for own in groups.values() if own in inputs.varied and own not in groups):
+        remedy = "Rename the group in the table or problem, or put that input in it."
+        raise refuse(section.key_place, f"the group '{group}' has an input's name", remedy)
     group_of = tuple(groups.get(name, name) for name in inputs.varied)
     if len(set(group_of)) == 1 < len(group_of):
         cause = "one group holds every input, so it explains everything"
@@ -111,10 +114,15 @@ def _groups(section: Field, inputs: Inputs) -> dict[str, str]:
                     raise element.error(cause, "Put each input in one group at most.")
                 groups[name] = group
     for group, entry in entries.items():
-        if (group in inputs.varied and group not in groups) or not is_name(group.replace(" ", "_")):
-            remedy = "Use letters, digits and spaces, and not the name of an input outside it."
+        if (group in inputs.varied and group not in groups) or not _is_label(group):
+            remedy = "Use printable text, and not the name of an input outside it."
             raise refuse(entry.key_place, f"'{group}' cannot name this group", remedy)
     return groups
+
+
+def _is_label(text: str) -> bool:
+    """As loose as the groups of a table or a SALib problem, which a manifest gives back here."""
+    return bool(text.strip()) and text.isprintable()
 
 
 def _morris(section: Field, inputs: Inputs) -> Morris:

@@ -1,5 +1,6 @@
 """Read what a study is about: its model, the baseline and the ranges, from wherever they come."""
 
+import contextlib
 import inspect
 import math
 import os
@@ -9,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from uq.algebra.graph import number
-from uq.errors import Place, refuse
+from uq.errors import InputError, Place, refuse
 from uq.evaluation.function import Function
 from uq.language.document import Document, Field
-from uq.language.names import input_name
+from uq.language.names import input_name, split_element
 from uq.language.source import Source
 from uq.model.changes import changed
 from uq.model.library import find_model, open_model
@@ -73,7 +74,19 @@ def read_subject(root: Field, fields: Mapping[str, Field], needs_model: bool) ->
             if math.isnan(model.baseline[name])
         }
         model = replace(model, inputs={**model.inputs, **medians})
-    return Subject(model, function, variation, ranges.groups, baselines, ranges.readings)
+    groups = _grouped(model, ranges, variation)
+    return Subject(model, function, variation, groups, baselines, ranges.readings)
+
+
+def _grouped(model: Model, ranges: _Ranges, variation: Variation) -> dict[str, str]:
+    """The group of each varied input. A row such as c[*] gives its group to every element."""
+    groups = {name: group for name, group in ranges.groups.items() if name in variation.inputs}
+    for key, entry in ranges.entries.items():
+        if key in ranges.groups and key not in groups and split_element(key)[0] in model.arrays:
+            with contextlib.suppress(InputError):  # Reading the ranges has reported it.
+                elements = filter(variation.inputs.get, elements_matching(model, key, entry.place))
+                groups = dict.fromkeys(elements, ranges.groups[key]) | groups
+    return groups
 
 
 def _model(root: Field, source: Field | None) -> Model:
