@@ -7,6 +7,7 @@ from scipy import stats
 
 import uq
 from tests.support import complaint
+from uq.estimate.diagnostics import not_monotone
 from uq.estimate.prcc import RankedInputs, holm
 from uq.estimate.ranks import centred_ranks, products
 
@@ -163,3 +164,9 @@ def test_centred_ranks_are_scipys(values):
     ranks = centred_ranks(np.array(values, dtype=float))
     np.testing.assert_array_equal(ranks, 2 * stats.rankdata(values) - len(values) - 1)
     assert products(ranks[None], ranks[None])[0, 0] == sum(int(r) ** 2 for r in ranks)
+
+
+def test_a_broad_hump_shows_though_no_one_bin_stands_out():
+    x, scatter = (np.arange(2000) + 0.5) / 2000 - 0.5, np.resize([-0.29, 0.29], 2000)
+    assert not_monotone(x, scatter + 0.09 * (np.abs(x) < 0.375), 0.29)
+    assert not not_monotone(x, scatter + 0.09 * (x > -0.375), 0.29)

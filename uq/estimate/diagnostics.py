@@ -36,8 +36,14 @@ def not_monotone(x: Array, y: Array, spread: float) -> bool:
     squares = np.bincount(index, (y - means[index]) ** 2, bins)
     # Pooled, but never below a bin's own: the scatter is often much wider at one end.
     variances = np.maximum(squares / np.maximum(counts - 1, 1), squares.sum() / len(y))
-    means, errors = means[used], variances[used] / counts[used]
-    change = np.triu(means[None, :] - means[:, None])
+    # A broad hump shows only in the mean of several bins, so every stretch of them is compared.
+    first, last = np.triu_indices(bins)
+    inside = (first[:, None] <= np.arange(bins)) & (np.arange(bins) <= last[:, None]) & used
+    whole = used[first] & used[last]
+    first, last, weights = first[whole], last[whole], inside[whole] * counts
+    sizes = weights.sum(axis=1)
+    means, errors = weights @ means / sizes, weights @ variances / sizes**2
+    change = (means - means[:, None]) * (last[:, None] < first)
     needed = np.maximum(_CLEAR * np.sqrt(errors + errors[:, None]), _SIZEABLE * spread)
     return bool((change > needed).any() and (change < -needed).any())
 
