@@ -50,7 +50,7 @@ def test_the_python_examples_run_and_their_assertions_hold(page, tmp_path, monke
 @pytest.mark.parametrize(
     ("name", "claims"),
     [
-        ("first-study", ["R0 = 1.515", "weekly is not monotone in e"]),
+        ("first-study", ["R0 = 1.515", "averted in clean_water is not monotone in r"]),
         ("other-models", ["draws.csv"]),
     ],
 )

@@ -126,3 +126,17 @@ def test_a_bend_is_not_blamed_on_the_model_alone_if_inputs_are_correlated():
     study = {"model": lambda d: d.prod(axis=1), "vary": {x: [0, 2] for x in "abc"}}
     results = run(study | {"correlations": [["a", "b", -0.8]], "prcc": {"n": 5000}})
     assert "[sobol]" not in said(results.warnings, "not monotone", "depend on each other")
+
+
+def test_a_pure_interaction_is_not_passed_off_as_no_effect():
+    study = {"model": model("y = a*b", a=0.5, b=0.5), "vary": {"a": [-1, 1], "b": [-1, 1]}}
+    results = run(study | {"outputs": {"y": "y", "z": "a + b^3"}, "prcc": {"n": 1000}})
+    assert "of y" in said(results.warnings, "ranks explain only")
+
+
+def test_rows_with_no_output_count_as_failed():
+    table = pd.DataFrame(
+        {"a": np.linspace(0, 1, 40) ** 2, "y": np.r_[np.nan, np.ones(39).cumsum()]}
+    )
+    with pytest.warns(uq.UqWarning):
+        assert uq.analyze(table, "y").manifest["counts"] == {"ok": 39, "failed": 1}

@@ -63,3 +63,24 @@ def test_stored_runs_are_not_made_again_and_an_edited_function_is_another_study(
 )
 def test_a_faulty_function_is_refused(changes, message):
     assert message in complaint(run, STUDY | {"model": formula} | changes)
+
+
+def test_a_digest_follows_constants_and_arrays_but_not_a_count_of_calls():
+    def with_weights(weights):
+        calls = 0
+
+        def function(draws):
+            nonlocal calls
+            calls += 1
+            return draws @ weights
+
+        return function
+
+    pairs = [
+        (lambda draws: draws * [1, 2, 3], lambda draws: draws * [1, 2, 4]),
+        (lambda draws, *, k=1: k * draws, lambda draws, *, k=2: k * draws),
+        (counting := with_weights(np.ones(2)), with_weights(np.zeros(2))),
+    ]
+    assert all(function_digest(a) != function_digest(b) for a, b in pairs)
+    counting(np.ones(2))
+    assert function_digest(counting) == function_digest(with_weights(np.ones(2)))

@@ -4,6 +4,7 @@ import pytest
 
 import uq
 from tests.support import QUICK_FIGURES, complaint, from_text, model, run, said, value
+from uq.model.factors import limits_of
 
 STRATA = from_text("""
 equations = "y[g]' = -k[g]*m*y[g]"
@@ -84,3 +85,12 @@ def test_the_groups_of_a_table_cover_elements_and_can_be_run_again(tmp_path):
     pd.testing.assert_frame_equal(run(results.manifest["study"]).sobol, results.sobol)
     table.write_text("name,min,max,group\nk[a],1,4,m\nk[b/$c],1,4,\nm,0.5,2,\n")
     assert "has an input's name" in complaint(run, study)
+
+
+def test_a_factor_at_its_limit_keeps_every_element_within_its_bounds():
+    for x in np.linspace(0.1, 0.9, 81):
+        entry = f'{{ axes = ["a"], value = {x}, bounds = [0.07, 0.93] }}'
+        found = from_text(f'equations = "y = sum(c)"\naxes.a = 2\nparameters.c = {entry}')
+        _, least, most = limits_of(found, "c")
+        assert 0.07 <= least * x < 0.07 + 1e-15
+        assert 0.93 - 1e-15 < most * x <= 0.93

@@ -24,6 +24,7 @@ LEVEL = 0.05
 _POINTS, _PANELS = 400, 6
 _MOST_FOR_STEPS = 20_000
 _DEPENDENT = 0.3
+_POOR_FIT = 0.3
 _THREADED_DRAWS = range(50_000, 2_000_001)
 
 
@@ -32,6 +33,7 @@ class _Found:
     statistics: Array
     separable: Mask
     bent: Mask
+    explained: float
     steps: list[Step] = field(default_factory=list)
     scatter: dict[int, tuple[Array, Array]] = field(default_factory=dict)
 
@@ -41,7 +43,7 @@ def _estimate(
 ) -> _Found:
     inputs = inputs.among(used)
     fit = inputs.regress(values)
-    found = _Found(fit.statistics, inputs.separable, fit.bent)
+    found = _Found(fit.statistics, inputs.separable, fit.bent, fit.explained)
     if details and sample.is_scalar(target):
         for size in smaller_sizes(len(values), 2 * len(sample.inputs) + 10, _MOST_FOR_STEPS):
             found.steps.append(
@@ -79,7 +81,7 @@ def analyse_prcc(sample: Sample, found: Findings, details: bool = True) -> dict[
     found.warnings += _cautions(results, np.array(names, dtype=object), bool(dependent))
     if details:
         _add_details(results, names, found)
-        found.warnings += _doubtful(found.tables["prcc"])
+        found.warnings += _poor_fits(sample, results) + _doubtful(found.tables["prcc"])
     return dependent
 
 
@@ -126,6 +128,19 @@ def _add_details(results: Sequence[Estimate[_Found]], names: list[str], found: F
             points += [(*start, *point) for point in zip(x + 0.5, y, strict=True)]
     found.add_rows("residuals", points, ["scenario", "output", "parameter", "rank", "residual"])
     convergence.report("PRCC", found)
+
+
+def _poor_fits(sample: Sample, results: Sequence[Estimate[_Found]]) -> list[str]:
+    """An effect that turns only through interactions shows along no one input."""
+    return [
+        f"The inputs' ranks explain only {one.found.explained:.0%} of those of {one.target}, so "
+        "PRCC may miss its drivers. It is not monotone, or is mostly noise or ties. Use [sobol]."
+        for one in results
+        if one.found
+        and sample.is_scalar(one.target)
+        and one.found.explained < _POOR_FIT
+        and not one.found.bent.any()
+    ]
 
 
 def _doubtful(table: pd.DataFrame) -> list[str]:

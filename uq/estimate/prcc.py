@@ -26,6 +26,8 @@ class Regression:
     ranks: Ranks
     prcc: Array
     slopes: Array
+    explained: float
+    """R², the share of the variance of the ranks that the regression explains."""
 
     @property
     def statistics(self) -> Array:
@@ -110,7 +112,7 @@ class RankedInputs:
             else:
                 partial = weights / np.sqrt(weights**2 + np.diag(inverse) * unexplained)
         prcc = np.where(self.separable, partial, np.nan)
-        return Regression(self, ranks[0], prcc, weights * norm / norms)
+        return Regression(self, ranks[0], prcc, weights * norm / norms, float(1 - unexplained))
 
 
 def significance(prcc: Array, n: int, k: int) -> tuple[Array, Array, Array]:

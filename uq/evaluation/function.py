@@ -1,5 +1,6 @@
 """A Python function as the model: from a DataFrame of draws to a DataFrame of outputs."""
 
+import dis
 import hashlib
 import inspect
 from collections.abc import Callable, Mapping, Sequence
@@ -22,6 +23,7 @@ from uq.model.model import Model
 
 Function = Callable[[pd.DataFrame], Any]
 RETURNED = "returned"
+_ASSIGNMENTS = ("STORE_GLOBAL", "STORE_DEREF")
 
 
 @dataclass(frozen=True)
@@ -85,12 +87,26 @@ def function_digest(function: Any) -> str:
         parts += getattr(function, "__dict__", {}).values()
         function = type(function).__call__
     if inspect.isfunction(function := getattr(function, "__func__", function)):
-        bound = inspect.getclosurevars(function)
-        parts += [*(function.__defaults__ or ()), *bound.nonlocals.values()]
-        parts += bound.globals.values()
-        codes = [function.__code__]
+        codes, bound = [function.__code__], inspect.getclosurevars(function)
         for code in codes:
             codes += filter(inspect.iscode, code.co_consts)
             parts += [code.co_code, *code.co_names, *code.co_consts]
-    plain = [part for part in parts if isinstance(part, int | float | str | bytes)]
-    return hashlib.sha256(repr(plain).encode()).hexdigest()
+        # What it assigns to, such as a count of its calls, is no part of the model.
+        steps = (step for code in codes for step in dis.get_instructions(code))
+        assigned = {step.argval for step in steps if step.opname in _ASSIGNMENTS}
+        parts += [
+            x for name, x in {**bound.globals, **bound.nonlocals}.items() if name not in assigned
+        ]
+        parts += [function.__defaults__, *(function.__kwdefaults__ or {}).values()]
+    return hashlib.sha256(repr(list(map(_plain, parts))).encode()).hexdigest()
+
+
+def _plain(value: object) -> object:
+    """What a value says, the same in every process. Lists and dicts may be logs, so say nothing."""
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    if isinstance(value, frozenset):
+        return sorted(repr(_plain(member)) for member in value)
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
+        return value.shape, hashlib.sha256(value.tobytes()).hexdigest()
+    return value if isinstance(value, int | float | str | bytes) else None

@@ -42,12 +42,18 @@ def with_factors(model: Model, drawn: Iterable[str]) -> Model:
     return replace(model, inputs=inputs) if arrays else model
 
 
+def _factors_within(value: float, low: float, high: float) -> list[float]:
+    """A quotient may round outward, so that its product would pass the bound."""
+    ends = (low / value, high / value)
+    return sorted(x if low <= x * value <= high else math.nextafter(x, 1) for x in ends)
+
+
 def limits_of(model: Model, name: str) -> Limits:
     """A factor has the baseline 1, and the bounds that keep every element within its own."""
     if name not in model.arrays:
         return Limits(model.baseline[name], *model.inputs[name].bounds)
     ends = [
-        sorted(end / model.baseline[element] for end in model.inputs[element].bounds)
+        _factors_within(model.baseline[element], *model.inputs[element].bounds)
         for element in _scaled(model, name)
         if model.baseline[element]
     ] or [[-math.inf, math.inf]]

@@ -132,7 +132,8 @@ def analyse_table(
         raise refuse(Place(str(folder)), "this folder holds the results of a study", remedy)
 
     found = Findings(notes=list(runs.notes))
-    found.add_counts("table", [{"ok": given.size * len(given.scenarios)}])
+    lost = int(np.isnan(list(runs.outputs.values())).all(axis=0).sum())
+    found.add_counts("table", [{"ok": given.size * len(given.scenarios) - lost, "failed": lost}])
     with one_thread_of_blas():
         analyse_failures(given, "table", found)
         found.warnings[:0] = _outputs_among(analyse_prcc(given, found))

@@ -43,6 +43,8 @@ class Distribution:
     def __post_init__(self) -> None:
         if self.least >= self.most or self.share_kept < _LEAST_SHARE:
             raise ValueError("truncation leaves next to nothing of it")
+        if self.inverted and self.family == "choice" and self._ends[0] <= 0:
+            raise ValueError("a duration must be above zero")
 
     @property
     def _law(self) -> Law:
