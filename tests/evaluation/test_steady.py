@@ -92,3 +92,8 @@ def test_a_large_model_settles_without_a_full_jacobian():
     b, k, w = np.array([[3, 0.5, 1.05, 2, 4], [1, 1, 1, 1e6, 1], [0.5, 1, 1, 1, 1e-3]])
     expected = np.maximum(0, 1 - 1 / b) / (1 + 1 / k + 1 / w)
     np.testing.assert_allclose(steady(ring, "I5", b=b, k=k, w=w), expected, rtol=1e-6)
+
+
+def test_a_state_under_a_root_may_die_away():
+    of = model("C' = -C; B' = B*(1 - B) - C^p*B", p=1, C=1, B=0.5)
+    np.testing.assert_allclose(steady(of, "B", p=[0.5, 1, 1.5]), 1, rtol=1e-12)

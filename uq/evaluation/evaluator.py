@@ -27,6 +27,7 @@ from uq.evaluation.reductions import (
 )
 from uq.evaluation.runs import Runs
 from uq.evaluation.steady import SteadyState
+from uq.kernel.emptying import under_roots
 from uq.kernel.system import Tally, Tolerances, Window
 from uq.model.model import Model
 from uq.threshold.next_generation import FAULTS, next_generation
@@ -139,6 +140,9 @@ class Evaluator:
         assert self.dynamics is not None
         marked = solution.marked[self.marks.index(time)]
         point = known | dict(zip(self.dynamics.states, marked, strict=True))
+        for state in under_roots([x]).intersection(self.dynamics.states):
+            y = point[state]
+            point[state] = np.where(y > -solution.noise, np.maximum(y, 0), y)
         value = compute_rows([substitute(x, {TIME: time})], point, len(solution.status)).ravel()
         return np.where(solution.status == 0, value, np.nan)
 

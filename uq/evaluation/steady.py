@@ -14,6 +14,7 @@ from uq.algebra.graph import ZERO, input_symbol, make, number, state_symbol
 from uq.algebra.numeric import Values, compute_rows, subset
 from uq.algebra.operations import Array
 from uq.evaluation.dynamics import compile_system
+from uq.kernel.emptying import under_roots
 from uq.kernel.sparse import linearise
 from uq.kernel.system import System, Tolerances
 from uq.language.names import initial_name
@@ -47,6 +48,7 @@ class SteadyState:
         self.states = tuple(map(state_symbol, states))
         self.initial = [input_symbol(initial_name(state)) for state in states]
         self.rates = [model.rates[state] for state in states]
+        self.rooted = bool(under_roots(self.rates))
         slopes = linearise(self.states, self.rates)
         self.diagonal = [slopes[i].get(i, ZERO) for i in range(len(states))]
         # Between epidemics the infected can sink below the least number there is, and never return.
@@ -136,6 +138,10 @@ class SteadyState:
     def _beside(self, known: Values, x: Array, start: Array, peak: Array) -> Array:
         """The equilibrium next to x if it attracts, and else NaN."""
         rest = self.settling(known, x)
+        if self.rooted and len(lost := np.flatnonzero(np.isnan(rest[0]))):
+            # On its way to zero the search steps below it, where I^1.5 has no value.
+            emptied = np.where(np.abs(x) <= _EMPTY * peak, 0, x)
+            rest[:, lost] = self.settling(subset(known, lost), emptied[:, lost])
         near = (np.abs(rest - x) <= _NEAR * np.abs(rest) + 10 * _EMPTY * peak).all(axis=0)
         # An infection that was never there cannot invade, however unstable its absence.
         present = (start != 0) | (x != 0)

@@ -7,6 +7,7 @@ from uq.algebra.graph import ONE, TIME, ZERO, Expr, apply, ordered, rewrite
 from uq.kernel import layout
 from uq.kernel.control import common, row, summed
 from uq.kernel.economy import economise
+from uq.kernel.emptying import forgive_noise
 from uq.kernel.groups import least_groups, self_sustaining_groups, without_imports
 from uq.kernel.precision import keep_small_values
 from uq.kernel.step import Point
@@ -67,7 +68,7 @@ class Equations:
         roots = [*stepped, *gates, *system.tests, *system.pointwise]
         self.constants = self._place(_constant_parts(roots))
         still = {state: place for state, place in self.places.items() if state not in self.y}
-        roots = rewrite(roots, self.constants | still)
+        roots = forgive_noise(rewrite(roots, self.constants | still))
         split = len(roots) - len(system.pointwise)
         held, self.switches = hold_switches(roots[:split], self.new_row)
 

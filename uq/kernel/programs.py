@@ -27,6 +27,7 @@ from uq.kernel.control import (
     summed,
     unless,
 )
+from uq.kernel.emptying import leaps, under_roots
 from uq.kernel.equations import Equations, size_of
 from uq.kernel.explicit import ExplicitStep
 from uq.kernel.reductions import TIME_RESOLUTION, TINY, follow_peak, integrate
@@ -161,7 +162,9 @@ class _Builder:
         dues = self.reduce(kept, errors)
         errors += self.triggers.errors(step)
         worst = tuple(map(greatest, zip(*errors, strict=True))) or (ZERO,)
-        error = pick(defined, step.norm(worst), math.inf)
+        leapt = leaps(equations.rates.values(), step)
+        sound = unless(defined, either(*leapt)) if leapt else defined
+        error = pick(sound, step.norm(worst), math.inf)
         accepted = at_most(error, 1)
 
         factor = pick(accepted, self.memory, _SAFETY) * rough_power(error, -1 / step.order)
@@ -215,10 +218,11 @@ class _Builder:
             group: lesser(row(layout.FOLLOW) * size_of(group, step.end) + TINY, _ATOL)
             for group in dict.fromkeys(equations.groups.values())
         }
-        errors = []
+        # Under a root a state can reach zero in a finite time, which is much like a jump.
+        rooted, errors = under_roots(equations.rates.values()), []
         for state, group in equations.groups.items():
             floor = floors[group] if group else _ATOL
-            if caution is not ONE:
+            if caution is not ONE or state in rooted:
                 slopes = abs(equations.slopes[state]) + abs(step.end_slopes[state])
                 floor += TIME_RESOLUTION * _NOW * slopes
             allowed = floor + _RTOL * greater(abs(step.start[state]), abs(step.end[state]))

@@ -6,9 +6,12 @@ from dataclasses import dataclass
 from uq.algebra.calculus import is_linear_in_states, magnitude
 from uq.algebra.graph import NAN, TIME, ZERO, Expr, apply, ordered, substitute, total
 from uq.kernel.control import both, greater, greatest, is_nan, less, pick, rough_ratio
+from uq.kernel.emptying import under_roots
 from uq.kernel.step import Estimates, Step, hull
 
 TINY = 1e-290
+# A root magnifies the noise that is left of a state below TINY.
+_ROOT_OF_TINY = TINY**0.2
 # An error that is no more than a shift in time of this share of the run always passes. Without
 # that, a jump from exactly zero could never meet a relative tolerance.
 TIME_RESOLUTION = 1e-12
@@ -68,7 +71,7 @@ def resolve(
 def _error(step: Step, value: Expr, allowed: Expr, span: Expr, inside: Expr) -> Estimates:
     """An undefined value has no say in the step, so it spoils no other output."""
     size = substitute(magnitude(value), step.end) + abs(substitute(value, step.start))
-    allowed += TIME_RESOLUTION * span * size + TINY
+    allowed += TIME_RESOLUTION * span * size + (_ROOT_OF_TINY if under_roots([value]) else TINY)
     caution = step.caution([value])
     errors = [caution * rough_ratio(error, allowed) for error in step.quadrature(value)[1]]
     counts = both(inside, less(total(errors) + allowed, math.inf))

@@ -14,6 +14,7 @@ from uq.algebra.operations import JUMPS, KINKS, Array
 from uq.kernel import driver, layout
 from uq.kernel.compiler import Kernel, compile_driver, compile_programs
 from uq.kernel.emit import ALIGNMENT
+from uq.kernel.emptying import NOISE
 from uq.kernel.job import BEGUN, DRAW, IDLE, Calendar, Integers, Outputs
 from uq.kernel.programs import draw_up, is_large
 from uq.kernel.reductions import TINY
@@ -48,6 +49,8 @@ class Solution:
     tallies: list[Array]
     untimed_switches: bool
     """Whether a condition on t alone is no straight line, so that its times are unknown."""
+    noise: Value
+    """How far below zero a state under a root is taken for zero."""
 
 
 @dataclass(frozen=True)
@@ -200,6 +203,7 @@ class Solver:
             first_times,
             np.split(tallied, task.calendar.intervals[1:])[:-1],
             untimed_switches,
+            NOISE * task.settings[layout.ATOL] * np.isfinite(task.settings[layout.FOLLOW]),
         )
 
     def _atol(

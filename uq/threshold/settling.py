@@ -105,6 +105,8 @@ class Settling:
             if not len(draws):
                 break
             rates, slopes = self.linearise(known, x)
+            # The slope of a root at zero is infinite, but moves nothing while the state is there.
+            slopes[:, x == 0] = np.nan_to_num(slopes[:, x == 0], posinf=0, neginf=0)
             empty = (np.abs(x) <= _EMPTY * peak) & (peak > 0)
             limit = np.where(empty, 0, x)
             done = (self._at_rest(known, limit, slopes, blur) | empty).all(axis=0)
