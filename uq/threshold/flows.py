@@ -4,7 +4,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from uq.algebra.graph import TIME, ZERO, Expr, labels, state_symbol, substitute
+from uq.algebra.graph import TIME, ZERO, Expr, labels, rewrite, state_symbol
 from uq.algebra.numeric import Value, compute
 from uq.threshold.epidemic import Epidemic
 from uq.threshold.terms import Form, Term, multiply_out
@@ -35,7 +35,7 @@ class Flows:
     def _kind(self, factor: Expr) -> str:
         """INFECTED or UNINFECTED if the factor vanishes without the states of that kind."""
         for kind, empty in self.empty.items():
-            if factor.has_state and substitute(factor, empty) is ZERO:
+            if factor.has_state and rewrite([factor], empty, _power_of_zero)[0] is ZERO:
                 return kind
         return ""
 
@@ -98,6 +98,11 @@ class Flows:
             not self.holders.get((-part.scale, part.form), set()).isdisjoint(states)
             for part in expand(term.expression)
         )
+
+
+def _power_of_zero(_: Expr, node: Expr) -> Expr:
+    """I^p vanishes with I, as I^1.5 does. Any draw in which it does not has no R0."""
+    return ZERO if node.op == "pow" and node.args[0] is ZERO else node
 
 
 def expand(rate: Expr) -> list[Term]:
