@@ -407,3 +407,23 @@ def test_the_derivation_shows_its_parts():
     assert found.new_infections == {"I": "beta*S*I/N"}
     assert found.disease_free == {"S": 1000, "R": 0}
     np.testing.assert_allclose([found.F, found.V], [[[0.3]], [[0.1]]])
+
+
+def test_a_power_that_is_a_parameter_still_makes_a_contact():
+    equations = "S' = 1 - S - 2*S^q*I^p; I' = 2*S^q*I^p - I"
+    of = model(equations, ["I"], p=1, q=0.8, S=1, I=0.1)
+    assert r0_of(of, pd.DataFrame({"p": [1, 1.5]})).tolist() == pytest.approx([2, 0])
+
+
+def test_a_closed_population_of_many_ages_with_maternal_immunity():
+    ageing = [12] * 6 + [1] * 10 + [0.2] * 14
+    lines = [f"N = {' + '.join(f'S{i}' for i in range(30))} + M + I", "B = 0.2*S29"]
+    lines += ["M' = B*S9/N - 4*M", "S0' = B*(1 - S9/N) + 4*M - 12*S0"]
+    lines += [f"S{i}' = {ageing[i - 1]}*S{i - 1} - {ageing[i]}*S{i}" for i in range(1, 30)]
+    lines[-1] += " - b*S29*I + I"
+    start = {f"S{i}": 1 for i in range(30)}
+    solved = '{ solve = "ngm_R0 = 2" }'
+    of = model("; ".join([*lines, "I' = b*S29*I - I"]), ["I"], b=solved, M=0, I=0, **start)
+    # With births B, each age holds B over its rate of ageing, and M = B²/120.
+    births = max(np.roots([1 / 120, sum(1 / rate for rate in ageing), -30]))
+    assert of.parameters["b"] == pytest.approx(2 * 0.2 / births, rel=1e-10)

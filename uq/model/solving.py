@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.algebra.graph import TIME, Expr, input_symbol, labels, make, ordered
+from uq.algebra.graph import TIME, Expr, input_symbol, labels, make, ordered, state_symbol
 from uq.algebra.numeric import Value, Values, compute, compute_rows, subset
 from uq.algebra.operations import Array
 from uq.model.roots import Draws, find_roots
@@ -49,6 +49,12 @@ class Unknown:
             if other in used and {name, *self.followers} & set(labels([formula], "input")):
                 self.followers[other] = formula
         self.needs = sorted(used - {name, *self.followers})
+        self.settles_once = False
+        """Whether the disease-free state is the same for every value that is tried."""
+        if self.thresholds:
+            method = next_generation(model)
+            moving = {TIME, *map(input_symbol, [name, *self.followers])}
+            self.settles_once = moving.isdisjoint(ordered([*method.flows, *method.start]))
         on_left = {input_symbol(name), *self.thresholds}.intersection(ordered(equation.sides[:1]))
         self.power = 1.0 if on_left else -1.0
 
@@ -61,14 +67,21 @@ class Unknown:
         known[UNTIMED] = np.float64(0)
         shape = np.broadcast_shapes(np.shape(guess), *map(np.shape, known.values()))
 
+        settled = False
+
         def sides(draws: Draws, x: Array) -> Array:
+            nonlocal settled
             point = subset(known, draws) | {input_symbol(self.name): x}
             for name, formula in self.followers.items():
                 if name not in given:
                     point[input_symbol(name)] = compute([formula], point)[0]
             for node in self.thresholds:
                 time = compute(node.args, point)[0]
-                point[node] = next_generation(self.model)(point | {TIME: time}, len(x)).r0
+                found = next_generation(self.model)(point | {TIME: time}, len(x), settled)
+                point[node] = found.r0
+            if self.settles_once and not settled and len(x) == len(start):
+                known.update({state_symbol(s): value for s, value in found.equilibrium.items()})
+                settled = True
             return compute_rows(self.equation.sides, point, len(x))
 
         # A rate that must be negative to give an R0 is no answer, unless its bounds allow that.

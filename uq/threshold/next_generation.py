@@ -180,13 +180,16 @@ class NextGeneration:
         members = [name, *(other for other, origin in origins.items() if origin == name)]
         return total(input_symbol(initial_name(member)) for member in members)
 
-    def __call__(self, inputs: Values, draws: int) -> Threshold:
-        """R0 for each draw. `inputs` holds the time too, if F and V depend on it."""
+    def __call__(self, inputs: Values, draws: int, settled: bool = False) -> Threshold:
+        """R0 for each draw. `inputs` holds the time too, if F and V depend on it.
+
+        If `settled`, it also holds the equilibrium, from an earlier call.
+        """
         known = {TIME: np.float64(0), **inputs}
         if draws <= self._batch:
-            return self._evaluate(known, draws)
+            return self._evaluate(known, draws, settled)
         parts = [
-            self._evaluate(subset(known, chosen), len(chosen))
+            self._evaluate(subset(known, chosen), len(chosen), settled)
             for chosen in np.array_split(np.arange(draws), -(-draws // self._batch))
         ]
         return Threshold(
@@ -204,9 +207,9 @@ class NextGeneration:
         moves = unmatched - slopes
         return [gains, np.where(np.abs(moves) < 1e-14 * unmatched, 0, moves), *rest]
 
-    def _evaluate(self, known: Values, draws: int) -> Threshold:
+    def _evaluate(self, known: Values, draws: int, settled: bool) -> Threshold:
         start = self._start_plan(known, draws)
-        x = self.settling(known, start)
+        x = compute_rows(self.free, known, draws) if settled else self.settling(known, start)
         r0, fault = self.at_state({**known, **dict(zip(self.free, x, strict=True))}, draws)
         fault[(x == 0).all(axis=0) & start.any(axis=0) & (not self._given)] = 2
         fault[np.isnan(x).any(axis=0)] = 1

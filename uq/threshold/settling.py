@@ -9,6 +9,7 @@ length, which follow the flow at first, keep every linear total, and end as Newt
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from uq.algebra.calculus import gradients, is_linear_in_states, magnitudes
 from uq.algebra.graph import ZERO, Expr
@@ -78,7 +79,9 @@ class Settling:
         roots = matrices.eigenvalues(slopes[:, :, unproved])
         small = 1e-9 * np.abs(roots).max(axis=1, keepdims=True, initial=0)
         if not self.linear:
-            again = doubtful[(np.abs(roots) <= small).any(axis=1)]
+            neutral = np.zeros(start.shape[1], dtype=int)
+            neutral[doubtful] = (np.abs(roots) <= small).sum(axis=1)
+            again = np.flatnonzero(neutral)
             # The error is a share of the way that was gone, so a short way needs less care.
             way = np.abs(start - found) / np.where(
                 found != 0, np.abs(found), np.abs(found).max(axis=0)
@@ -86,6 +89,9 @@ class Settling:
             way = np.nan_to_num(way, nan=1).max(axis=0)
             order, tolerance, blur = _TIGHT
             again = again[way[again] * _LOOSE[1] > tolerance]
+            # Any step keeps a linear total, so a continuum that is due to those alone needs none.
+            totals = self._totals(subset(known, again), start[:, again], found[:, again])
+            again = again[totals < neutral[again]]
             needed = tolerance / np.minimum(1, way[again])
             close = self._follow(subset(known, again), start[:, again], order, needed, blur)
             found[:, again] = self._follow(subset(known, again), close, *_LOOSE)
@@ -93,6 +99,22 @@ class Settling:
         circling = ((roots.real > -small) & (np.abs(roots.imag) > 1e3 * small)).any(axis=1)
         found[:, doubtful[circling]] = np.nan
         return found
+
+    def _totals(self, known: Values, start: Array, end: Array) -> NDArray[np.intp]:
+        """How many weighted sums of states never change: no Jacobian has a part along them."""
+        counts = np.zeros(start.shape[1], dtype=np.intp)
+        if not len(counts):
+            return counts
+        shares = 0.1 + 0.8 * (0.618 * np.arange(1, len(start) + 1)[:, None] % 1)
+        moving = np.ix_(self.moving, self.moving)
+        points = (start + share * (end - start) for share in (0, shares, 1 - shares**2, 1))
+        slopes = np.concatenate([self.linearise(known, x)[1][moving] for x in points], axis=1)
+        for axis in (0, 1):
+            slopes /= np.abs(slopes).max(axis=axis, keepdims=True) + 1e-300
+        sound = np.isfinite(slopes).all(axis=(0, 1))
+        sizes = np.linalg.svd(slopes[:, :, sound].transpose(2, 0, 1), compute_uv=False)
+        counts[sound] = (sizes <= 1e-14 * sizes[:, :1]).sum(axis=1)
+        return counts
 
     def _follow(
         self, known: Values, start: Array, order: int, tolerance: float | Array, blur: float
