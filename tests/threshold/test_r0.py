@@ -427,3 +427,11 @@ def test_a_closed_population_of_many_ages_with_maternal_immunity():
     # With births B, each age holds B over its rate of ageing, and M = B²/120.
     births = max(np.roots([1 / 120, sum(1 / rate for rate in ageing), -30]))
     assert of.parameters["b"] == pytest.approx(2 * 0.2 / births, rel=1e-10)
+
+
+def test_a_long_chain_of_ages_that_starts_empty():
+    lines = ["S0' = S0*(2 - S0) - S0", "I' = b*S59*I - I"]
+    lines += [f"S{i}' = S{i - 1} - S{i}" for i in range(1, 60)]
+    lines[-1] += " - b*S59*I"
+    start = {f"S{i}": 0 if i else 0.5 for i in range(60)}
+    assert uq.r0(model("; ".join(lines), ["I"], b=3, I=0, **start)) == pytest.approx(3, rel=1e-12)

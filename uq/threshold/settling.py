@@ -21,12 +21,13 @@ from uq.threshold.linear import drains, linear_rest
 from uq.threshold.matrices import Mask
 from uq.threshold.plans import Pattern, Plan, entries_of
 
-_MAX_STEPS = 1000
+_MAX_STEPS, _STEPS_PER_STATE = 1000, 4
 # The order and tolerance of the steps: enough to stay in the basin of an isolated equilibrium,
 # and enough to find the right one of a continuum.
 # The last number is the imbalance, beside the size of the flows, that counts as rest.
 _LOOSE, _TIGHT = (2, 1e-2, 2e-15), (6, 1e-11, 1e-11)
 _EMPTY = 1e-13  # A state that has fallen to this share of its peak is on its way to zero.
+_TRACE = 1e-9  # Below this share of the least initial value, a state's error is absolute.
 
 
 class Settling:
@@ -123,7 +124,8 @@ class Settling:
         draws = np.arange(start.shape[1])
         x, peak, step = np.ascontiguousarray(start), np.abs(start), np.zeros(len(draws))
         elapsed, allowed = np.zeros(len(draws)), np.full(len(draws), tolerance)
-        for _ in range(_MAX_STEPS):
+        least = np.where(peak > 0, peak, np.inf).min(axis=0)
+        for _ in range(_MAX_STEPS + _STEPS_PER_STATE * len(x)):
             if not len(draws):
                 break
             rates, slopes = self.linearise(known, x)
@@ -145,6 +147,8 @@ class Settling:
 
             new, change, sound = self._step(known, x, rates, slopes, step, order)
             scale = np.maximum(np.abs(x), np.abs(new)) + 1e-3 * peak
+            # Far down a chain of ages that starts empty, the first traces are not worth following.
+            scale += _TRACE * np.minimum(least[draws], peak.max(axis=0))
             scale = np.where(peak > 0, scale, np.inf)
             error = (np.abs(change) / scale).max(axis=0) / allowed
             error = np.where(sound & np.isfinite(new).all(axis=0), error, np.inf)
