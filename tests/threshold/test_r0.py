@@ -435,3 +435,13 @@ def test_a_long_chain_of_ages_that_starts_empty():
     lines[-1] += " - b*S59*I"
     start = {f"S{i}": 0 if i else 0.5 for i in range(60)}
     assert uq.r0(model("; ".join(lines), ["I"], b=3, I=0, **start)) == pytest.approx(3, rel=1e-12)
+
+
+def test_births_that_are_too_long_to_multiply_out(monkeypatch):
+    monkeypatch.setattr("uq.threshold.terms.MAX_TERMS", 12)
+    equations = (
+        "N = S + I + R + V; B = a*S + b*I + c*R + d*V; S' = B*(S + I + R + V)/N - S - 3*S*I;"
+        "I' = 3*S*I - 2*I; R' = I - R; V' = -V"
+    )
+    of = model(equations, ["I"], a=1, b=1, c=1, d=1, S=0.9, I=0.1, R=0, V=0)
+    assert uq.r0(of) == pytest.approx(1.5)

@@ -1,5 +1,6 @@
 """Questions about the flows of a model: who meets in a term, and where a gain comes from."""
 
+from collections.abc import Callable
 from functools import cache, cached_property
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from uq.algebra.graph import TIME, ZERO, Expr, labels, rewrite, state_symbol
 from uq.algebra.numeric import Value, compute
 from uq.threshold.epidemic import Epidemic
-from uq.threshold.terms import Form, Term, multiply_out
+from uq.threshold.terms import Form, Term, TooManyTerms, multiply_out
 
 INFECTED, UNINFECTED = "infected", "uninfected"
 
@@ -24,8 +25,8 @@ class Flows:
         self.kind = cache(self._kind)
         self.losses = cache(self._losses)
         self.states_in = cache(lambda factor: labels([factor], "state"))
-        self.terms = cache(lambda state: self.split(model.rates[state]))
-        self.products = cache(lambda state: expand(model.rates[state]))
+        self.terms = cache(lambda state: self._terms(state, self._hides_contact))
+        self.products = cache(lambda state: self._terms(state, lambda *_: True))
         # Inputs that are not zero, for questions of size that a zero would hide.
         self.inputs: dict[Expr, Value] = {TIME: np.float64(0)}
         for name, value in model.baseline.items():
@@ -49,11 +50,23 @@ class Flows:
 
     def split(self, rate: Expr) -> list[Term]:
         """The terms as written, with only those brackets opened that hide a contact."""
+        return multiply_out(rate, self._hides_contact)
 
-        def opens(bracket: Expr, others: Term) -> bool:
-            return bracket.has_state and not self.is_contact(Term(1.0, (bracket, *others.factors)))
+    def _hides_contact(self, bracket: Expr, others: Term) -> bool:
+        return bracket.has_state and not self.is_contact(Term(1.0, (bracket, *others.factors)))
 
-        return multiply_out(rate, opens)
+    def _terms(self, state: str, opens: Callable[[Expr, Term], bool]) -> list[Term]:
+        def opens_alone(bracket: Expr, others: Term) -> bool:
+            sums = (x.has_state and x.op in ("add", "sub") for x in others.factors)
+            return not (bracket.has_state and any(sums)) and opens(bracket, others)
+
+        try:
+            return multiply_out(self.model.rates[state], opens)
+        except TooManyTerms:
+            if state in self.infected:
+                raise
+        # All births times the share of mothers who are immune is a product of two long sums.
+        return multiply_out(self.model.rates[state], opens_alone)
 
     def size(self, expression: Expr) -> float:
         """The value with every state at 1."""
