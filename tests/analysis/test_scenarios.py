@@ -161,3 +161,11 @@ def test_a_summary_says_when_it_leaves_draws_out():
     study |= {"summary": {"m": "expect(sqrt(a - 0.03))"}, "prcc": {"n": 100}}
     assert said(run(study).warnings, "The summary m leaves out 3 of 100 draws")
     assert said(run(study | {"keep": "a > 2"}).errors, "no draw passes keep")
+
+
+def test_a_scenario_with_no_effect_and_a_peak_that_is_cut_off_are_named():
+    study = {"model": model("x' = a - t", a=1, b=1, x=0), "t_end": 1, "vary": {"a": [0.5, 1.5]}}
+    study |= {"scenarios": {"idle": {"b": 2}, "early": {"a": "a/2"}}, "prcc": {"n": 20}}
+    warnings = run(study | {"outputs": {"when": "peak_time(x)"}}).warnings
+    assert "scenario idle " in said(warnings, "gives the baseline's outputs")
+    assert "early" not in said(warnings, "when is t_end in 10 of 20 draws")

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from uq.analysis.failures import analyse_failures, record_chunks, section_name
-from uq.analysis.findings import Findings
+from uq.analysis.findings import Findings, Remarks
 from uq.analysis.prcc import analyse_prcc
 from uq.analysis.salib import analyse_efast, analyse_morris
 from uq.analysis.sample import Kind, StoredSample
@@ -70,8 +70,20 @@ def _hypercube(study: Study, sample: StoredSample, found: Findings) -> None:
         sample = apply_keep(sample, study.plan, study.keep, str(study.written["keep"]), found)
     analyse_prcc(sample, found)
     analyse_uncertainty(sample, found)
+    found.warnings += _peaks_cut_off(study.plan, sample)
     if study.summary:
         analyse_summary(sample, study.plan, study.summary, found)
+
+
+def _peaks_cut_off(plan: Plan, sample: StoredSample) -> list[str]:
+    remarks = Remarks()
+    for target in sample.targets:
+        if plan.outputs and plan.outputs[target.output].op == "peak_time":
+            (column,) = sample.columns(target)
+            if late := int(np.sum(column.values == plan.t_end)):
+                said = f"is t_end in {late:,} of {sample.size:,} draws, whose peak may come later."
+                remarks.add(target, f"{said} Lengthen the run.")
+    return remarks.sentences()
 
 
 def _sweep(sample: StoredSample, found: Findings) -> None:

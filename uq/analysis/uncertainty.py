@@ -15,6 +15,7 @@ from uq.evaluation.reductions import BASELINE
 
 def analyse_uncertainty(sample: Sample, found: Findings) -> None:
     rows, differences, bins = [], [], []
+    idle = dict.fromkeys(name for name in sample.scenarios if name != BASELINE)
     for target in sample.targets:
         start = (target.scenario, target.output)
         for column in sample.columns(target):
@@ -25,7 +26,16 @@ def analyse_uncertainty(sample: Sample, found: Findings) -> None:
             pairs = zip(
                 sample.columns(target), sample.columns(Target(BASELINE, target.output)), strict=True
             )
-            differences += [(*start, a.time, *spread(a.values - b.values)) for a, b in pairs]
+            for a, b in pairs:
+                differences.append((*start, a.time, *spread(a.values - b.values)))
+                if not np.array_equal(a.values, b.values, equal_nan=True):
+                    idle.pop(target.scenario, None)
+    found.warnings += [
+        f"The scenario {name} gives the baseline's outputs in every draw. What it changes may "
+        "reach no output, or only a solved parameter or the [start], which scenarios do not move."
+        for name in idle
+        if sample.size
+    ]
     found.add_rows("uncertainty", rows, LEADING + SPREAD)
     found.add_rows("differences", differences, LEADING + SPREAD)
     found.add_rows("histograms", bins, ["scenario", "output", "low", "high", "count"])
