@@ -45,7 +45,8 @@ class Runner:
 
     def count(self, level, seconds):
         """How many draws take about that long."""
-        count, each = 1, self.solve(1, level)[1]
+        # Twice, since a peer may compile again for a single draw.
+        count, each = 1, min(self.solve(1, level)[1] for _ in range(2))
         while count < min(MOST_DRAWS, 0.8 * seconds / each):
             count = min(MOST_DRAWS, math.ceil(seconds / each))
             each = self.solve(count, level)[1]
