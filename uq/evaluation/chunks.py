@@ -14,9 +14,8 @@ from uq.evaluation.runs import Runs
 from uq.language.document import given
 
 # No power of two: rows of that length would compete for the same lines of the processor's cache.
-_MOST_DRAWS = 8000
-_LEAST_DRAWS = 250
-_MOST_NUMBERS = 20_000_000
+_LEAST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 250, 8000, 33_000
+_USUAL_NUMBERS, _MOST_NUMBERS = 4_000_000, 20_000_000
 MAX_JOBS = 1024
 # What SLURM, PBS, Torque, LSF and Grid Engine have granted, which they may not enforce.
 _GRANTS = ("SLURM_CPUS_PER_TASK", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
@@ -45,8 +44,12 @@ def in_threads(
 
 
 def batch_size(footprint: int) -> int:
-    """The most draws that are worked on at once, if each needs that many numbers."""
-    return min(_MOST_DRAWS, max(1, _MOST_NUMBERS // (1 + footprint)))
+    """The most draws that are worked on at once, if each needs that many numbers.
+
+    A batch costs as much Python as solving a small model 1,000 times, so those get long batches.
+    """
+    wanted = max(_USUAL_DRAWS, _USUAL_NUMBERS // (1 + footprint))
+    return max(1, min(wanted, _MOST_DRAWS, _MOST_NUMBERS // (1 + footprint)))
 
 
 def joined(parts: Sequence[Runs]) -> Runs:
