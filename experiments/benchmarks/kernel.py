@@ -4,11 +4,14 @@ import os
 import tempfile
 import time
 import timeit
+from functools import partial, reduce
 from pathlib import Path
 
+import numba
 import numpy as np
 import pandas as pd
-import threadpoolctl
+from numba.core import cgutils
+from numba.extending import intrinsic
 from tables import keep_to_one_core, read_options, save
 from workloads import HERE, workloads
 
@@ -16,9 +19,11 @@ import uq
 from uq.algebra.graph import number, ordered
 from uq.evaluation.dynamics import Dynamics
 from uq.kernel import layout
+from uq.kernel.processor import processor
 from uq.kernel.programs import draw_up
 from uq.kernel.system import Tolerances
 from uq.kernel.tableau import METHODS
+from uq.kernel.vectors import Vectors
 
 
 def least_seconds(work, repeats=7):
@@ -30,11 +35,30 @@ def operations(roots):
     return sum(node.op in ("add", "sub", "mul", "div") for node in ordered(roots))
 
 
-def peak_gflops(size):
-    """A product of large matrices comes within a few percent of what a core can do."""
-    matrix = np.ones((size, size))
-    with threadpoolctl.threadpool_limits(1):
-        return 2 * size**3 / least_seconds(lambda: matrix @ matrix) / 1e9
+def multiply_adds(registers):
+    """A compiled loop that does nothing but multiply and add, in that many whole registers."""
+
+    def generate(_context, builder, _signature, args):
+        v, (turns, factor) = Vectors(builder, processor().width), args
+        # All values start apart, or the compiler would work out one and copy it.
+        starts = np.arange(registers * v.lanes, dtype=float).reshape(registers, -1).tolist()
+        places = [cgutils.alloca_once_value(builder, v.reals(start)) for start in starts]
+        factors = v.spread(factor)
+        with cgutils.for_range(builder, turns):
+            for place in places:
+                builder.store(v.intrinsic("fmuladd", builder.load(place), factors, factors), place)
+        total = reduce(v.add, map(builder.load, places))
+        return v.call(f"llvm.vector.reduce.fmax.v{v.lanes}f64", factor.type, total)
+
+    signature = numba.float64(numba.int64, numba.float64)
+    loop = intrinsic(lambda _, turns, factor: (signature, generate))
+    return numba.njit(signature)(lambda turns, factor: loop(turns, factor))
+
+
+def peak_gflops(turns):
+    """With 12 or 24 registers at work. BLAS is no guide: it may not use the widest vectors."""
+    seconds = min(least_seconds(partial(multiply_adds(n), turns, 0.5)) / n for n in (12, 24))
+    return 2 * processor().width * turns / seconds / 1e9
 
 
 def near_the_limit(rtol, count, peak):
@@ -82,7 +106,7 @@ def main():
     with tempfile.TemporaryDirectory() as name:
         if not options.smoke:
             os.environ["UQ_CACHE_DIR"] = name
-        peak = peak_gflops(count // 5)
+        peak = peak_gflops(2000 * count)
         rows = [near_the_limit(rtol, 8 * count, peak) for rtol in (1e-6, 1e-10)]
         save(pd.DataFrame(rows), options.out / "limit.csv")
         rows = [at_size(ages, count // 2, Path(name)) for ages in sizes]
