@@ -71,7 +71,7 @@ class Evaluator:
         self.periodic = PeriodicR0(model) if self._all(PERIODIC) else None
         # About how many numbers a draw needs at once, which limits the size of a chunk.
         self.footprint = len(nodes) + len(ordered(model.rates.values())) + 4 * self.rows
-        self.footprint += len(self.sampled) * len(self.times) + len(model.rates) * (len(self.marks))
+        self.footprint += len(self.sampled) * len(self.times) + len(model.rates) * len(self.marks)
         self.footprint += sum(steady.footprint(tolerances) for steady, _ in self.steady)
 
     @property

@@ -16,7 +16,7 @@ from uq.algebra.operations import Array
 from uq.evaluation.dynamics import compile_system
 from uq.kernel.emptying import under_roots
 from uq.kernel.sparse import linearise
-from uq.kernel.system import System, Tolerances
+from uq.kernel.system import IMPLICIT, System, Tolerances
 from uq.language.names import initial_name
 from uq.model.model import Model
 from uq.threshold import matrices
@@ -26,7 +26,6 @@ from uq.threshold.settling import Settling
 
 # A stage runs from 0 to 1, with the rates multiplied by its length, which differs by draw.
 _LENGTH, _INFLOW = make("stage_length"), make("inflow")
-_IMPLICIT = "rosenbrock"
 _MARKS = [number(1 - 0.5 * (i / 11) ** 1.3) for i in reversed(range(12))]
 _STAGES, _FIRST_STAGE, _GROWTH = 14, 100.0, 4.0
 _TRICKLE, _PATH_RTOL = 1e-200, 1e-7
@@ -67,7 +66,7 @@ class SteadyState:
         return (
             len(self.states) <= _MOST_DENSE
             or tolerances.rtol < _PATH_RTOL / 100
-            or self.solver.compiled(_IMPLICIT) is None
+            or self.solver.compiled(IMPLICIT) is None
         )
 
     def footprint(self, tolerances: Tolerances) -> int:
@@ -162,7 +161,7 @@ class SteadyState:
         gone = np.abs(x) <= _EMPTY * peak
         half, rest = self.solver(
             *({**known, _INFLOW: np.float64(0)}, [*np.where(gone, 0, x)], x.shape[1], 1),
-            *(Tolerances(_LAST_RTOL, solver=_IMPLICIT), [number(0.5), number(1)]),
+            *(Tolerances(_LAST_RTOL, solver=IMPLICIT), [number(0.5), number(1)]),
             origin=[*start],
         ).marked
         # Whether an infection dies out can hang on the last digits of the other states.

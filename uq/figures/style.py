@@ -77,6 +77,13 @@ def footnote(ax: Axes, text: str) -> None:
     ax.annotate(text, (0.5, 0), (0, -4), ha="center", va="top", size="x-small", c="0.3", **place)
 
 
+def _implied(column: str, known: Sequence[str]) -> str | None:
+    """The output or scenario that goes without saying, if one does."""
+    if len(known) == 1:
+        return known[0]
+    return "baseline" if column == "scenario" and "baseline" in known else None
+
+
 def rows_of(
     table: pd.DataFrame, index: str, output: str | None, scenario: str | None
 ) -> pd.DataFrame:
@@ -86,10 +93,7 @@ def rows_of(
     for column, wanted in (("output", output), ("scenario", scenario)):
         if column in rows:
             known = list(rows[column].unique())
-            if wanted is None and (
-                len(known) == 1 or (column == "scenario" and "baseline" in known)
-            ):
-                wanted = known[0] if len(known) == 1 else "baseline"
+            wanted = _implied(column, known) if wanted is None else wanted
             if wanted not in known:
                 cause = (
                     f"say which {column} to draw"
@@ -106,7 +110,7 @@ def one_scenario(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
     if "scenario" not in table:
         return table
     known = list(table["scenario"].unique())
-    wanted = scenario or (known[0] if len(known) == 1 else "baseline")
+    wanted = scenario or _implied("scenario", known) or "baseline"
     if wanted not in known:
         cause = f"the table has no scenario '{wanted}'"
         raise refuse(None, cause, f"Give `scenario` as one of: {listing(map(str, known))}.")

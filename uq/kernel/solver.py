@@ -19,13 +19,12 @@ from uq.kernel.job import BEGUN, DRAW, IDLE, Calendar, Integers, Outputs
 from uq.kernel.programs import draw_up, is_large
 from uq.kernel.reductions import TINY
 from uq.kernel.sparse import TooDense
-from uq.kernel.system import System, Tolerances
+from uq.kernel.system import IMPLICIT, System, Tolerances
 from uq.kernel.tableau import METHODS
 from uq.kernel.timetable import Timetable, compact_rows
 
 # With no atol given, a state's error is relative down to this share of the model's scale.
 _RELATIVE_RANGE = 1e-6
-_IMPLICIT = "rosenbrock"
 _TIGHT = 3e-8
 
 
@@ -97,7 +96,7 @@ class Solver:
         lane, so its explicit kernel is made for the inputs that differ by draw in `known`.
         """
         drawn = None
-        if self.large and known and method != _IMPLICIT:
+        if self.large and known and method != IMPLICIT:
             drawn = frozenset(
                 node for node, x in known.items() if np.ndim(x) and node in self.nodes
             )
@@ -147,9 +146,9 @@ class Solver:
         if not (first := self.compiled(method, known)):
             raise TooDense
         _run(first, task, sound)
-        stiff = (status == layout.STIFF) | (method == _IMPLICIT)
-        if method != _IMPLICIT and stiff.any():
-            implicit = self.compiled(_IMPLICIT)
+        stiff = (status == layout.STIFF) | (method == IMPLICIT)
+        if method != IMPLICIT and stiff.any():
+            implicit = self.compiled(IMPLICIT)
             settings[layout.PATIENCE] = np.float64(np.inf)
             _run(implicit or first, task, np.flatnonzero(stiff))
             stiff &= implicit is not None

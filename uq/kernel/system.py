@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from uq.algebra.graph import Expr
 
-SOLVERS = ("auto", "rk45", "tsit5", "dop853", "rosenbrock")
+IMPLICIT = "rosenbrock"
+SOLVERS = ("auto", "rk45", "tsit5", "dop853", IMPLICIT)
 
 
 @dataclass(frozen=True)

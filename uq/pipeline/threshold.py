@@ -157,7 +157,7 @@ def _critical_values(model: Model, r0: Expr, names: list[str]) -> list[dict[str,
         rows += [
             {
                 "parameter": name,
-                "baseline": limits_of(model, name)[0],
+                "baseline": limits_of(model, name).baseline,
                 "value": at,
                 "R0_below_1": side,
             }

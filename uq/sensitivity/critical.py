@@ -61,7 +61,7 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
         found[owners[i]].append(Crossing(float(roots[i]), bool(rising[i])))
     return {
         name: sorted(
-            crossings, key=lambda crossing: abs(crossing.value - limits_of(model, name)[0])
+            crossings, key=lambda crossing: abs(crossing.value - limits_of(model, name).baseline)
         )
         for name, crossings in found.items()
     }

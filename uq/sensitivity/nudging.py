@@ -53,7 +53,9 @@ class Nudged:
         return found
 
     def _runs(self, names: Sequence[str], values: Array) -> Array:
-        draws = {name: np.full(values.shape, limits_of(self.model, name)[0]) for name in set(names)}
+        draws = {
+            name: np.full(values.shape, limits_of(self.model, name).baseline) for name in set(names)
+        }
         for i, name in enumerate(names):
             draws[name][i] = values[i]
         (runs,) = self.runner(
