@@ -131,6 +131,11 @@ def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
     return f"Did you mean '{near[0]}'?" if near else otherwise
 
 
+def clipped(text: str, most: int) -> str:
+    """With a mark where it is cut, so that part of a formula cannot pass for the whole."""
+    return text if len(text) <= most else f"{text[:most]} ..."
+
+
 def listing(names: Iterable[str], most: int = 20) -> str:
     """Names with commas between, cut short if there are many."""
     names = list(names)

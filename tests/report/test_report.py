@@ -11,6 +11,7 @@ from PIL import Image
 
 import uq
 from tests.support import case, closed_sir, complaint, from_text, model, run, said
+from uq.cli.describe import describe_model
 from uq.language.mathml import equations_as_mathml
 from uq.pipeline.diagram import flow_diagram
 from uq.report.latex import escaped
@@ -192,3 +193,14 @@ def test_shares_are_flows_and_virus_that_is_shed_is_none():
     assert flows(split) == {("E", "A"): "p*k", ("E", "I"): "(1 - p)*k"}
     found = flows(case("hiv"))
     assert (found["T", "T1"], found[None, "V"], found["T2", None]) == ("k1*V", "N*mub*T2", "mub")
+
+
+def test_a_term_behind_r0_that_is_too_long_to_show_is_marked_as_cut(tmp_path):
+    rates = {f"contacts_in_setting_{i}": 1 for i in range(20)}
+    new = f"({' + '.join(rates)})*S*I"
+    of = model(f"S' = 1 - S - {new}; I' = {new} - I", ["I"], S=1, I=0.1, **rates)
+    study = {"model": of, "outputs": {"R0": "R0"}, "vary": {"S(0)": [1, 2]}, "prcc": {"n": 20}}
+    run(study | {"figures": {"draw": False}}, tmp_path)
+    text = Page((tmp_path / "report.html").read_text(encoding="utf-8")).text
+    assert re.search("into I: .*", text)[0].endswith(" ...")
+    assert said(describe_model(of), "new infections into I").endswith(" ...")

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from uq.algebra.graph import Expr
 from uq.algebra.printing import format_number, show
-from uq.errors import InputError, listing
+from uq.errors import InputError, clipped, listing
 from uq.execution.resources import in_units, needs_of
 from uq.language.names import split_element
 from uq.model.model import Model
@@ -52,7 +52,7 @@ def _equations(model: Model) -> list[str]:
             lines.append(f"  {name} = {show(value, others)}")
     rates = ((state, rate) for state, rate in model.rates.items() if state not in hidden)
     lines += [f"  d{state}/dt = {show(rate, model.names)}" for state, rate in rates]
-    return [line if len(line) <= 400 else line[:400] + " ..." for line in lines]
+    return [clipped(line, 400) for line in lines]
 
 
 def _events(model: Model) -> list[str]:
@@ -129,7 +129,8 @@ def _r0(model: Model) -> list[str]:
     except InputError as error:
         return [f"  {line}" for p in error.problems for line in [p.cause, *p.remedy.splitlines()]]
     state = listing(f"{name} = {value:.6g}" for name, value in found.disease_free.items())
-    lines = [f"  new infections into {s}: {rate[:200]}" for s, rate in found.new_infections.items()]
+    new = found.new_infections.items()
+    lines = [f"  new infections into {s}: {clipped(rate, 200)}" for s, rate in new]
     lines = shortened(lines, 9) + [f"  disease-free state: {state}"] * bool(state)
     if len(found.infected) <= _MOST_INFECTED:
         lines += matrix_lines("F", found.infected, found.F)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from uq.cli.describe import aligned, matrix_lines, section
-from uq.errors import listing
+from uq.errors import clipped, listing
 from uq.language.names import resting_name
 
 Facts = dict[str, Any]
@@ -44,7 +44,7 @@ def _derivation(facts: Facts) -> list[str]:
     formula = facts["formula"] or {"disease_free": {}}
     lines = [f"  LaTeX: {formula['latex']}"] if facts["formula"] else []
     new = [f"  new infections into {s}: {rate}" for s, rate in found["new_infections"].items()]
-    lines += _first([line if len(line) < 500 else f"{line[:500]} ..." for line in new], 2)
+    lines += _first([clipped(line, 500) for line in new], 2)
     rows = []
     for state, value in found["disease_free"].items():
         written, text = f"{value:.9g}", formula["disease_free"].get(state)

@@ -10,7 +10,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from uq.appearance import Appearance, appearing
-from uq.errors import listing
+from uq.errors import clipped, listing
 from uq.figures.gallery import MAX_FIGURES, all_plates
 from uq.figures.labels import digits, formula, readable
 from uq.figures.plates import Plate
@@ -121,7 +121,9 @@ def _derivation(manifest: Mapping[str, Any]) -> dict[str, Any] | None:
         if found[name] and len(names) <= _MOST_INFECTED
     }
     return {
-        "new": [(state, formula(rate[:300], False)) for state, rate in new[:_MOST_INFECTED]],
+        "new": [
+            (state, formula(clipped(rate, 300), False)) for state, rate in new[:_MOST_INFECTED]
+        ],
         "more": len(new[_MOST_INFECTED:]),
         "disease_free": listing(rest, 2 * _MOST_INFECTED),
         "matrices": matrices.values(),
