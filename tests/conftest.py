@@ -5,7 +5,7 @@ import tempfile
 import pytest
 from hypothesis import settings
 
-from uq.symbolic import timed
+from uq.expr.symbolic import timed
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

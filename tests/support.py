@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 import uq
-from uq.language.document import parse_document
-from uq.language.source import Source
+from uq.formats.language.document import parse_document
+from uq.formats.language.source import Source
 from uq.model.reader import read_model
 
 ROOT = Path(__file__).parent.parent

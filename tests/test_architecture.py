@@ -3,21 +3,19 @@ import ast
 import uq
 from tests.support import ROOT
 
-STAGES = [
-    "version",
-    "errors",
-    "files",
-    "processes",
-    "language",
-    "appearance",
-    "tables",
-    "algebra",
-    "symbolic",
-    "sbml",
+STAGES = ["version", "errors", "files", "processes", "formats", "appearance", "expr", "numerics"]
+STAGES += [
+    "model",
+    "kernel",
+    "simulation",
+    "sampling",
+    "runs",
+    "output",
+    "study",
+    "analyses",
+    "api",
 ]
-STAGES += ["threshold", "model", "kernel", "evaluation", "sensitivity", "stability", "sampling"]
-STAGES += ["study", "estimate", "results", "execution", "analysis", "figures", "report"]
-STAGES += ["pipeline", "cli"]
+STAGES += ["cli"]
 
 
 def nodes():

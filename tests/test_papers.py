@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import uq
+from tests.model.r0.test_r0 import around, opoku
 from tests.support import ROOT, complaint
-from tests.threshold.test_r0 import around, opoku
 
 ELASTICITIES = {
     "hpv_vaccination": "beta 1 epsilon -2.25 theta -0.692308 omega 0.519231 gamma1 -0.278846 "

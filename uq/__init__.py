@@ -10,6 +10,7 @@ from uq.errors import InputError, UqWarning
 from uq.version import __version__
 
 if TYPE_CHECKING:
+    from uq.api.calls import evaluate, r0, simulate
     from uq.figures.bifurcation import plot_bifurcation
     from uq.figures.elasticities import plot_elasticities
     from uq.figures.indices import plot_morris, plot_sobol
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from uq.model.library import load_model
     from uq.model.model import Model
     from uq.pipeline.bifurcation import Bifurcation
-    from uq.pipeline.calls import evaluate, r0, simulate
     from uq.pipeline.external import analyze, prcc, salib_problem, sample
     from uq.pipeline.run import run
     from uq.pipeline.theory import bifurcation, elasticities, equilibria
@@ -70,7 +70,7 @@ _HOMES = {
     "bifurcation": "pipeline.theory",
     "elasticities": "pipeline.theory",
     "equilibria": "pipeline.theory",
-    "evaluate": "pipeline.calls",
+    "evaluate": "api.calls",
     "load_model": "model.library",
     "load_results": "results.folder",
     "plot_bifurcation": "figures.bifurcation",
@@ -83,12 +83,12 @@ _HOMES = {
     "plot_tornado": "figures.tornado",
     "plot_trajectories": "figures.trajectories",
     "prcc": "pipeline.external",
-    "r0": "pipeline.calls",
+    "r0": "api.calls",
     "redraw": "pipeline.writing",
     "run": "pipeline.run",
     "salib_problem": "pipeline.external",
     "sample": "pipeline.external",
-    "simulate": "pipeline.calls",
+    "simulate": "api.calls",
 }
 
 

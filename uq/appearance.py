@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from uq.errors import listing
-from uq.language.document import Field
-from uq.language.names import input_name
+from uq.formats.language.document import Field
+from uq.formats.language.names import input_name
 
 FORMATS = ("png", "pdf", "svg")
 _INCHES = (2, 30)

@@ -16,14 +16,14 @@ from tables import keep_to_one_core, read_options, save
 from workloads import HERE, workloads
 
 import uq
-from uq.algebra.graph import number, ordered
-from uq.evaluation.dynamics import Dynamics
-from uq.kernel import layout
-from uq.kernel.processor import processor
-from uq.kernel.programs import draw_up
+from uq.expr.graph import number, ordered
+from uq.kernel.codegen.processor import processor
+from uq.kernel.codegen.vectors import Vectors
+from uq.kernel.methods.programs import draw_up
+from uq.kernel.methods.tableau import METHODS
+from uq.kernel.runtime import layout
 from uq.kernel.system import Tolerances
-from uq.kernel.tableau import METHODS
-from uq.kernel.vectors import Vectors
+from uq.simulation.dynamics import Dynamics
 
 
 def least_seconds(work, repeats=7):

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 
 import uq
-from uq.algebra.graph import input_symbol, number, ordered, rewrite, state_symbol
-from uq.algebra.printing import show
+from uq.expr.graph import input_symbol, number, ordered, rewrite, state_symbol
+from uq.expr.printing import show
 
 HERE = Path(__file__).parent
 CASES = HERE.parent.parent / "tests" / "cases"

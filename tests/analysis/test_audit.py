@@ -9,7 +9,8 @@ import pytest
 import uq
 from tests.support import QUICK_FIGURES, SIR, model_text, run, said
 from uq.analysis import audit
-from uq.kernel import equations, solver
+from uq.kernel import solver
+from uq.kernel.passes import equations
 from uq.results.folder import read_manifest, write_manifest
 
 GROWTH = tomllib.loads(model_text("x' = r*x*cos(t)", r=1, x=1))

@@ -89,7 +89,7 @@ def test_a_file_that_is_replaced_keeps_its_link_mode_and_compression():
 @pytest.mark.parametrize("encoding", ["utf-8", "ascii", "cp932", "cp1252", "utf-16"])
 def test_files_that_are_printed_are_sound_in_any_locale(encoding):
     assert printed(SAMPLE, encoding) == printed(SAMPLE, "utf-8")
-    building = pytest.importorskip("tests.sbml.building")
+    building = pytest.importorskip("tests.formats.sbml.building")
     name = "Modèle β 5 µg 北京 𝛾"
     text = building.sbml(
         "parameter k 2; parameter x 1 varies; rate x = k; parameter y ? varies; rule y = x"

@@ -24,11 +24,11 @@ from tests.support import (
     said,
     start_python,
 )
-from uq.evaluation.chunks import count_jobs
 from uq.execution import job, progress, resources
 from uq.pipeline import baseline
 from uq.results.chunks import Facts, encode, facts_of
 from uq.results.folder import write_manifest
+from uq.simulation.chunks import count_jobs
 
 SMALL = QUICK_FIGURES | {
     "model": model("y = a*b + a", a=1, b=2),
@@ -146,7 +146,7 @@ def test_only_damaged_and_missing_chunks_are_made_again(tmp_path):
 def test_new_figures_or_analysis_settings_solve_nothing(tmp_path, monkeypatch):
     study = STUDY | {"sobol": None, "morris": None, "trajectories": {"all": {}}}
     before = run(study, tmp_path)
-    monkeypatch.setattr("uq.evaluation.evaluator.Dynamics", None)
+    monkeypatch.setattr("uq.simulation.evaluator.Dynamics", None)
     monkeypatch.setattr(baseline, "add_curves", None)
     changes = {"keep": "R0 > 1", "max_failed": 0, "figures": {"top": 2}, "chunk_size": 7}
     after = run(study | changes | {"summary": {"both": "expect(gain*beta)"}}, tmp_path)

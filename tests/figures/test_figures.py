@@ -9,7 +9,7 @@ import uq
 from tests.support import complaint, from_text, model, model_text
 from uq.figures.labels import symbol
 from uq.figures.style import GREY
-from uq.language.names import GREEK
+from uq.formats.language.names import GREEK
 
 PRCC = pd.DataFrame(
     {

@@ -3,10 +3,10 @@
 import numpy as np
 
 from tests.support import from_text, model_text
-from uq.algebra.graph import ZERO, number
-from uq.evaluation.dynamics import Dynamics
-from uq.kernel.layout import STATUS_WORDS
+from uq.expr.graph import ZERO, number
+from uq.kernel.runtime.layout import STATUS_WORDS
 from uq.kernel.system import Tally, Tolerances, Window
+from uq.simulation.dynamics import Dynamics
 
 METHODS = ["tsit5", "dop853", "rosenbrock"]
 

@@ -10,8 +10,8 @@ from scipy.special import lambertw
 
 import uq
 from tests.support import EXPECTED, ONE_DRAW, case, closed_sir, model, value
-from uq.kernel.groups import self_sustaining_groups
-from uq.kernel.tableau import DORMAND_PRINCE
+from uq.kernel.methods.tableau import DORMAND_PRINCE
+from uq.kernel.passes.groups import self_sustaining_groups
 
 OSCILLATOR = model("x' = w*v; v' = -w*x", w=1, x=1, v=0)
 

@@ -8,8 +8,8 @@ from tests.support import output_of, start_python
 SCRIPT = """
 import sys
 from tests.support import model, value
-from uq.evaluation.dynamics import Dynamics
-from uq.kernel.compiler import compile_driver
+from uq.simulation.dynamics import Dynamics
+from uq.kernel.codegen.compiler import compile_driver
 decay = model(f"y' = -{sys.argv[1]}*y", y=1)
 kernel = Dynamics(decay).solver.compiled("tsit5").kernel
 hits = kernel.function.cache_hits + sum(compile_driver().stats.cache_hits.values())

@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from uq.algebra.graph import TIME, ZERO, apply, input_symbol, state_symbol
-from uq.algebra.lookup import interpolated, table
+from uq.expr.graph import TIME, ZERO, apply, input_symbol, state_symbol
+from uq.expr.lookup import interpolated, table
 from uq.kernel.solver import Solver
 from uq.kernel.system import System, Tolerances
 

@@ -6,11 +6,11 @@ import pytest
 
 import uq
 from tests.support import case, model, output_of, start_python
-from uq.evaluation import chunks
-from uq.evaluation.dynamics import Dynamics
-from uq.kernel.compiler import compile_kernel
-from uq.kernel.programs import draw_up
-from uq.kernel.tableau import DORMAND_PRINCE
+from uq.kernel.codegen.compiler import compile_kernel
+from uq.kernel.methods.programs import draw_up
+from uq.kernel.methods.tableau import DORMAND_PRINCE
+from uq.simulation import chunks
+from uq.simulation.dynamics import Dynamics
 
 OUTPUTS = {
     "R0": "R0",

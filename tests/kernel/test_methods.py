@@ -7,10 +7,10 @@ from scipy import integrate
 import uq
 from tests.kernel.solving import Run, event
 from tests.support import EXPECTED, case
-from uq.evaluation.dynamics import Dynamics
-from uq.kernel.step import interpolate
+from uq.kernel.methods.step import interpolate
+from uq.kernel.methods.tableau import DOP853, DORMAND_PRINCE, RODAS5P, TSITOURAS
 from uq.kernel.system import Tolerances
-from uq.kernel.tableau import DOP853, DORMAND_PRINCE, RODAS5P, TSITOURAS
+from uq.simulation.dynamics import Dynamics
 
 
 def square(rows, size):

@@ -4,7 +4,8 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from tests.kernel.solving import METHODS, Run, event
-from uq.kernel import emit, sparse
+from uq.kernel.codegen import emit
+from uq.kernel.methods import sparse
 
 AGES = 12
 CONTACTS = np.random.default_rng(0).uniform(0, 1, (AGES, AGES)).round(3)

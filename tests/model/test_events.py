@@ -2,7 +2,7 @@ import pytest
 
 import uq
 from tests.support import SIR, complaint, model
-from uq.algebra.printing import show
+from uq.expr.printing import show
 
 
 def with_events(*events):

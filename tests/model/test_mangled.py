@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import uq
 from tests.support import from_text
-from uq.language.document import given as document
+from uq.formats.language.document import given as document
 from uq.model.reader import read_model
 
 SOUND = """infected = ["I"]

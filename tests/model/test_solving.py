@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import uq
 from tests.support import CASES, SIR, complaint, from_text, model
-from uq.algebra.graph import input_symbol
+from uq.expr.graph import input_symbol
 
 SIS = "S' = mu - beta*S*I + gamma*I - mu*S; I' = beta*S*I - (gamma + mu)*I"
 BETA = input_symbol("beta")

@@ -8,12 +8,12 @@ from hypothesis import strategies as st
 
 import uq
 from tests.support import case, complaint, from_text, value
-from uq.algebra.graph import TIME, fingerprint
-from uq.algebra.numeric import compute
-from uq.algebra.printing import show
 from uq.errors import Problems
-from uq.language.document import given
-from uq.language.names import input_name
+from uq.expr.evaluator import compute
+from uq.expr.graph import TIME, fingerprint
+from uq.expr.printing import show
+from uq.formats.language.document import given
+from uq.formats.language.names import input_name
 from uq.model.changes import changed
 from uq.model.reader import read_model
 from uq.model.scope import Scope

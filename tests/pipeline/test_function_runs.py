@@ -6,11 +6,11 @@ import pytest
 
 from tests.execution.support import chunk_times
 from tests.support import complaint, run, said
-from uq.evaluation.function import function_digest
 from uq.figures import gallery
 from uq.pipeline import function_runs
 from uq.pipeline.identity import study_fingerprint
 from uq.results.folder import write_manifest
+from uq.simulation.function import function_digest
 
 STUDY = {"vary": {"beta": [1, 2]}, "prcc": {"n": 64}, "chunk_size": 16}
 beta = 0.3

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import uq
+from tests.model.r0.test_r0 import opoku
 from tests.support import ROOT, SMALL_SAMPLES, model
-from tests.threshold.test_r0 import opoku
 
 pytestmark = SMALL_SAMPLES
 DEMO = ROOT / "experiments" / "hpv_vaccination.toml"

@@ -12,8 +12,8 @@ from PIL import Image
 import uq
 from tests.support import case, closed_sir, complaint, from_text, model, run, said
 from uq.cli.describe import describe_model
-from uq.language.mathml import equations_as_mathml
-from uq.pipeline.diagram import flow_diagram
+from uq.formats.language.mathml import equations_as_mathml
+from uq.model.diagram import flow_diagram
 from uq.report.latex import escaped
 
 ATTACK = "<script>document.title='x'</script>\\input{a}$%"

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 import uq
 from uq.cli.describe import describe_study
-from uq.language.document import parse_document
-from uq.language.source import Source
+from uq.formats.language.document import parse_document
+from uq.formats.language.source import Source
 from uq.pipeline.manifest import opening_manifest
 from uq.pipeline.run import load_study
 from uq.study.reader import read_study

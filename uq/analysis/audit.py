@@ -11,16 +11,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from uq.algebra.graph import ordered
-from uq.algebra.operations import Array
 from uq.analysis.failures import section_name
 from uq.analysis.findings import Findings
 from uq.errors import listing
-from uq.evaluation.runs import CAUSES, STATUSES, Runs
-from uq.kernel.filippov import switches_on_states
-from uq.kernel.layout import OK, TOO_MANY_STEPS
+from uq.expr.graph import ordered
+from uq.expr.operations import Array
+from uq.kernel.passes.filippov import switches_on_states
+from uq.kernel.runtime.layout import OK, TOO_MANY_STEPS
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
+from uq.simulation.runs import CAUSES, STATUSES, Runs
 
 ALLOWED_ERROR = 1e-3
 """An output agrees if its error is at most this share of its largest size."""

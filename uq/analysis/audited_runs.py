@@ -8,17 +8,17 @@ from itertools import pairwise
 
 import numpy as np
 
-from uq.algebra.graph import Expr, labels
-from uq.algebra.operations import Array
 from uq.analysis.archive import kept_findings
 from uq.analysis.audit import Audited, Selection, audit, extreme_draws, select
 from uq.analysis.findings import Findings
 from uq.analysis.sample import StoredSample
-from uq.evaluation.plan import Plan, Runner
-from uq.evaluation.reductions import SOLVED, column_names, times_of, uses
-from uq.evaluation.runs import STATUSES, Runs
+from uq.expr.graph import Expr, labels
+from uq.expr.operations import Array
 from uq.kernel.system import Tolerances
 from uq.results.store import RunStore
+from uq.simulation.plan import Plan, Runner
+from uq.simulation.reductions import SOLVED, column_names, times_of, uses
+from uq.simulation.runs import STATUSES, Runs
 
 # Random draws come in no order, so these first ones serve as well as any, and are quick to read.
 _FIRST_DRAWS = 50_000

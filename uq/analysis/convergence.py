@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.operations import Array
 from uq.analysis.findings import Findings, Remarks
 from uq.analysis.sample import Target
+from uq.expr.operations import Array
 
 AIM = 0.05
 """The half-width of an interval that is narrow enough to publish."""

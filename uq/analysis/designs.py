@@ -16,10 +16,10 @@ from uq.analysis.sobol import analyse_sobol
 from uq.analysis.start import with_keep_advice
 from uq.analysis.summary import analyse_summary, apply_keep, unstored_parts
 from uq.analysis.uncertainty import analyse_uncertainty
-from uq.evaluation.plan import Plan
-from uq.evaluation.reductions import BASELINE, PERIODIC, SOLVED, STEADY, times_of, uses
 from uq.results.store import RunStore
 from uq.sampling.designs import Fourier, Grid, Hypercube, Morris, Saltelli
+from uq.simulation.plan import Plan
+from uq.simulation.reductions import BASELINE, PERIODIC, SOLVED, STEADY, times_of, uses
 from uq.study.study import Study
 
 _ANALYSES: dict[type, Callable[[StoredSample, Any, Findings], None]] = {

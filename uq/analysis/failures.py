@@ -11,10 +11,10 @@ from uq.analysis.findings import Findings
 from uq.analysis.sample import Mask, Sample, Target
 from uq.errors import listing
 from uq.estimate.diagnostics import Cluster, locate
-from uq.evaluation.reductions import BASELINE
-from uq.evaluation.runs import CAUSES
 from uq.results.chunks import Facts
 from uq.sampling.designs import DUMMY
+from uq.simulation.reductions import BASELINE
+from uq.simulation.runs import CAUSES
 
 _UNDEFINED = "undefined"
 _MOST_LOCATED = 24

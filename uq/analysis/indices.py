@@ -6,12 +6,12 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from uq.algebra.operations import Array
 from uq.analysis.findings import Findings, Remarks
 from uq.analysis.sample import Column, Mask, Sample, Target
 from uq.estimate.diagnostics import lacks_variation
-from uq.evaluation.chunks import in_threads
-from uq.evaluation.reductions import BASELINE
+from uq.expr.operations import Array
+from uq.simulation.chunks import in_threads
+from uq.simulation.reductions import BASELINE
 
 Found = TypeVar("Found")
 LEADING = ["scenario", "output", "time"]

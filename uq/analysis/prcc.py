@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from uq.algebra.operations import Array
 from uq.analysis.convergence import Convergence, Step, smaller_sizes
 from uq.analysis.findings import Findings, Remarks
 from uq.analysis.indices import LEADING, Estimate, Method, estimates
@@ -16,8 +15,9 @@ from uq.analysis.sample import Mask, Sample, Target
 from uq.errors import listing
 from uq.estimate.prcc import RankedInputs, holm
 from uq.estimate.ranks import centred_ranks
-from uq.evaluation.chunks import in_threads
+from uq.expr.operations import Array
 from uq.sampling.designs import DUMMY
+from uq.simulation.chunks import in_threads
 
 STATISTICS = ["prcc", "p_value", "ci_low", "ci_high"]
 LEVEL = 0.05

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from uq.algebra.operations import Array
 from uq.analysis.findings import Findings, Remarks
 from uq.analysis.indices import LEADING, Method, estimates
 from uq.analysis.sample import Mask, Sample, Target
 from uq.estimate.salib import delta_indices, fourier_indices, morris_effects, pawn_indices
+from uq.expr.operations import Array
 from uq.sampling.designs import DUMMY, Fourier, Morris
 
 # The estimators for given data take time in proportion to the draws, and gain little from more.

@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.operations import Array
-from uq.evaluation.reductions import BASELINE, column_names
+from uq.expr.operations import Array
 from uq.results.store import RunStore
+from uq.simulation.reductions import BASELINE, column_names
 
 Mask = NDArray[np.bool_]
 

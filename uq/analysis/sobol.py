@@ -9,7 +9,6 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.operations import Array
 from uq.analysis.convergence import Convergence, Step, smaller_sizes
 from uq.analysis.findings import Findings, Remarks
 from uq.analysis.indices import LEADING, Method, estimates
@@ -17,6 +16,7 @@ from uq.analysis.sample import Mask, Sample, Target
 from uq.errors import listing
 from uq.estimate.diagnostics import effective_draws
 from uq.estimate.sobol import Indices, resample_counts, sobol_indices
+from uq.expr.operations import Array
 from uq.sampling.designs import Saltelli
 
 _SETTLED = 0.01

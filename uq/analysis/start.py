@@ -1,11 +1,11 @@
 """Advice on draws that start free of disease, which depends on what else the study holds."""
 
-from uq.algebra.graph import input_symbol
-from uq.evaluation.cases import changed_case, drawn_case
-from uq.evaluation.start import DIED_OUT, DISEASE_FREE
-from uq.language.names import element_name, initial_name, split_element
+from uq.expr.graph import input_symbol
+from uq.formats.language.names import element_name, initial_name, split_element
 from uq.model.model import Model
 from uq.sampling.designs import Hypercube, Sampled
+from uq.simulation.cases import changed_case, drawn_case
+from uq.simulation.start import DIED_OUT, DISEASE_FREE
 from uq.study.study import Study
 
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from uq.algebra.graph import Expr, labels, make, ordered, rewrite
-from uq.algebra.numeric import compute
-from uq.algebra.operations import Array
 from uq.analysis.failures import section_name
 from uq.analysis.findings import Findings, Remarks
 from uq.analysis.sample import StoredSample
 from uq.estimate.uncertainty import resampled_means
-from uq.evaluation.chunks import in_threads
-from uq.evaluation.function import RETURNED
-from uq.evaluation.plan import Plan, Runner
-from uq.evaluation.reductions import BASELINE, SOLVED, outermost, uses
+from uq.expr.evaluator import compute
+from uq.expr.graph import Expr, labels, make, ordered, rewrite
+from uq.expr.operations import Array
+from uq.simulation.chunks import in_threads
+from uq.simulation.function import RETURNED
+from uq.simulation.plan import Plan, Runner
+from uq.simulation.reductions import BASELINE, SOLVED, outermost, uses
 from uq.study.summary import EXPECT
 
 _STORED = "stored"

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from uq.algebra.operations import Array
 from uq.analysis.findings import Findings
 from uq.analysis.indices import LEADING
 from uq.analysis.sample import Sample, Target
 from uq.estimate.diagnostics import lacks_variation
 from uq.estimate.uncertainty import SPREAD, histogram_edges, spread
-from uq.evaluation.reductions import BASELINE
+from uq.expr.operations import Array
+from uq.simulation.reductions import BASELINE
 
 
 def analyse_uncertainty(sample: Sample, found: Findings) -> None:

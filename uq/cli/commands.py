@@ -10,27 +10,27 @@ from pathlib import Path
 
 import numpy as np
 
+from uq.api.calls import simulation, with_overrides
 from uq.cli.describe import aligned, describe_model, describe_study
 from uq.cli.output import print_toml, write_table
 from uq.cli.starter import write_starter
 from uq.cli.summary import summarise_results
 from uq.cli.threshold import describe_threshold
 from uq.errors import Place, printable, refuse
-from uq.evaluation.settings import read_t_end
+from uq.formats.language.document import given, read_document
 from uq.kernel.system import Tolerances
-from uq.language.document import given, read_document
 from uq.model.checks import model_warnings
 from uq.model.library import bundled_models, find_model, is_sbml, load_model, open_model
 from uq.model.model import Model
-from uq.pipeline.calls import simulation, with_overrides
+from uq.model.r0.baseline import r0_warnings
 from uq.pipeline.external import analyse_table, draws_of
 from uq.pipeline.run import Options, load_study, run_study
 from uq.pipeline.threshold import analyse_threshold
 from uq.pipeline.writing import redraw
 from uq.results.folder import MANIFEST
 from uq.results.results import Results
+from uq.simulation.settings import read_t_end
 from uq.study.reader import is_study, read_study
-from uq.threshold.baseline import r0_warnings
 
 _MAX_POINTS = 10_000_000
 
@@ -91,7 +91,7 @@ def _new(options: Namespace) -> int:
 
 
 def _import(options: Namespace) -> int:
-    from uq.sbml.translate import as_model_file
+    from uq.formats.sbml.translate import as_model_file
 
     print_toml(as_model_file(Path(options.file)))
     return 0

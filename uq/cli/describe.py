@@ -3,15 +3,15 @@
 import itertools
 from collections.abc import Mapping, Sequence
 
-from uq.algebra.graph import Expr
-from uq.algebra.printing import format_number, show
 from uq.errors import InputError, clipped, listing
 from uq.execution.resources import in_units, needs_of
-from uq.language.names import split_element
+from uq.expr.graph import Expr
+from uq.expr.printing import format_number, show
+from uq.formats.language.names import split_element
 from uq.model.model import Model
+from uq.model.r0.baseline import derive_r0
 from uq.sampling.designs import Design, Fourier, Grid, Hypercube, Morris, Saltelli
 from uq.study.study import Study
-from uq.threshold.baseline import derive_r0
 
 _MOST_LINES, _MOST_INFECTED = 40, 12
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from uq.cli.describe import aligned, matrix_lines, section
 from uq.errors import clipped, listing
-from uq.language.names import resting_name
+from uq.formats.language.names import resting_name
 
 Facts = dict[str, Any]
 _SHOWN = 16

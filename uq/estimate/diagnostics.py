@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 
 # A rise or fall counts if it is this many standard errors, and this share of the output's spread.
 _CLEAR, _SIZEABLE = 4.0, 0.15

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from uq.algebra.operations import Array
 from uq.estimate.diagnostics import not_monotone
 from uq.estimate.ranks import Ranks, centred_ranks, products
+from uq.expr.operations import Array
 
 Mask = NDArray[np.bool_]
 _SINGULAR = 1e-10

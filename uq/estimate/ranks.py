@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 
 Ranks = NDArray[np.int32]
 _BLOCK = 8192

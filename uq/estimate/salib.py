@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from scipy import special
 
-from uq.algebra.operations import Array
 from uq.estimate.ranks import centred_ranks
+from uq.expr.operations import Array
 from uq.sampling.hypercube import unit_problem
 
 _HARMONICS = 4

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 
 RESAMPLES = 200
 _Z = 1.959963984540054

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 
 SPREAD = ["n", "mean", "sd", "q025", "median", "q975", "q25", "q75"]
 _BATCHES, _RESAMPLES = 1000, 2000

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from uq.algebra.operations import Array
-from uq.evaluation.plan import Plan, Runner
-from uq.evaluation.runs import STATUSES
+from uq.expr.operations import Array
 from uq.results.chunks import Chunk, Facts, encode, words
 from uq.sampling.designs import Inputs, as_draws
+from uq.simulation.plan import Plan, Runner
+from uq.simulation.runs import STATUSES
 
 
 @dataclass(frozen=True, eq=False)

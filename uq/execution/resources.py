@@ -12,8 +12,8 @@ import threadpoolctl
 
 from uq.errors import refuse
 from uq.estimate.sobol import RESAMPLES
-from uq.evaluation.reductions import times_of
 from uq.sampling.designs import Design, Grid, Hypercube, Morris, Saltelli
+from uq.simulation.reductions import times_of
 from uq.study.study import Study
 
 _PROGRAM = 500e6  # Python, its libraries, and the chunks in flight.

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from uq.errors import Place, refuse
-from uq.evaluation.reductions import times_of
 from uq.execution.job import Job, Task, Workers
 from uq.execution.resources import bytes_of_a_draw
 from uq.results.store import RunStore
 from uq.sampling.designs import Design, Grid
+from uq.simulation.reductions import times_of
 from uq.study.study import Study
 
 _CHUNKS = 64

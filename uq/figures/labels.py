@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from uq.appearance import current
 from uq.errors import printable
-from uq.language.names import GREEK, split_element, typeset_parts
+from uq.formats.language.names import GREEK, split_element, typeset_parts
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _FACTORS: ContextVar[Collection[str]] = ContextVar("factors", default=())

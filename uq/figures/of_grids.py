@@ -19,7 +19,7 @@ from uq.figures.style import PALETTE, new_figure
 from uq.figures.sweep import mark_baseline, plot_sweep
 from uq.figures.time_axis import mark_time
 from uq.figures.trajectories import plot_trajectories
-from uq.language.names import is_name, split_element
+from uq.formats.language.names import is_name, split_element
 from uq.results.results import Results
 
 _MAX_PANELS = 36

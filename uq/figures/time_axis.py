@@ -10,7 +10,7 @@ import matplotlib.dates
 from matplotlib.axes import Axes
 
 from uq.figures.labels import time_label
-from uq.tables.times import MONTHS, SECONDS, Calendar
+from uq.formats.tables.times import MONTHS, SECONDS, Calendar
 
 _INCHES_PER_CHARACTER = 0.085
 

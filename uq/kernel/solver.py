@@ -8,21 +8,21 @@ from functools import lru_cache, reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.algebra.graph import TIME, ZERO, Expr, ordered
-from uq.algebra.numeric import Value, Values, compute
-from uq.algebra.operations import JUMPS, KINKS, Array
-from uq.kernel import driver, layout
-from uq.kernel.compiler import Kernel, compile_driver, compile_programs
-from uq.kernel.emit import ALIGNMENT
-from uq.kernel.emptying import NOISE
-from uq.kernel.job import BEGUN, DRAW, IDLE, Calendar, Integers, Outputs
-from uq.kernel.programs import draw_up, is_large
-from uq.kernel.reductions import TINY
-from uq.kernel.signs import positivity_conditions
-from uq.kernel.sparse import TooDense
+from uq.expr.evaluator import Value, Values, compute
+from uq.expr.graph import TIME, ZERO, Expr, ordered
+from uq.expr.operations import JUMPS, KINKS, Array
+from uq.kernel.codegen.compiler import Kernel, compile_driver, compile_programs
+from uq.kernel.codegen.emit import ALIGNMENT
+from uq.kernel.methods.programs import draw_up, is_large
+from uq.kernel.methods.reductions import TINY
+from uq.kernel.methods.sparse import TooDense
+from uq.kernel.methods.tableau import METHODS
+from uq.kernel.passes.positivity import NOISE
+from uq.kernel.passes.signs import positivity_conditions
+from uq.kernel.runtime import driver, layout
+from uq.kernel.runtime.job import BEGUN, DRAW, IDLE, Calendar, Integers, Outputs
+from uq.kernel.runtime.timetable import Timetable, compact_rows
 from uq.kernel.system import IMPLICIT, System, Tolerances
-from uq.kernel.tableau import METHODS
-from uq.kernel.timetable import Timetable, compact_rows
 
 # With no atol given, a state's error is relative down to this share of the model's scale.
 _RELATIVE_RANGE = 1e-6

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from uq.algebra.graph import Expr
-from uq.kernel.filippov import switches_on_states
+from uq.expr.graph import Expr
+from uq.kernel.passes.filippov import switches_on_states
 
 IMPLICIT = "rosenbrock"
 SOLVERS = ("auto", "rk45", "tsit5", "dop853", IMPLICIT)

@@ -12,11 +12,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
-from uq.algebra.graph import Expr, make
-from uq.algebra.printing import format_number
 from uq.errors import InputError, Place, listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.names import element_name, split_element
+from uq.expr.graph import Expr, make
+from uq.expr.printing import format_number
+from uq.formats.language.document import Field
+from uq.formats.language.names import element_name, split_element
 
 MAX_LABELS = 1000
 MAX_LABEL_LENGTH = 60

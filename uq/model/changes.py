@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from uq.algebra.graph import ZERO, Expr, input_symbol, labels, number, ordered, rewrite, substitute
 from uq.errors import InputError, Place, listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.names import initial_name, input_name, split_element
+from uq.expr.graph import ZERO, Expr, input_symbol, labels, number, ordered, rewrite, substitute
+from uq.formats.language.document import Field
+from uq.formats.language.names import initial_name, input_name, split_element
 from uq.model.axes import select, selected
 from uq.model.checks import check_baseline, check_derivation
 from uq.model.events import check_events

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable, Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from uq.algebra.graph import Expr, labels, ordered
 from uq.errors import InputError, Place, Problems, listing
-from uq.language.names import initial_name, split_element
+from uq.expr.graph import Expr, labels, ordered
+from uq.formats.language.names import initial_name, split_element
 from uq.model.model import Input, Model
+from uq.model.r0.next_generation import FAULTS, next_generation
 from uq.model.solving import UNTIMED
-from uq.threshold.next_generation import FAULTS, next_generation
 
 
 def dependency_order(

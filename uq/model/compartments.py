@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Mapping, Sequence
 
-from uq.algebra.graph import NAN, ZERO, Expr, labels, state_symbol, substitute
 from uq.errors import Place, listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.names import input_name, split_element
+from uq.expr.graph import NAN, ZERO, Expr, labels, state_symbol, substitute
+from uq.formats.language.document import Field
+from uq.formats.language.names import input_name, split_element
 from uq.model.axes import Slot, select, selected
 from uq.model.checks import dependency_order
 from uq.model.flattening import narrowest

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from uq.algebra.graph import NAN, Expr, labels, ordered
-from uq.algebra.numeric import compute
-from uq.algebra.operations import JUMPS
 from uq.errors import Problems, listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.equations import parse_equations
-from uq.language.names import split_element
-from uq.language.syntax import Statement
+from uq.expr.evaluator import compute
+from uq.expr.graph import NAN, Expr, labels, ordered
+from uq.expr.operations import JUMPS
+from uq.formats.language.document import Field
+from uq.formats.language.equations import parse_equations
+from uq.formats.language.names import split_element
+from uq.formats.language.syntax import Statement
 from uq.model.axes import elements
 from uq.model.flattening import flatten
 from uq.model.functions import truth

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, TypeVar
 
-from uq.algebra.graph import ONE, input_symbol
 from uq.errors import InputError
-from uq.language.names import element_name, split_element
+from uq.expr.graph import ONE, input_symbol
+from uq.formats.language.names import element_name, split_element
 from uq.model.axes import select, selected
 from uq.model.model import Input, Model
 

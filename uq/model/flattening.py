@@ -6,9 +6,9 @@ from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
-from uq.algebra.graph import NAN, ZERO, Expr, labels, make, ordered, rewrite, substitute
 from uq.errors import Place, Problems, refuse
-from uq.language.syntax import (
+from uq.expr.graph import NAN, ZERO, Expr, labels, make, ordered, rewrite, substitute
+from uq.formats.language.syntax import (
     Call,
     Chain,
     Element,

@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from functools import reduce
 
-from uq.algebra.graph import ONE, ZERO, Expr, apply
-from uq.algebra.operations import FUNCTIONS
+from uq.expr.graph import ONE, ZERO, Expr, apply
+from uq.expr.operations import FUNCTIONS
 
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 _COMPARE = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}

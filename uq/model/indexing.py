@@ -4,11 +4,21 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 
-from uq.algebra.graph import NAN, ZERO, Expr
 from uq.errors import InputError, Place, refuse
-from uq.language.names import initial_name
-from uq.language.parser import MEMBERSHIP
-from uq.language.syntax import Call, Chain, Conditional, Element, Label, Name, Node, Over, Whole
+from uq.expr.graph import NAN, ZERO, Expr
+from uq.formats.language.names import initial_name
+from uq.formats.language.parser import MEMBERSHIP
+from uq.formats.language.syntax import (
+    Call,
+    Chain,
+    Conditional,
+    Element,
+    Label,
+    Name,
+    Node,
+    Over,
+    Whole,
+)
 from uq.model.axes import (
     Axis,
     Positions,

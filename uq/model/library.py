@@ -6,11 +6,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from uq.errors import Place, listing, refuse, suggest, warn
-from uq.language.document import parse_document, read_document
-from uq.language.source import Source
+from uq.formats.language.document import parse_document, read_document
+from uq.formats.language.source import Source
+from uq.formats.sbml.translate import as_model_file
 from uq.model.model import Model
 from uq.model.reader import read_model
-from uq.sbml.translate import as_model_file
 
 _PACKAGE = Path(__file__).parent.parent
 

@@ -12,7 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from uq.algebra.graph import (
+from uq.errors import Place
+from uq.expr.evaluator import Value, Values, compute
+from uq.expr.graph import (
     Expr,
     input_symbol,
     labels,
@@ -22,11 +24,9 @@ from uq.algebra.graph import (
     state_symbol,
     substitute,
 )
-from uq.algebra.numeric import Value, Values, compute
-from uq.algebra.operations import Array
-from uq.errors import Place
-from uq.language.mathml import equations_as_mathml
-from uq.language.names import initial_name
+from uq.expr.operations import Array
+from uq.formats.language.mathml import equations_as_mathml
+from uq.formats.language.names import initial_name
 from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
 from uq.model.solving import Equation, Unknown
 

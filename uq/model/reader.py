@@ -6,12 +6,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from uq.algebra.graph import NAN, Expr, input_symbol, state_symbol
 from uq.errors import Place, refuse, suggest
-from uq.language.document import Field, given
-from uq.language.equations import parse_equations
-from uq.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
-from uq.language.syntax import Statement
+from uq.expr.graph import NAN, Expr, input_symbol, state_symbol
+from uq.formats.language.document import Field, given
+from uq.formats.language.equations import parse_equations
+from uq.formats.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
+from uq.formats.language.syntax import Statement
+from uq.formats.tables.times import Calendar
 from uq.model.axes import (
     MAX_ELEMENTS,
     Axis,
@@ -34,7 +35,6 @@ from uq.model.scope import Scope
 from uq.model.series import read_one_series
 from uq.model.shapes import find_shapes
 from uq.model.values import InputReader, as_data, declared_slots
-from uq.tables.times import Calendar
 
 MAX_STATES = 1000
 

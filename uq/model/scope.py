@@ -5,12 +5,12 @@ import re
 from collections.abc import Mapping
 from functools import reduce
 
-from uq.algebra.graph import NAN, ONE, TIME, ZERO, Expr, apply, make, number, total
 from uq.errors import InputError, Problems, listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.names import initial_name
-from uq.language.parser import COMPARISONS, MEMBERSHIP, parse_expression
-from uq.language.syntax import (
+from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, make, number, total
+from uq.formats.language.document import Field
+from uq.formats.language.names import initial_name
+from uq.formats.language.parser import COMPARISONS, MEMBERSHIP, parse_expression
+from uq.formats.language.syntax import (
     Call,
     Chain,
     Conditional,

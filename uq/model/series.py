@@ -5,15 +5,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from uq.algebra.graph import TIME, Expr, apply
-from uq.algebra.lookup import interpolated
 from uq.errors import Place, Problems, suggest
-from uq.language.document import Field
+from uq.expr.graph import TIME, Expr, apply
+from uq.expr.lookup import interpolated
+from uq.formats.language.document import Field
+from uq.formats.tables.series import read_series
+from uq.formats.tables.source import KEYS, TableFile
+from uq.formats.tables.times import SECONDS, SERIAL, YEARS, Calendar, Moment, read_date
 from uq.model.model import Model, Series
 from uq.model.values import existing
-from uq.tables.series import read_series
-from uq.tables.source import KEYS, TableFile
-from uq.tables.times import SECONDS, SERIAL, YEARS, Calendar, Moment, read_date
 
 MAX_POINTS = 100_000
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from uq.errors import Problems, refuse
-from uq.language.syntax import Element, Label, Name, Node, Statement, Whole
+from uq.formats.language.syntax import Element, Label, Name, Node, Statement, Whole
 from uq.model.axes import MAX_AXES, Axis, Shape
 from uq.model.flattening import is_name, named_index
 

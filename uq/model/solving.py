@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.algebra.graph import TIME, Expr, input_symbol, labels, make, ordered, state_symbol
-from uq.algebra.numeric import Value, Values, compute, compute_rows, subset
-from uq.algebra.operations import Array
-from uq.model.roots import Draws, find_roots
-from uq.threshold.epidemic import Epidemic
-from uq.threshold.next_generation import next_generation
+from uq.expr.evaluator import Value, Values, compute, compute_rows, subset
+from uq.expr.graph import TIME, Expr, input_symbol, labels, make, ordered, state_symbol
+from uq.expr.operations import Array
+from uq.model.r0.epidemic import Epidemic
+from uq.model.r0.next_generation import next_generation
+from uq.numerics.roots import Draws, find_roots
 
 NGM = "ngm"
 # The time of an R0 for which none was given.

@@ -3,11 +3,11 @@
 from collections.abc import Mapping, Sequence
 from functools import partial
 
-from uq.algebra.graph import TIME, Expr, labels, make, rewrite, substitute
 from uq.errors import Problems, listing
-from uq.language.document import Field
-from uq.language.equations import parse_sides
-from uq.language.syntax import Call
+from uq.expr.graph import TIME, Expr, labels, make, rewrite, substitute
+from uq.formats.language.document import Field
+from uq.formats.language.equations import parse_sides
+from uq.formats.language.syntax import Call
 from uq.model.axes import Slot, selected
 from uq.model.flattening import with_axis_names
 from uq.model.scope import Scope

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from uq.algebra.graph import (
+from uq.errors import Place, Problems, listing
+from uq.expr.graph import (
     NAN,
     TIME,
     ZERO,
@@ -19,21 +20,20 @@ from uq.algebra.graph import (
     rewrite,
     state_symbol,
 )
-from uq.errors import Place, Problems, listing
-from uq.language.document import Field
-from uq.language.names import ascii_name, initial_name
-from uq.language.parser import parse_expression
+from uq.formats.language.document import Field
+from uq.formats.language.names import ascii_name, initial_name
+from uq.formats.language.parser import parse_expression
+from uq.formats.tables.grid import locate
+from uq.formats.tables.labels import Dimension
+from uq.formats.tables.matrix import read_matrix
+from uq.formats.tables.source import KEYS, TableFile
+from uq.formats.tables.times import Calendar
 from uq.model.axes import MAX_AXES, Axis, Slot, along, element, needed_axis, selected, signature
 from uq.model.flattening import with_axis_names
 from uq.model.model import Input
 from uq.model.scope import Scope
 from uq.model.solving import Equation
 from uq.model.targets import read_equations
-from uq.tables.grid import locate
-from uq.tables.labels import Dimension
-from uq.tables.matrix import read_matrix
-from uq.tables.source import KEYS, TableFile
-from uq.tables.times import Calendar
 
 Formulas = dict[str, tuple[Expr, Place]]
 

@@ -8,13 +8,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from uq.algebra.graph import Expr
+from uq.analyses.threshold.local.perturbation import TIGHT, Horizon
 from uq.analysis.archive import kept_findings
 from uq.analysis.audited_runs import audit_baseline
 from uq.analysis.findings import Findings
 from uq.errors import InputError
-from uq.evaluation.plan import Plan
-from uq.evaluation.reductions import BASELINE
+from uq.expr.graph import Expr
 from uq.model.model import Model
 from uq.pipeline.bifurcation import trace_bifurcation
 from uq.pipeline.curves import add_curves, one_at_a_time_design
@@ -23,7 +22,8 @@ from uq.pipeline.published import compare, solved_parts
 from uq.pipeline.threshold import analyse_threshold, reason, with_states
 from uq.results.folder import BASELINE_ARCHIVE
 from uq.results.tables import as_label
-from uq.sensitivity.nudging import TIGHT, Horizon
+from uq.simulation.plan import Plan
+from uq.simulation.reductions import BASELINE
 from uq.study.methods import METHODS
 from uq.study.reader import NEED_EQUATIONS
 from uq.study.study import BifurcationRange, Study, ThresholdCase

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from uq.algebra.graph import ZERO, make
-from uq.algebra.operations import Array
+from uq.analyses.bifurcation.diagram import Diagram
+from uq.analyses.threshold.equilibria.field import VectorField, equilibrium_warnings
+from uq.analyses.threshold.local.perturbation import Nudged
 from uq.errors import InputError
+from uq.expr.graph import ZERO, make
+from uq.expr.operations import Array
 from uq.model.model import Model
+from uq.model.r0.baseline import declared_r0
 from uq.pipeline.threshold import with_states
-from uq.sensitivity.nudging import Nudged
-from uq.stability.diagram import Diagram
-from uq.stability.field import VectorField, equilibrium_warnings
 from uq.study.study import BifurcationRange
-from uq.threshold.baseline import declared_r0
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uq.algebra.graph import Expr
-from uq.algebra.operations import Array
 from uq.analysis.audit import Audited, audit, extreme_draws, select
 from uq.analysis.failures import section_name
 from uq.analysis.findings import Findings
-from uq.evaluation.plan import Plan, Scenarios
-from uq.evaluation.runs import Runs
-from uq.evaluation.trajectories import trace
+from uq.expr.graph import Expr
+from uq.expr.operations import Array
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
+from uq.simulation.plan import Plan, Scenarios
+from uq.simulation.runs import Runs
+from uq.simulation.trajectories import trace
 from uq.study.study import OneAtATime, Study, Trajectories
 
 

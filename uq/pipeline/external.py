@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uq.algebra.operations import Array
 from uq.analysis.failures import analyse_failures
 from uq.analysis.findings import Findings
 from uq.analysis.prcc import analyse_prcc
@@ -18,18 +17,19 @@ from uq.analysis.salib import analyse_given_data
 from uq.analysis.sample import GivenSample, Kind, Target
 from uq.analysis.uncertainty import analyse_uncertainty
 from uq.errors import Place, listing, refuse, suggest, warn
-from uq.evaluation.frames import as_columns, as_table
-from uq.evaluation.reductions import BASELINE
 from uq.execution.resources import check_room, one_thread_of_blas
+from uq.expr.operations import Array
+from uq.formats.tables.runs import RunsTable, read_runs, why_no_input, without_failed
 from uq.model.model import Model
 from uq.pipeline.identity import digest
 from uq.pipeline.manifest import blank_manifest, closing_manifest, describe
 from uq.pipeline.writing import check_no_study, write_analysis
 from uq.results.results import Results
 from uq.sampling.designs import as_draws
+from uq.simulation.frames import as_columns, as_table
+from uq.simulation.reductions import BASELINE
 from uq.study.problem import as_problem
 from uq.study.reader import StudyLike, read_study, study_document
-from uq.tables.runs import RunsTable, read_runs, why_no_input, without_failed
 
 _LIKE_AN_OUTPUT = 0.5  # The share of a column's ranks that the other inputs explain.
 

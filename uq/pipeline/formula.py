@@ -8,18 +8,18 @@ from itertools import product
 
 import numpy as np
 
-from uq.algebra.graph import TIME, ZERO, Expr, input_symbol, rewrite, state_symbol, total
-from uq.algebra.numeric import compute_rows
 from uq.errors import Problems
-from uq.language.names import resting_name, split_element
-from uq.language.parser import parse_expression
-from uq.language.source import Text
+from uq.expr.evaluator import compute_rows
+from uq.expr.graph import TIME, ZERO, Expr, input_symbol, rewrite, state_symbol, total
+from uq.expr.symbolic.timed import NoAnswer, started
+from uq.formats.language.names import resting_name, split_element
+from uq.formats.language.parser import parse_expression
+from uq.formats.language.source import Text
 from uq.model.axes import array_symbol
 from uq.model.model import Model
+from uq.model.r0.next_generation import next_generation
 from uq.model.scope import Scope
-from uq.symbolic.timed import NoAnswer, started
-from uq.threshold.next_generation import next_generation
-from uq.threshold.totals import SAMPLES, conserved_totals
+from uq.numerics.conservation import SAMPLES, conserved_totals
 
 _MAX_INFECTED, _MAX_ENTERED = 30, 8
 

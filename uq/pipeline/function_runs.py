@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 
 from uq.errors import listing
-from uq.evaluation.digest.snapshot import CODE, Snapshot, snapshot
-from uq.evaluation.function import function_digest
 from uq.execution.job import Task, Workers
 from uq.execution.schedule import Shard, batches_of
 from uq.pipeline.identity import study_fingerprint
 from uq.results.store import as_frame
+from uq.simulation.digest.snapshot import CODE, Snapshot, snapshot
+from uq.simulation.function import function_digest
 from uq.study.study import Study
 
 KEY = "function"

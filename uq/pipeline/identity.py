@@ -3,10 +3,10 @@
 import hashlib
 from collections.abc import Iterable, Mapping
 
-from uq.algebra.graph import Expr, fingerprint
-from uq.evaluation.digest.snapshot import Snapshot
+from uq.expr.graph import Expr, fingerprint
 from uq.model.model import Model
 from uq.sampling.designs import Hypercube
+from uq.simulation.digest.snapshot import Snapshot
 from uq.study.study import Study
 
 

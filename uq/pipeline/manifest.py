@@ -9,15 +9,15 @@ from functools import cache
 from importlib import metadata
 from typing import Any
 
-from uq.algebra.printing import show
 from uq.analysis.findings import Findings
 from uq.errors import InputError
+from uq.expr.printing import show
+from uq.model.diagram import flow_diagram
 from uq.model.model import Input, Model
-from uq.pipeline.diagram import flow_diagram
+from uq.model.r0.baseline import derive_r0
 from uq.results.results import FORMAT
 from uq.sampling.designs import Grid
 from uq.study.study import Study
-from uq.threshold.baseline import derive_r0
 from uq.version import __version__
 
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "llvmlite", "SALib", "matplotlib", "seaborn")

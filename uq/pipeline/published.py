@@ -7,16 +7,16 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from uq.algebra.graph import Expr, number, ordered, substitute
+from uq.analyses.threshold.equilibria.equilibria import settled_state
+from uq.analyses.threshold.equilibria.field import VectorField
+from uq.analyses.threshold.local.critical import critical_values
+from uq.analyses.threshold.local.elasticities import find_elasticities
+from uq.analyses.threshold.local.perturbation import Horizon, Nudged
 from uq.errors import InputError
+from uq.expr.graph import Expr, number, ordered, substitute
 from uq.model.model import Model
+from uq.numerics.stability import judge
 from uq.results.tables import as_label
-from uq.sensitivity.critical import critical_values
-from uq.sensitivity.elasticities import find_elasticities
-from uq.sensitivity.nudging import Horizon, Nudged
-from uq.stability.equilibria import settled_state
-from uq.stability.field import VectorField
-from uq.stability.verdict import judge
 from uq.study.published import CHARACTERISTIC, CRITICAL, ELASTICITY
 from uq.study.study import Claim
 

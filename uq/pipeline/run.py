@@ -15,8 +15,6 @@ import pandas as pd
 from uq.analysis.designs import analyse_design
 from uq.analysis.findings import Findings
 from uq.errors import Displaced, InputError, Place, listing, refuse, warn
-from uq.evaluation.chunks import count_jobs
-from uq.evaluation.digest.snapshot import Snapshot, snapshot
 from uq.execution.cluster import cluster_workers
 from uq.execution.job import Workers
 from uq.execution.local import local_workers
@@ -24,7 +22,7 @@ from uq.execution.progress import progress, say
 from uq.execution.resources import bytes_of_a_draw, check_room, one_thread_of_blas
 from uq.execution.schedule import Batch, Shard, batches_of, read_shard
 from uq.figures.sharing import drawing
-from uq.language.document import given
+from uq.formats.language.document import given
 from uq.pipeline import function_runs
 from uq.pipeline.baseline import baseline_findings
 from uq.pipeline.identity import sharing_key, study_fingerprint
@@ -40,6 +38,8 @@ from uq.results.folder import MANIFEST, clear, read_manifest, stored_runs, write
 from uq.results.lock import locked, taking_turns
 from uq.results.results import LazyTables, Results
 from uq.results.store import RUNS, chunk_files
+from uq.simulation.chunks import count_jobs
+from uq.simulation.digest.snapshot import Snapshot, snapshot
 from uq.study.reader import StudyLike, read_study, study_document
 from uq.study.study import Study
 

@@ -4,21 +4,21 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from uq.analyses.threshold.equilibria.equilibria import seeking_equilibria
+from uq.analyses.threshold.equilibria.field import VectorField, equilibrium_warnings
+from uq.analyses.threshold.local.elasticities import find_elasticities
+from uq.analyses.threshold.local.perturbation import Horizon
+from uq.api.calls import ModelLike, Overrides, with_overrides
 from uq.errors import warn
-from uq.evaluation.outputs import OutputScope
-from uq.evaluation.reductions import uses
-from uq.evaluation.settings import read_t_end
-from uq.language.document import given
+from uq.formats.language.document import given
 from uq.model.changes import without_idle_forcing
+from uq.model.r0.baseline import r0_warnings
 from uq.pipeline.bifurcation import Bifurcation, trace_bifurcation
-from uq.pipeline.calls import ModelLike, Overrides, with_overrides
 from uq.pipeline.threshold import equilibria_table
-from uq.sensitivity.elasticities import find_elasticities
-from uq.sensitivity.nudging import Horizon
-from uq.stability.equilibria import seeking_equilibria
-from uq.stability.field import VectorField, equilibrium_warnings
+from uq.simulation.outputs import OutputScope
+from uq.simulation.reductions import uses
+from uq.simulation.settings import read_t_end
 from uq.study.theory import read_bifurcation
-from uq.threshold.baseline import r0_warnings
 
 
 def elasticities(

@@ -9,22 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from uq.algebra.graph import Expr, make, number
+from uq.analyses.threshold.equilibria.basins import basin_shares, start_count
+from uq.analyses.threshold.equilibria.equilibria import Equilibria, seeking_equilibria
+from uq.analyses.threshold.equilibria.field import VectorField, equilibrium_warnings
+from uq.analyses.threshold.equilibria.invariance import check_invariance
+from uq.analyses.threshold.local.critical import critical_values, decades_searched
+from uq.analyses.threshold.local.elasticities import find_elasticities
+from uq.analyses.threshold.local.perturbation import Horizon, Nudged
 from uq.errors import InputError, listing
-from uq.language.names import split_element
+from uq.expr.graph import Expr, make, number
+from uq.expr.symbolic.timed import NoAnswer
+from uq.formats.language.names import split_element
 from uq.model.changes import without_idle_forcing
 from uq.model.factors import limits_of
 from uq.model.model import Model
+from uq.model.r0.baseline import TIME_REMEDY, declared_r0, derive_r0, r0_warnings
 from uq.pipeline.formula import Formula, seeking_formula
-from uq.sensitivity.critical import critical_values, decades_searched
-from uq.sensitivity.elasticities import find_elasticities
-from uq.sensitivity.nudging import Horizon, Nudged
-from uq.stability.basins import basin_shares, start_count
-from uq.stability.equilibria import Equilibria, seeking_equilibria
-from uq.stability.field import VectorField, equilibrium_warnings
-from uq.stability.invariance import check_invariance
-from uq.symbolic.timed import NoAnswer
-from uq.threshold.baseline import TIME_REMEDY, declared_r0, derive_r0, r0_warnings
 
 _MANY_PARAMETERS = 40
 _COLUMNS = {

@@ -10,8 +10,8 @@ from typing import Any
 from uq.appearance import read_appearance
 from uq.errors import InputError, Place, Stopped, refuse, suggest, warn
 from uq.figures.sharing import Drawer, drawing
-from uq.language.document import given
-from uq.language.names import split_element
+from uq.formats.language.document import given
+from uq.formats.language.names import split_element
 from uq.results.damage import check_columns, damaged
 from uq.results.folder import (
     clear,

@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 
-from uq.language.names import LATEX_LETTERS, latex_symbol, split_element
+from uq.formats.language.names import LATEX_LETTERS, latex_symbol, split_element
 from uq.report.tables import parameter_table
 from uq.results.names import file_stem
 from uq.results.results import Results

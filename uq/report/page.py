@@ -14,7 +14,7 @@ from uq.errors import clipped, listing
 from uq.figures.gallery import MAX_FIGURES, all_plates
 from uq.figures.labels import digits, formula, readable
 from uq.figures.plates import Plate
-from uq.language.mathml import equations_as_mathml
+from uq.formats.language.mathml import equations_as_mathml
 from uq.report.findings import findings
 from uq.report.latex import latex_tables
 from uq.report.methods import methods_paragraph

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from uq.figures.labels import digits, readable
-from uq.language.names import split_element
+from uq.formats.language.names import split_element
 
 _MOST_ROWS = 200
 _NAMED = ("parameter", "other", "output", "name")

@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import parquet
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 from uq.files import UNFINISHED, retry_if_transient
 from uq.results.chunks import Chunk, Facts, facts_of
 from uq.results.disk import cannot, write_whole, writing

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 from uq.sampling.distributions import Distribution, uniform
 from uq.sampling.hypercube import correlate, latin_hypercube, mid_ranks, unit_problem
 

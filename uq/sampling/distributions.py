@@ -7,8 +7,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from uq.algebra.operations import Array
-from uq.algebra.printing import format_number
+from uq.expr.operations import Array
+from uq.expr.printing import format_number
 from uq.sampling.families import FAMILIES, Law
 
 Arguments = tuple[tuple[str, float | tuple[float, ...]], ...]

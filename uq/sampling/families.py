@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 
 Curve = Callable[[Any], Any]
 _Z = 1.959963984540054  # The standard normal's 97.5% point.

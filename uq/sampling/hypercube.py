@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from uq.algebra.operations import Array
+from uq.expr.operations import Array
 
 # SALib spends about 0.5 µs on each number of a design: a tenth of a second at this size.
 _LARGE = 200_000

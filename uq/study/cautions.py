@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from uq.algebra.graph import Expr
 from uq.errors import listing
+from uq.expr.graph import Expr
 from uq.model.factors import as_model_inputs
 from uq.sampling.designs import Hypercube, Saltelli, Sampled, as_draws
 from uq.sampling.hypercube import mid_ranks

@@ -4,16 +4,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from uq.algebra.graph import Expr
 from uq.errors import refuse
-from uq.evaluation.outputs import RESERVED
-from uq.evaluation.settings import read_t_end
-from uq.language.document import Field
-from uq.language.names import input_name
+from uq.expr.graph import Expr
+from uq.formats.language.document import Field
+from uq.formats.language.names import input_name
 from uq.model.model import Model
 from uq.model.scope import Scope
 from uq.model.series import check_span
 from uq.sampling.designs import Grid
+from uq.simulation.outputs import RESERVED
+from uq.simulation.settings import read_t_end
 from uq.study.inputs import check_bounds, check_drawn, check_together
 from uq.study.ranges import read_number
 from uq.study.study import Trajectories

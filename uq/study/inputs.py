@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from itertools import combinations
 
-from uq.algebra.graph import input_symbol
 from uq.errors import Place, listing, refuse
-from uq.evaluation.outputs import RESERVED
-from uq.language.document import Field
+from uq.expr.graph import input_symbol
+from uq.formats.language.document import Field
 from uq.model.axes import select, selected
 from uq.model.changes import not_an_input
 from uq.model.factors import limits_of, moved_by, slice_elements, whole_slice
 from uq.model.model import Model
+from uq.simulation.outputs import RESERVED
 
 
 def is_array_input(model: Model, name: str) -> bool:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from uq.errors import listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.names import ascii_name, input_name, split_element
+from uq.formats.language.document import Field
+from uq.formats.language.names import ascii_name, input_name, split_element
 from uq.model.model import Model
 from uq.sampling.designs import Fourier, Hypercube, Morris, Saltelli, Sampled
 from uq.sampling.distributions import Distribution

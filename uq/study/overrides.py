@@ -3,20 +3,20 @@
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from uq.algebra.graph import ZERO, Expr, input_symbol
 from uq.errors import listing
-from uq.evaluation.cases import Changes
-from uq.evaluation.plan import Plan
-from uq.evaluation.reductions import PERIODIC, uses
-from uq.evaluation.start import counters
-from uq.language.names import initial_name
-from uq.model.cycle import Cycle
+from uq.expr.graph import ZERO, Expr, input_symbol
+from uq.formats.language.names import initial_name
 from uq.model.factors import moved_by
 from uq.model.model import Model
+from uq.model.r0.cycle import Cycle
+from uq.model.r0.next_generation import next_generation
 from uq.sampling.designs import Grid, Sampled
+from uq.simulation.cases import Changes
+from uq.simulation.plan import Plan
+from uq.simulation.reductions import PERIODIC, uses
+from uq.simulation.start import counters
 from uq.study.inputs import about_factor, reads_as_factor
 from uq.study.study import Study
-from uq.threshold.next_generation import next_generation
 
 
 @dataclass(frozen=True)

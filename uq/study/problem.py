@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from uq.errors import listing, refuse
-from uq.language.document import Field
+from uq.formats.language.document import Field
 from uq.sampling.distributions import Distribution
 
 _Z = 1.959963984540054

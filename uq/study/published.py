@@ -2,11 +2,11 @@
 
 import re
 
-from uq.algebra.graph import NAN, Expr, input_symbol, make
-from uq.evaluation.named import NamedScope
-from uq.language.document import Field, given
-from uq.language.syntax import Call, Name
+from uq.expr.graph import NAN, Expr, input_symbol, make
+from uq.formats.language.document import Field, given
+from uq.formats.language.syntax import Call, Name
 from uq.model.model import Model
+from uq.simulation.named import NamedScope
 from uq.study.study import Claim
 from uq.study.theory import with_set
 

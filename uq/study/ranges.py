@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from uq.errors import listing, refuse, suggest
-from uq.language.document import Field
-from uq.language.escapes import check_commands
-from uq.language.parser import parse_expression
-from uq.language.syntax import Call, Keyword, ListOf, Node
+from uq.formats.language.document import Field
+from uq.formats.language.escapes import check_commands
+from uq.formats.language.parser import parse_expression
+from uq.formats.language.syntax import Call, Keyword, ListOf, Node
 from uq.model.scope import Scope
 from uq.sampling.distributions import Arguments
 from uq.sampling.families import FAMILIES

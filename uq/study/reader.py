@@ -7,19 +7,20 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from uq.algebra.graph import input_symbol
 from uq.appearance import read_appearance
 from uq.errors import Place, listing, refuse
-from uq.evaluation.named import NamedScope
-from uq.evaluation.outputs import RESERVED
-from uq.evaluation.plan import Plan
-from uq.evaluation.settings import read_t_end, read_tolerances
-from uq.language.document import Field, given, read_document
-from uq.language.names import ascii_name, is_name
+from uq.expr.graph import input_symbol
+from uq.formats.language.document import Field, given, read_document
+from uq.formats.language.names import ascii_name, is_name
 from uq.model.checks import unused_remarks, value_warnings
 from uq.model.factors import with_factors
+from uq.model.r0.baseline import r0_warnings
 from uq.model.series import unmet_series
 from uq.sampling.designs import Design
+from uq.simulation.named import NamedScope
+from uq.simulation.outputs import RESERVED
+from uq.simulation.plan import Plan
+from uq.simulation.settings import read_t_end, read_tolerances
 from uq.study.cautions import study_cautions, used_by
 from uq.study.grids import read_sweep, read_trajectories
 from uq.study.methods import MAX_DRAWS, METHODS, Inputs
@@ -30,7 +31,6 @@ from uq.study.subject import read_subject
 from uq.study.summary import read_summary
 from uq.study.theory import read_bifurcation, read_one_at_a_time, read_threshold
 from uq.study.written import as_written
-from uq.threshold.baseline import r0_warnings
 
 MAX_SEED = 2**63 - 1
 MAX_SECTIONS = 1000

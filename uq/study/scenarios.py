@@ -2,21 +2,21 @@
 
 from collections.abc import Collection, Mapping
 
-from uq.algebra.graph import Expr, input_symbol, number, ordered, rewrite
-from uq.algebra.numeric import compute
 from uq.errors import listing, refuse
-from uq.evaluation.cases import Changes
-from uq.evaluation.reductions import BASELINE
-from uq.evaluation.settings import read_t_end
-from uq.evaluation.start import Start, counters
-from uq.language.document import Field
-from uq.language.names import initial_name, split_element
-from uq.language.syntax import Call
+from uq.expr.evaluator import compute
+from uq.expr.graph import Expr, input_symbol, number, ordered, rewrite
+from uq.formats.language.document import Field
+from uq.formats.language.names import initial_name, split_element
+from uq.formats.language.syntax import Call
 from uq.model.changes import read_changes
 from uq.model.factors import moved_by
 from uq.model.model import Model
 from uq.model.scope import Scope
 from uq.model.series import check_span
+from uq.simulation.cases import Changes
+from uq.simulation.reductions import BASELINE
+from uq.simulation.settings import read_t_end
+from uq.simulation.start import Start, counters
 from uq.study.inputs import check_free
 
 

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from uq.algebra.graph import Expr
 from uq.errors import Place
-from uq.evaluation.plan import Plan
-from uq.evaluation.reductions import uses
+from uq.expr.graph import Expr
 from uq.model.model import Model
 from uq.sampling.designs import Design, Grid
 from uq.sampling.distributions import Distribution
+from uq.simulation.plan import Plan
+from uq.simulation.reductions import uses
 
 
 @dataclass(frozen=True)

@@ -10,23 +10,23 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from uq.algebra.graph import number
 from uq.errors import InputError, Place, refuse
-from uq.evaluation.function import Function
-from uq.language.document import Document, Field
-from uq.language.names import input_name, split_element
-from uq.language.source import Source
+from uq.expr.graph import number
+from uq.formats.language.document import Document, Field
+from uq.formats.language.names import input_name, split_element
+from uq.formats.language.source import Source
+from uq.formats.tables.parameters import read_parameter_table
+from uq.formats.tables.source import KEYS, TableFile
+from uq.formats.tables.times import Calendar
 from uq.model.changes import changed
 from uq.model.library import find_model, open_model
 from uq.model.model import Input, Model
 from uq.model.reader import read_model, starting_on
+from uq.simulation.function import Function
 from uq.study.inputs import check_bounds, elements_matching
 from uq.study.problem import is_problem, read_problem
 from uq.study.units import described_scales, in_model_units
 from uq.study.vary import Variation, read_variation
-from uq.tables.parameters import read_parameter_table
-from uq.tables.source import KEYS, TableFile
-from uq.tables.times import Calendar
 
 
 @dataclass(frozen=True)

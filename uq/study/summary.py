@@ -2,15 +2,15 @@
 
 from collections.abc import Collection
 
-from uq.algebra.graph import Expr, substitute
 from uq.errors import listing
-from uq.evaluation.function import RETURNED
-from uq.evaluation.named import NamedScope
-from uq.evaluation.reductions import BASELINE, HIGHEST, SOLVED, outermost, reduction, uses
-from uq.language.document import Field
-from uq.language.names import ascii_name
-from uq.language.syntax import Call
+from uq.expr.graph import Expr, substitute
+from uq.formats.language.document import Field
+from uq.formats.language.names import ascii_name
+from uq.formats.language.syntax import Call
 from uq.model.factors import moved_by
+from uq.simulation.function import RETURNED
+from uq.simulation.named import NamedScope
+from uq.simulation.reductions import BASELINE, HIGHEST, SOLVED, outermost, reduction, uses
 
 EXPECT = "expect"
 _OF_A_DRAW = frozenset({EXPECT, BASELINE, "input", "t_end"})

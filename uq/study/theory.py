@@ -2,15 +2,15 @@
 
 from collections.abc import Mapping
 
-from uq.algebra.graph import Expr
+from uq.analyses.threshold.equilibria.field import check_steady
 from uq.errors import listing, refuse, suggest
-from uq.evaluation.reductions import BASELINE, times_of, uses
-from uq.language.document import Field
-from uq.language.names import ascii_name, input_name
+from uq.expr.graph import Expr
+from uq.formats.language.document import Field
+from uq.formats.language.names import ascii_name, input_name
 from uq.model.changes import changed
 from uq.model.model import Model
 from uq.sampling.designs import Grid
-from uq.stability.field import check_steady
+from uq.simulation.reductions import BASELINE, times_of, uses
 from uq.study.grids import read_curves
 from uq.study.inputs import check_bounds, check_input
 from uq.study.ranges import read_interval, read_percentage

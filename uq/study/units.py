@@ -5,14 +5,14 @@ import re
 from dataclasses import replace
 from fractions import Fraction
 
-from uq.algebra.graph import ONE, Expr, labels, ordered
 from uq.errors import Problems, listing, refuse
-from uq.language.names import split_element
+from uq.expr.graph import ONE, Expr, labels, ordered
+from uq.formats.language.names import split_element
+from uq.formats.tables.entry import ParameterRow
+from uq.formats.tables.source import TableFile
+from uq.formats.tables.times import MONTHS, SECONDS, Calendar, ratio
+from uq.formats.tables.words import time_units
 from uq.model.model import Model
-from uq.tables.entry import ParameterRow
-from uq.tables.source import TableFile
-from uq.tables.times import MONTHS, SECONDS, Calendar, ratio
-from uq.tables.words import time_units
 
 _NUMBER = re.compile(r"(?<=[(\[= ])-?\d[\d.]*(?:e[-+]?\d+)?")
 # Near enough to recognise 365, 365.25 and 52 in an equation.

@@ -5,12 +5,12 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from uq.errors import InputError, listing, refuse
-from uq.evaluation.outputs import RESERVED
-from uq.language.document import Field
-from uq.language.names import element_name, split_element
+from uq.formats.language.document import Field
+from uq.formats.language.names import element_name, split_element
 from uq.model.factors import Limits, limits_of, moved_by, slice_elements
 from uq.model.model import Model
 from uq.sampling.distributions import Distribution
+from uq.simulation.outputs import RESERVED
 from uq.study.inputs import (
     about_factor,
     check_bounds,

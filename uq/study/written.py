@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from uq.language.document import Field
-from uq.language.names import input_name
+from uq.formats.language.document import Field
+from uq.formats.language.names import input_name
 from uq.sampling.designs import Hypercube, Saltelli, Sampled
 from uq.study.study import Study
 from uq.study.subject import Subject

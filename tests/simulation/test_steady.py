@@ -1,0 +1,108 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.special import lambertw
+
+import uq
+from tests.kernel.test_accuracy import BIRTHS
+from tests.model.r0.test_r0 import around, opoku
+from tests.support import EXPECTED, case, closed_sir, complaint, model, value
+
+
+def steady(of, x, **draws):
+    found = uq.evaluate(of, pd.DataFrame(draws), {"x": f"steady({x})"})
+    assert set(found["status"]) == {"ok"}
+    return found["x"].to_numpy()
+
+
+def test_the_start_decides_which_equilibrium_is_reached():
+    of = model("y' = y*(y - 1)*(3 - y)", y=1)
+    assert steady(of, "y", **{"y(0)": [0.999, 1.001, 9, 0]}).tolist() == pytest.approx(
+        [0, 3, 3, 0], abs=1e-13
+    )
+
+
+def test_slow_and_deep_approaches_are_seen_through():
+    assert value(case("malaria"), "steady(Ih)") == pytest.approx(
+        EXPECTED["malaria"]["endemic"]["Ih"], rel=1e-10
+    )
+    assert value(BIRTHS, "steady(S)") == pytest.approx(0.2 + 2 / 25550, rel=1e-10)
+
+
+def test_a_trough_below_the_least_number_is_seen_through():
+    of = model("S' = mu - b*S*I - mu*S; I' = b*S*I - (0.4 + mu)*I", b=1, mu=3e-5, S=0.999, I=0.001)
+    b = np.linspace(0.8, 6, 20)
+    np.testing.assert_allclose(steady(of, "I", b=b), 3e-5 * (1 / 0.40003 - 1 / b), rtol=1e-9)
+
+
+def test_a_tight_tolerance_is_spent_only_where_the_path_matters():
+    equations = "S' = mu - b*S*I - mu*S; E' = b*S*I - 45*E; I' = 45*E - 73*I"
+    measles = model(equations, "EI", b=1200, mu=0.002, S=0.06, E=0.001, I=0.001)
+    assert uq.elasticities(measles, "steady(S)").to_dict() == pytest.approx(
+        {"b": -1, "mu": 0}, abs=1e-8
+    )
+    left = -1000 / 3 * lambertw(-2.97 * np.exp(-3)).real
+    assert value(closed_sir(), "steady(S)", rtol=1e-12) == pytest.approx(left, rel=1e-10)
+
+
+def test_a_population_may_die_out():
+    equations = "S' = I - 4*S*I/(S + I); I' = 4*S*I/(S + I) - 2*I; D' = I"
+    assert value(model(equations, S=9, I=1, D=0), "steady(D)") == pytest.approx(10)
+
+
+def test_a_closed_epidemic_ends_at_its_final_size_unless_it_never_starts():
+    found = steady(closed_sir(), "S", **{"I(0)": [10, 0]})
+    np.testing.assert_allclose(found, [58.797365, 990], rtol=1e-6)
+
+
+def test_infection_persists_just_where_r0_is_above_one():
+    hpv = uq.load_model("hpv_vaccination")
+    draws = around(hpv, 300).assign(epsilon=lambda d: d.epsilon / 1.5)
+    found = steady(hpv, "I", **draws)
+    assert not np.isnan(found).any()
+    assert ((found > 0) == (opoku(draws) > 1)).all()
+    assert steady(hpv, "I", **draws[7:8])[0] == found[7]
+
+
+def test_a_run_that_cycles_grows_or_blows_up_has_no_steady_value():
+    assert np.isnan(steady(case("sirws"), "I", nu=[1, 5, 40])).tolist() == [False, True, False]
+    found = steady(model("y' = a*y^2 + b - c*y", a=0, b=1, c=1, y=2), "y", a=[0, 0, 1], c=[2, 0, 0])
+    np.testing.assert_allclose(found, [0.5, np.nan, np.nan])
+
+
+def test_a_counter_spoils_only_the_output_that_uses_it():
+    of = model("y' = 1 - y; n' = y", y=0, n=0)
+    assert value(of, "steady(y)") == pytest.approx(1)
+    assert np.isnan(value(of, "steady(n)"))
+
+
+def test_seasons_are_refused():
+    assert "do not depend on t" in complaint(value, case("seasonal_seir"), "steady(I)")
+
+
+def test_a_large_model_settles_without_a_full_jacobian():
+    # A ring of like patches has the equilibrium of one, here with a fast and a very slow stage.
+    patch = (
+        "S{0}' = w*R{0} - b*S{0}*(I{0} + I{1})/2; E{0}' = b*S{0}*(I{0} + I{1})/2 - k*E{0};"
+        "I{0}' = k*E{0} - I{0}; R{0}' = I{0} - w*R{0}"
+    )
+    start = {f"{name}{i}": 0 for i in range(11) for name in "EIR"} | {"I0": 0.5}
+    start |= {f"S{i}": 1 if i else 0.5 for i in range(11)}
+    ring = model(";".join(patch.format(i, (i + 1) % 11) for i in range(11)), b=2, k=1, w=1, **start)
+    b, k, w = np.array([[3, 0.5, 1.05, 2, 4], [1, 1, 1, 1e6, 1], [0.5, 1, 1, 1, 1e-3]])
+    expected = np.maximum(0, 1 - 1 / b) / (1 + 1 / k + 1 / w)
+    np.testing.assert_allclose(steady(ring, "I5", b=b, k=k, w=w), expected, rtol=1e-6)
+
+
+def test_a_state_under_a_root_may_die_away():
+    of = model("C' = -C; B' = B*(1 - B) - C^p*B", p=1, C=1, B=0.5)
+    np.testing.assert_allclose(steady(of, "B", p=[0.5, 1, 1.5]), 1, rtol=1e-12)
+
+
+def test_a_flow_that_is_lost_in_the_rounding_of_a_fast_one_gets_a_warning():
+    leaking = model("A' = k*(B - A) - A/100; B' = k*(A - B)", k=1e14, A=1, B=0)
+    with pytest.warns(uq.UqWarning, match="In 1 of 2 runs the fastest rate is over 1e.12 times"):
+        found = uq.evaluate(leaking, pd.DataFrame({"k": [1e3, 1e14]}), {"A": "steady(A)"})
+    assert found["A"][0] == 0
+    with pytest.warns(uq.UqWarning, match="the fastest rate is over"):
+        uq.equilibria(leaking)

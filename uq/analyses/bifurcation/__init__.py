@@ -1,0 +1,1 @@
+"""[bifurcation.NAME]: branches of equilibria over a range of one parameter."""

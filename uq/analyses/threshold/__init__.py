@@ -1,0 +1,1 @@
+"""[threshold]: R0, its elasticities, and the equilibria at the baseline."""

@@ -1,0 +1,180 @@
+"""The calls that need no study: simulate, evaluate and r0."""
+
+import os
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from uq.errors import Place, refuse, warn
+from uq.expr.graph import input_symbol
+from uq.expr.operations import Array
+from uq.formats.language.document import given
+from uq.formats.language.names import input_name
+from uq.kernel.system import Tolerances
+from uq.model.changes import changed, without_idle_forcing
+from uq.model.factors import limits_of, with_factors
+from uq.model.library import load_model
+from uq.model.model import Model
+from uq.model.r0.baseline import declared_r0, derive_r0, r0_warnings
+from uq.model.series import check_span
+from uq.sampling.designs import DUMMY
+from uq.simulation.cases import drawn_case
+from uq.simulation.chunks import count_jobs, evaluate_in_chunks
+from uq.simulation.evaluator import Evaluator
+from uq.simulation.frames import as_columns, as_table
+from uq.simulation.named import NamedScope
+from uq.simulation.outputs import RESERVED, OutputScope
+from uq.simulation.plan import Plan
+from uq.simulation.runs import Runs
+from uq.simulation.settings import read_t_end, read_tolerances
+from uq.simulation.trajectories import trace
+from uq.study.grids import read_shown
+from uq.study.inputs import check_drawn, check_together
+
+ModelLike = Model | str | os.PathLike[str]
+Overrides = Mapping[str, float | str] | None
+
+
+def with_overrides(model: ModelLike, overrides: Overrides, label: str = "overrides") -> Model:
+    model = model if isinstance(model, Model) else load_model(model)
+    if overrides is None:
+        return model
+    field = given(overrides.to_dict() if isinstance(overrides, pd.Series) else overrides, label)
+    model = changed(model, field)
+    field.problems.check()
+    return model
+
+
+def _tolerances(**settings: object) -> Tolerances:
+    fields = {name: given(value, name) for name, value in settings.items()}
+    tolerances = read_tolerances(fields)
+    for field in fields.values():
+        field.problems.check()
+    return tolerances
+
+
+def simulate(
+    model: ModelLike,
+    times: ArrayLike,
+    overrides: Overrides = None,
+    *,
+    show: Sequence[str] | None = None,
+    rtol: float = 1e-8,
+    atol: float | None = None,
+    solver: str = "auto",
+) -> pd.DataFrame:
+    """Solve once from t = 0, and give a row for each of `times`.
+
+    The columns are the states, or the expressions in `show`. If the solve fails there is a
+    warning, and the rows from then on are NaN.
+    """
+    tolerances = _tolerances(rtol=rtol, atol=atol, solver=solver)
+    table, runs = simulation(with_overrides(model, overrides), times, show, tolerances)
+    warn(runs.failures() + runs.warnings())
+    return table
+
+
+def simulation(
+    model: Model, times: ArrayLike, show: Sequence[str] | None, tolerances: Tolerances
+) -> tuple[pd.DataFrame, Runs]:
+    try:
+        wanted = np.asarray(times).astype(float, casting="same_kind")  # Not dates, or text.
+    except (TypeError, ValueError):
+        wanted = np.empty(())
+    if wanted.ndim != 1 or not ((wanted >= 0) & (wanted <= 1e100)).all():
+        remedy = "Runs start at t = 0. Give a list such as numpy.linspace(0, 50, 501)."
+        raise refuse(Place("times"), "these must be a list of finite times, none negative", remedy)
+    field = given(show, "show")
+    shown = read_shown(model, None if show is None else field)
+    field.problems.check()
+    ascending, positions = np.unique(wanted, return_inverse=True)
+    check_span(model, 0, float(ascending.max(initial=0)), Place("times"))
+    case = drawn_case(model, {}, 1)
+    runs = trace(model, list(shown.values()), case, ascending, tolerances, keep_infinite=True)
+    index = pd.Index(wanted, name="time")
+    return pd.DataFrame(runs.values[:, positions, 0].T, index, list(shown)), runs
+
+
+def evaluate(
+    model: ModelLike,
+    draws: pd.DataFrame,
+    outputs: Mapping[str, str],
+    t_end: float | None = None,
+    *,
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    solver: str = "auto",
+    jobs: int | None = None,
+) -> pd.DataFrame:
+    """Work out each output for each row of `draws`, whose columns name inputs of the model.
+
+    The result has the index of `draws`, a column for each output, and `status`: "ok", or why the
+    solve failed. An output that is undefined, or that needed a failed solve, is NaN. An
+    output over time has a column for each time, such as "prevalence@2.5".
+
+    A column with an array's bare name, such as "cov", is a factor on its baseline. "cov[:]" gives
+    every element the value itself.
+    """
+    model, table = with_overrides(model, None), as_table(draws, "draws")
+    columns = _draws(model, table)
+    t_end = None if t_end is None else read_t_end(given(t_end, "t_end"))
+    field = given(outputs, "outputs")
+    scope, entries = NamedScope(model, t_end, field.problems), field.entries()
+    values = scope.read_outputs(entries)
+    for name, value in values.items():
+        if name in RESERVED or (name in columns and value is not input_symbol(name)):
+            cause = f"'{name}' cannot name this output: another column has that name"
+            field.problems.add(entries.get(name, field).key_place, cause, "Rename the output.")
+    field.problems.check()
+    tolerances, threads = _tolerances(rtol=rtol, atol=atol, solver=solver), count_jobs(jobs)
+
+    plan = Plan(with_factors(model, columns), values, t_end, tolerances)
+    evaluator = Evaluator(plan.model, list(values.values()), t_end, tolerances)
+    runs = evaluate_in_chunks(evaluator, columns, len(table), threads)
+    warn(r0_warnings(model, bool(evaluator.thresholds), "R0" in scope.names_used) + runs.warnings())
+    result = pd.DataFrame(runs.values.T, table.index, plan.columns(), copy=False)
+    result["status"] = runs.status_words()
+    return result
+
+
+def _draws(model: Model, table: pd.DataFrame) -> dict[str, Array]:
+    table = table.drop(columns=[c for c in ("draw", DUMMY) if c in table and c not in model.inputs])
+    names = [input_name(str(column)) for column in table.columns]
+    for name in names:
+        check_drawn(model, name, Place("draws"))
+    check_together(model, names, Place("draws"))
+    columns = as_columns(table, names, "draws")
+    for name, column in columns.items():
+        limits = limits_of(model, name)
+        if np.isfinite([limits.least, limits.most]).any():
+            outside = np.flatnonzero((column < limits.least) | (column > limits.most))
+            if len(outside):
+                raise refuse(
+                    Place("draws"),
+                    f"'{name}' is {column[outside[0]]:g} in row {table.index[outside[0]]}, outside "
+                    f"its bounds {limits}",
+                    "Draw within the bounds, or change them in the model file.",
+                )
+    return columns
+
+
+def r0(model: ModelLike, overrides: Overrides = None) -> float:
+    """The model's own R0 if it declares one, and else that of its next-generation matrix.
+
+    Raises InputError, with the reason, where there is none.
+    """
+    model = without_idle_forcing(with_overrides(model, overrides))
+    declared = declared_r0(model) is not None
+    field = given("R0" if declared else "ngm_R0", "uq.r0")
+    value = OutputScope(model, None, field.problems).output(field)
+    field.problems.check()
+    if declared:
+        result = float(Evaluator(model, [value], None, Tolerances())({}, 1).values[0, 0])
+    else:
+        result = derive_r0(model).r0
+    if np.isnan(result):
+        raise refuse(model.place, "the declared R0 is undefined", "Look for a division by zero.")
+    warn(r0_warnings(model, not declared, declared))
+    return result

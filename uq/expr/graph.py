@@ -1,0 +1,244 @@
+"""Expressions in which equal parts are one object, so common subexpressions come for free.
+
+Every pass loops over `ordered` rather than recursing, since definitions may chain to any depth.
+"""
+
+import hashlib
+import threading
+import weakref
+from collections.abc import Callable, Container, Iterable, Mapping
+
+import numpy as np
+
+from uq.expr.operations import EXTREME_LOGARITHM, OPERATIONS
+
+
+class Expr:
+    """An operation on other expressions, or a leaf with a label. Equality is identity."""
+
+    __slots__ = (
+        "__weakref__",
+        "args",
+        "closed",
+        "has_exponential",
+        "has_state",
+        "has_time",
+        "label",
+        "op",
+    )
+
+    def __init__(self, op: str, args: tuple["Expr", ...], label: str, closed: bool) -> None:
+        self.op, self.args, self.label, self.closed = op, args, label, closed
+        self.has_state: bool = op == "state"
+        self.has_time: bool = op == "time"
+        self.has_exponential: bool = is_exponential(self)
+        for arg in () if closed else args:
+            self.has_exponential |= arg.has_exponential
+            self.has_state |= arg.has_state
+            self.has_time |= arg.has_time
+
+    def __reduce__(self) -> tuple[Callable[["Encoded"], "Expr"], tuple["Encoded"]]:
+        return _decode_one, (encode([self]),)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the value can change in the course of one run."""
+        return self.has_state or self.has_time
+
+    @property
+    def value(self) -> float:
+        """The value of a number."""
+        return float(self.label)
+
+    def __add__(self, other: "Operand") -> "Expr":
+        return apply("add", self, other)
+
+    def __radd__(self, other: float) -> "Expr":
+        return apply("add", other, self)
+
+    def __sub__(self, other: "Operand") -> "Expr":
+        return apply("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Expr":
+        return apply("sub", other, self)
+
+    def __mul__(self, other: "Operand") -> "Expr":
+        return apply("mul", self, other)
+
+    def __rmul__(self, other: float) -> "Expr":
+        return apply("mul", other, self)
+
+    def __truediv__(self, other: "Operand") -> "Expr":
+        return apply("div", self, other)
+
+    def __rtruediv__(self, other: float) -> "Expr":
+        return apply("div", other, self)
+
+    def __neg__(self) -> "Expr":
+        return apply("neg", self)
+
+    def __abs__(self) -> "Expr":
+        return apply("abs", self)
+
+
+def is_exponential(node: Expr) -> bool:
+    """Whether the node is an exponential, or a power that may be high enough to act like one."""
+    if node.op != "pow":
+        return node.op in ("exp", "cosh", "sinh")
+    exponent = node.args[1]
+    return exponent.op != "number" or abs(exponent.value) > _HIGHEST_ORDINARY_POWER
+
+
+_HIGHEST_ORDINARY_POWER = 4
+Operand = Expr | float
+Encoded = tuple[list[tuple[str, str, bool, list[int]]], list[int]]
+"""Each node's operation, label, closedness and arguments; and the roots. JSON can hold it."""
+
+_INTERNED: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
+_LOCK = threading.RLock()
+
+
+def make(op: str, *args: Expr, label: str = "", closed: bool = False) -> Expr:
+    """The one node of this form. A closed node, such as an integral, is constant over a run."""
+    # A live node keeps its arguments alive, so their ids cannot be reused under its key.
+    key = (op, label, *map(id, args))
+    with _LOCK:
+        node = _INTERNED.get(key)
+        if node is None:
+            node = _INTERNED[key] = Expr(op, args, label, closed)
+        return node
+
+
+def number(value: float) -> Expr:
+    return make("number", label=repr(float(value) + 0.0))  # Adding zero turns -0.0 into 0.0.
+
+
+def input_symbol(name: str) -> Expr:
+    """A parameter or an initial value: one number for each draw."""
+    return make("input", label=name)
+
+
+def state_symbol(name: str) -> Expr:
+    return make("state", label=name)
+
+
+TIME = make("time")
+ZERO, ONE, NAN = number(0), number(1), number(np.nan)
+
+
+def apply(op: str, *operands: Operand) -> Expr:
+    """An operation, with constants folded and zeros and ones removed."""
+    args = [arg if isinstance(arg, Expr) else number(arg) for arg in operands]
+    if args[-1].op == "number" and op in OPERATIONS and all(arg.op == "number" for arg in args):
+        with np.errstate(all="ignore"):
+            value = OPERATIONS[op](*(np.float64(arg.value) for arg in args))
+        if not _is_out_of_range(op, args, value):
+            return number(value)
+    return _identity(op, args) or make(op, *args)
+
+
+def _is_out_of_range(op: str, args: list[Expr], value: float) -> bool:
+    """Whether an exponential or a power is huge or tiny, as the K^n of a Hill term can be.
+
+    It then keeps its form, from which `overflow` can still work out the quotient that it is in.
+    """
+    if op not in ("exp", "pow", "cosh") or not all(0 < abs(arg.value) < np.inf for arg in args):
+        return False
+    return bool(abs(value) > np.exp(EXTREME_LOGARITHM) or abs(value) < np.exp(-EXTREME_LOGARITHM))
+
+
+def _identity(op: str, args: list[Expr]) -> Expr | None:
+    a, b = args[0], args[-1]
+    if op == "add" and ZERO in args:
+        return b if a is ZERO else a
+    if op == "sub" and ZERO in args:
+        return a if b is ZERO else -b
+    if op in ("mul", "div") and a is ZERO:
+        return ZERO
+    if op == "mul" and (b is ZERO or a is ONE):
+        return b
+    if op in ("mul", "div", "pow") and b is ONE:
+        return a
+    if op == "pow" and (b is ZERO or a is ONE):
+        return ONE
+    if op == "neg" and a.op == "neg":
+        return a.args[0]
+    if op == "if" and a.op == "number":
+        return a if a is NAN else b if a is ZERO else args[1]
+    if op == "if" and args[1] is ZERO and b is ZERO:
+        return ZERO
+    return None
+
+
+def total(terms: Iterable[Expr]) -> Expr:
+    return sum(terms, ZERO)
+
+
+def ordered(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
+    """Every node under the roots, each after its arguments. The search stops at `known` nodes."""
+    seen: set[Expr] = set()
+    order = []
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if node not in known:
+                stack += [(arg, False) for arg in reversed(node.args)]
+    return order
+
+
+def labels(roots: Iterable[Expr], op: str) -> list[str]:
+    """The names of the leaves of one kind, such as the states that some expressions use."""
+    return [node.label for node in ordered(roots) if node.op == op]
+
+
+def rewrite(
+    roots: Iterable[Expr],
+    replaced: Mapping[Expr, Expr],
+    rule: Callable[[Expr, Expr], Expr] = lambda _, new: new,
+) -> list[Expr]:
+    """Rebuild from the leaves up. `rule` sees each other node and its rebuilt form.
+
+    A closed node whose arguments change comes back open, so replace such nodes whole.
+    """
+    roots = list(roots)
+    new: dict[Expr, Expr] = {}
+    for node in ordered(roots, replaced):
+        if node in replaced:
+            new[node] = replaced[node]
+            continue
+        args = tuple(new[arg] for arg in node.args)
+        new[node] = rule(node, node if args == node.args else apply(node.op, *args))
+    return [new[root] for root in roots]
+
+
+def substitute(root: Expr, replaced: Mapping[Expr, Expr]) -> Expr:
+    return rewrite([root], replaced)[0]
+
+
+def encode(roots: Iterable[Expr]) -> Encoded:
+    """The expressions as flat lists, for another process."""
+    roots = list(roots)
+    index = {node: i for i, node in enumerate(ordered(roots))}
+    nodes = [(n.op, n.label, n.closed, [index[arg] for arg in n.args]) for n in index]
+    return nodes, [index[root] for root in roots]
+
+
+def decode(encoded: Encoded) -> list[Expr]:
+    nodes: list[Expr] = []
+    for op, label, closed, args in encoded[0]:
+        nodes.append(make(op, *(nodes[i] for i in args), label=label, closed=closed))
+    return [nodes[i] for i in encoded[1]]
+
+
+def _decode_one(encoded: Encoded) -> Expr:
+    return decode(encoded)[0]
+
+
+def fingerprint(roots: Iterable[Expr]) -> str:
+    """A hash of the expressions that is the same in every process."""
+    return hashlib.sha256(repr(encode(roots)).encode()).hexdigest()

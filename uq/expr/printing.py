@@ -1,0 +1,57 @@
+"""Write an expression in the model language, for people to read."""
+
+from collections.abc import Mapping
+
+from uq.expr.graph import Expr, ordered
+
+_IF, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(7)
+# Each operator's mark, its own level, and the levels that its two sides must reach.
+_INFIX = {
+    "add": (" + ", _SUM, _SUM, _PRODUCT),
+    "sub": (" - ", _SUM, _SUM, _PRODUCT),
+    "mul": ("*", _PRODUCT, _PRODUCT, _POWER),
+    "div": ("/", _PRODUCT, _PRODUCT, _POWER),
+    "pow": ("^", _POWER, _ATOM, _POWER),
+} | {
+    op: (f" {mark} ", _COMPARE, _SUM, _SUM)
+    for op, mark in {"lt": "<", "le": "<=", "eq": "==", "ne": "!="}.items()
+}
+# Definitions that build on one another can spell out to any length.
+_MAX_LENGTH = 10_000
+
+
+def format_number(value: float) -> str:
+    """The shortest text that reads back as the same number."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def show(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
+    """The root as text. Parts that are in `names` go by their name."""
+    names = names or {}
+    texts: dict[Expr, tuple[str, int]] = {}
+
+    def part(node: Expr, level: int) -> str:
+        text, own = texts[node]
+        return text if own >= level else f"({text})"
+
+    for node in ordered([root], names):
+        if node in names:
+            text, level = names[node], _ATOM
+        elif node.op == "number":
+            text, level = format_number(node.value), _SIGN if node.value < 0 else _ATOM
+        elif node.op == "table":
+            text, level = f"[{node.label.count(' ') + 1} numbers]", _ATOM
+        elif not node.args:
+            text, level = "t" if node.op == "time" else node.label, _ATOM
+        elif node.op in _INFIX:
+            mark, level, left, right = _INFIX[node.op]
+            text = part(node.args[0], left) + mark + part(node.args[1], right)
+        elif node.op == "neg":
+            text, level = "-" + part(node.args[0], _POWER), _SIGN
+        elif node.op == "if":
+            test, a, b = (part(arg, _COMPARE) for arg in node.args)
+            text, level = f"{a} if {test} else {b}", _IF
+        else:
+            text, level = f"{node.op}({', '.join(part(arg, _IF) for arg in node.args)})", _ATOM
+        texts[node] = (text if len(text) <= _MAX_LENGTH else text[:_MAX_LENGTH] + " ...", level)
+    return texts[root][0]

@@ -1,0 +1,1 @@
+"""Readers of what users write: the model language, tables and SBML."""

@@ -1,0 +1,162 @@
+"""Typeset equations as MathML, which browsers and notebooks draw with no script or download."""
+
+import itertools
+from html import escape
+
+from uq.errors import Problems
+from uq.formats.language.equations import parse_equations
+from uq.formats.language.names import GREEK, typeset_parts
+from uq.formats.language.source import Text
+from uq.formats.language.syntax import (
+    Call,
+    Chain,
+    Conditional,
+    Element,
+    Label,
+    ListOf,
+    Name,
+    Node,
+    Number,
+    Over,
+    Prefix,
+    Statement,
+)
+
+_IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _POWER, _ATOM = range(9)
+_LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
+_MARKS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "in": "∈"}
+_THIN = '<mspace width="0.15em"></mspace>'
+
+
+def equations_as_mathml(text: str) -> list[tuple[str, str]]:
+    """The left and the right side of each equation in a block that has been checked."""
+    statements = parse_equations(Text.given(text, "equations"), Problems())
+    return [(_math(_left(s)), _math(_right(s.value))) for s in statements if s.value]
+
+
+def _math(content: str) -> str:
+    return f'<math displaystyle="true">{content}</math>'
+
+
+def _tag(tag: str, *parts: str) -> str:
+    return f"<{tag}>{''.join(parts)}</{tag}>"
+
+
+def _mark(mark: str) -> str:
+    if mark.isalpha() and mark not in _MARKS:
+        return _tag("mtext", f"&#160;{mark}&#160;")
+    return _tag("mo", escape(_MARKS.get(mark, mark)))
+
+
+def _bracketed(content: str, ends: str = "()") -> str:
+    stretchy = str("<mfrac>" in content or "<munder>" in content).lower()
+    left, right = (f'<mo stretchy="{stretchy}">{end}</mo>' for end in ends)
+    return _tag("mrow", left, content, right)
+
+
+def _name(name: str, subscripts: str = "") -> str:
+    after = _bracketed("<mn>0</mn>") * name.endswith("(0)")
+    letter, below, _ = typeset_parts(name.removesuffix("(0)")) or (name.removesuffix("(0)"), "", "")
+    base = _tag("mi", escape(GREEK.get(letter, letter)))
+    lower = [_tag("mn" if below.isdigit() else "mi", escape(below))] * bool(below)
+    if lower := [*lower, *[subscripts] * bool(subscripts)]:
+        base = _tag("msub", base, _tag("mrow", "<mo>,</mo>".join(lower)))
+    return base + after
+
+
+def _listed(nodes: tuple[Node, ...]) -> str:
+    return "<mo>,</mo>".join(map(_node, nodes))
+
+
+def _left(statement: Statement) -> str:
+    name = _name(statement.target.name, _listed(statement.subscripts))
+    if not statement.is_rate:
+        return name
+    return _tag("mfrac", _tag("mrow", "<mi>d</mi>", name), "<mrow><mi>d</mi><mi>t</mi></mrow>")
+
+
+def _right(node: Node) -> str:
+    """Each term of a sum is a formula of its own, so that a long line can break between them."""
+    if not isinstance(node, Chain) or _level(node) != _SUM:
+        return "<mo>=</mo>" + _node(node)
+    terms = zip(("=", *node.operators), node.operands, strict=True)
+    parts = (f"<mi></mi>{_mark(mark)}{_node(term, _SUM + (mark != '='))}" for mark, term in terms)
+    return '</math><wbr><math displaystyle="true">'.join(parts)
+
+
+def _level(node: Node) -> int:
+    if isinstance(node, Chain):
+        return _LEVELS.get(node.operators[0], _COMPARE)
+    if isinstance(node, Prefix):
+        return _NOT if node.operator == "not" else _SUM
+    return _IF if isinstance(node, Conditional | Over) else _ATOM
+
+
+def _node(node: Node, least: int = _IF) -> str:
+    content = _tag("mrow", _content(node))
+    return _bracketed(content) if _level(node) < least else content
+
+
+def _content(node: Node) -> str:
+    match node:
+        case Number():
+            return _tag("mn", escape(node.written))
+        case Name():
+            return _name(node.name)
+        case Label():
+            return _tag("mtext", escape(node.label))
+        case Element():
+            return _name(node.array.name, _listed(node.operands))
+        case ListOf():
+            return _bracketed(_listed(node.operands), "{}")
+        case Prefix():
+            return _mark(node.operator) + _node(node.operands[0], _level(node) + 1)
+        case Conditional():
+            a, test, b = node.operands
+            return _node(a, _OR) + _mark("if") + _node(test, _OR) + _mark("else") + _node(b)
+        case Call():
+            return _call(node)
+        case Chain():
+            return _chain(node)
+    return _tag("mtext", escape(node.written))
+
+
+def _call(node: Call) -> str:
+    name, first = node.function.name, node.operands[0]
+    if name == "sqrt":
+        return _tag("msqrt", _node(first))
+    operator = "<mo>∑</mo>" if name == "sum" else _tag("mi", escape(name))
+    if not isinstance(first, Over):
+        return operator + _bracketed(_listed(node.operands))
+    body, *tests = first.operands
+    ranges = [f"{_name(index.name)}<mo>∈</mo>{_name(axis.name)}" for index, axis in first.loops]
+    under = "<mo>,</mo>".join([*ranges, *map(_node, tests)])
+    return _tag("munder", operator, _tag("mrow", under)) + _node(body, _PRODUCT)
+
+
+def _chain(node: Chain) -> str:
+    level, first = _level(node), node.operands[0]
+    if level == _POWER:
+        return _tag("msup", _node(first, _ATOM), _node(node.operands[1]))
+    pairs = list(zip(("*", *node.operators), node.operands, strict=True))
+    if level != _PRODUCT:
+        rest = (_mark(mark) + _node(operand, level + 1) for mark, operand in pairs[1:])
+        return _node(first, level) + "".join(rest)
+    sign = ""
+    if isinstance(first, Prefix) and first.operator != "not":
+        sign, pairs[0] = _mark(first.operator), ("*", first.operands[0])
+    above, below = ([operand for mark, operand in pairs if mark == own] for own in "*/")
+    if not below:
+        return sign + _product(above, _PRODUCT)
+    sides = (_product(side, _PRODUCT if side[1:] else _IF) for side in (above, below))
+    return sign + _tag("mfrac", *sides)
+
+
+def _product(factors: list[Node], least: int) -> str:
+    parts = [_node(factors[0], least)]
+    for before, factor in itertools.pairwise(factors):
+        # Side by side, two words or two numbers would read as one.
+        is_word = any(isinstance(n, Name) and not typeset_parts(n.name) for n in (before, factor))
+        parts += ["<mo>·</mo>" if is_word or isinstance(factor, Number) else _THIN]
+        parts += [_node(factor, least)]
+    return _tag("mrow", *parts)

@@ -1,0 +1,127 @@
+"""The tree that the parser builds. Every node keeps its position in the text."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from uq.errors import Place
+from uq.formats.language.source import Text
+
+
+@dataclass(frozen=True)
+class Node:
+    text: Text
+    start: int
+    end: int
+
+    @property
+    def place(self) -> Place:
+        return self.text.place(self.start, self.end)
+
+    @property
+    def written(self) -> str:
+        """The node as the user wrote it, on one line."""
+        return " ".join(self.text.value[self.start : self.end].split())
+
+    @property
+    def children(self) -> tuple["Node", ...]:
+        return ()
+
+    def walk(self) -> Iterator["Node"]:
+        yield self
+        for child in self.children:
+            yield from child.walk()
+
+
+@dataclass(frozen=True)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True)
+class Branch(Node):
+    operands: tuple[Node, ...]
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return self.operands
+
+
+@dataclass(frozen=True)
+class Call(Branch):
+    function: Name
+
+    @property
+    def is_of_time(self) -> bool:
+        """Whether it has the form S(t)."""
+        return [operand.written for operand in self.operands] == ["t"]
+
+
+@dataclass(frozen=True)
+class Prefix(Branch):
+    operator: str
+
+
+@dataclass(frozen=True)
+class Chain(Branch):
+    """Operands joined by operators of one precedence, so that a long sum is not a deep tree."""
+
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Conditional(Branch):
+    """`a if test else b`, with the operands in that order."""
+
+
+@dataclass(frozen=True)
+class Keyword(Branch):
+    """`name=value` among the arguments of a call. The value is the one operand."""
+
+    name: Name
+
+
+@dataclass(frozen=True)
+class ListOf(Branch):
+    """`[a, b]`."""
+
+
+@dataclass(frozen=True)
+class Label(Node):
+    """`"old"`: one label of an axis."""
+
+    label: str
+
+
+@dataclass(frozen=True)
+class Whole(Node):
+    """`:`, the subscript that takes all of an axis."""
+
+
+@dataclass(frozen=True)
+class Element(Branch):
+    """`I[a, b]`, with the subscripts as operands. In `I[a](0)` the array is named I(0)."""
+
+    array: Name
+
+
+@dataclass(frozen=True)
+class Over(Branch):
+    """`x for a in age for r in risk if test`. The operands are x and any tests."""
+
+    loops: tuple[tuple[Name, Name], ...]
+    """Each index, and its axis."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`name = value` or `dname/dt = value`. The value is None if it could not be parsed."""
+
+    target: Name
+    is_rate: bool
+    value: Node | None
+    subscripts: tuple[Node, ...] = ()

@@ -1,0 +1,1 @@
+"""From expression graphs to vector machine code, through LLVM and Numba."""

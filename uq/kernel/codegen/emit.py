@@ -1,0 +1,281 @@
+"""Write programs as LLVM functions of explicit vectors, for Numba to compile.
+
+Explicit vectors cannot fall back to a scalar loop, give every lane the same arithmetic, and skip
+Numba's type inference, which is slow on long straight-line code. LLVM maps them to whatever SIMD
+the processor has. No source text is generated, so no name from a file can reach the compiler.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+
+from uq.expr.graph import Expr, ordered
+from uq.kernel.codegen.instructions import LIBRARY, constant_array, evaluate
+from uq.kernel.codegen.processor import processor
+from uq.kernel.codegen.rolling import roll
+from uq.kernel.codegen.vectors import DOUBLE, INT32, INT64, Vectors
+from uq.kernel.passes.control import CHOSEN, SLOTS, Call, Each, Program, Sweep
+from uq.kernel.runtime import layout
+
+ALIGNMENT = 64
+# Beyond this many operations a program runs no slower as loops, and compiles much faster.
+MOST_UNROLLED = 3500
+# The parts of a prelude are many and alike, so they share their loops.
+_MOST_UNROLLED_IN_PRELUDE = 200
+_SIZES = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
+
+
+def size_of(program: Program) -> int:
+    """About how many instructions a program takes, when it is written out."""
+    nodes = ordered([*program.stores.values(), *program.masks])
+    return len(program.stores) + sum(_SIZES.get(node.op, 1) for node in nodes if node.args)
+
+
+def emit(
+    builder: Any, programs: Sequence[Program], rows: int, lanes: int, args: Sequence[Any]
+) -> Any:
+    """Run a program on the work array, and give its masks. `args` are (work, which, argument).
+
+    The programs use `rows` rows. Program ROWS gives that number with the loops' own rows added.
+    """
+    work, which, argument = args
+    module = _Module(builder.module, builder.function.name, rows, lanes)
+    done, other = builder.append_basic_block(), builder.append_basic_block()
+    choice = builder.switch(which, other)
+    builder.position_at_end(done)
+    result = builder.phi(INT64)
+    for index, program in enumerate(programs):
+        block = builder.append_basic_block()
+        choice.add_case(INT64(index), block)
+        builder.position_at_end(block)
+        result.add_incoming(
+            builder.call(module.function(program, MOST_UNROLLED), [work, argument]), block
+        )
+        builder.branch(done)
+    builder.position_at_end(other)
+    result.add_incoming(INT64(module.rows), other)
+    builder.branch(done)
+    builder.position_at_end(done)
+    return result
+
+
+def _slots(shape: Expr) -> list[Expr]:
+    slots = (node for node in ordered([shape]) if node.op in SLOTS)
+    return sorted(slots, key=lambda node: node.value)
+
+
+def _in_offsets(sweep: Sweep, lanes: int) -> np.ndarray:
+    """The stream with each row as its offset in the work array, which saves a shift."""
+    scales = [
+        np.array([lanes, *(1 if node.op == "common_slot" else lanes for node in _slots(shape))])
+        for shape in sweep.shapes
+    ]
+    stream, at = sweep.stream.copy(), 0
+    while at < len(stream):
+        scale, count = scales[stream[at]], int(stream[at + 1])
+        sets = stream[at + 2 : (at := at + 2 + count * len(scale))].reshape(count, -1)
+        sets *= scale
+    return stream
+
+
+class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
+    """LLVM turns a select between a new and a stored value into a masked store, unless volatile.
+
+    Without AVX-512, those take a fifth of a small model's step.
+    """
+
+    def descr(self, buf: list[str]) -> None:
+        super().descr(buf)
+        buf[-1] = buf[-1].replace("store ", "store volatile ", 1)
+
+
+class _Module:
+    def __init__(self, module: Any, name: str, rows: int, lanes: int) -> None:
+        self.module, self.name, self.lanes = module, name, lanes
+        self.first_free = self.rows = rows
+        self.functions: dict[Program | Sweep | Each, Any] = {}
+        self.shapes: dict[Expr, Any] = {}
+
+    def new_function(self, result: Any, *more: Any) -> "_Body":
+        kind = ir.FunctionType(result, [DOUBLE.as_pointer(), INT64, *more])
+        function = ir.Function(self.module, kind, self.module.get_unique_name(self.name))
+        function.linkage = "internal"
+        # Inlined, it would be compiled twice: in Numba's function and in its C wrapper.
+        function.attributes.add("noinline")
+        # Or vectors that are spilled to the stack straddle cache lines.
+        function.attributes.alignstack = ALIGNMENT
+        return _Body(function, self.lanes)
+
+    def function(self, part: Program | Sweep | Each, limit: int) -> Any:
+        if part not in self.functions:
+            body = self.new_function(INT64)
+            if isinstance(part, Sweep):
+                self.sweep(body, part)
+            elif isinstance(part, Each):
+                body.each(part)
+            else:
+                self.program(body, part, limit)
+            self.functions[part] = body.builder.function
+        return self.functions[part]
+
+    def program(self, body: "_Body", program: Program, limit: int) -> None:
+        prelude = program.prelude
+        if size_of(program) > limit:
+            sweep, masks, rows = roll(program, self.first_free)
+            prelude, program = (*prelude, sweep), Program(masks=masks)
+            self.rows = max(self.rows, rows)
+        for part in prelude:
+            if isinstance(part, Call):
+                function = self.function(part.program, MOST_UNROLLED)
+                body.builder.call(function, [body.work, INT64(part.rows * self.lanes)])
+            else:
+                function = self.function(part, _MOST_UNROLLED_IN_PRELUDE)
+                body.builder.call(function, [body.work, body.argument])
+        body.straight(program)
+
+    def sweep(self, body: "_Body", sweep: Sweep) -> None:
+        builder = body.builder
+        first = constant_array(builder, _in_offsets(sweep, self.lanes), INT32)
+        end = builder.gep(first, [INT64(len(sweep.stream))])
+        entry, head, run, done = builder.block, *(builder.append_basic_block() for _ in range(3))
+        builder.branch(head)
+        builder.position_at_end(head)
+        cursor = builder.phi(first.type)
+        cursor.add_incoming(first, entry)
+        builder.cbranch(builder.icmp_unsigned("<", cursor, end), run, done)
+        builder.position_at_end(run)
+        choice = builder.switch(builder.load(cursor), done)
+        for index, shape in enumerate(sweep.shapes):
+            block = builder.append_basic_block()
+            choice.add_case(INT32(index), block)
+            builder.position_at_end(block)
+            after = builder.call(self.loop(shape), [body.work, body.argument, cursor])
+            cursor.add_incoming(after, block)
+            builder.branch(head)
+        builder.position_at_end(done)
+        builder.ret(INT64(0))
+
+    def loop(self, shape: Expr) -> Any:
+        """A function that does one run of a stream, and gives the start of the next."""
+        if shape not in self.shapes:
+            body = self.new_function(INT32.as_pointer(), INT32.as_pointer())
+            body.loop(shape)
+            self.shapes[shape] = body.builder.function
+        return self.shapes[shape]
+
+
+class _Body:
+    def __init__(self, function: Any, lanes: int) -> None:
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.work, self.argument = function.args[:2]
+        self.v, self.lanes, self.packed = Vectors(self.builder, lanes), lanes, ir.IntType(lanes)
+        self.values: dict[Expr, Any] = {}
+
+    def address(self, offset: Any) -> Any:
+        return self.builder.bitcast(
+            self.builder.gep(self.work, [offset]), self.v.reals.as_pointer()
+        )
+
+    def load(self, offset: Any, kind: str = "slot") -> Any:
+        """`kind` is one of SLOTS."""
+        builder = self.builder
+        if kind == "slot":
+            return builder.load(self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
+        offset = builder.add(offset, self.argument) if kind == "lane_slot" else offset
+        return self.v.spread(builder.load(builder.gep(self.work, [offset])))
+
+    def store(self, value: Any, offset: Any, whole: bool = False) -> None:
+        store = self.builder.store(
+            value, self.address(offset), align=min(ALIGNMENT, 8 * self.lanes)
+        )
+        if whole:
+            store.__class__ = _WholeStore
+
+    def evaluate(self, roots: Sequence[Expr], read: Callable[[Expr], Any]) -> list[Any]:
+        def leaf(node: Expr) -> Any:
+            if node is not CHOSEN:
+                return read(node)
+            return self.builder.bitcast(self.builder.trunc(self.argument, self.packed), self.v.mask)
+
+        return evaluate(self.v, roots, leaf, self.values)
+
+    def straight(self, program: Program) -> None:
+        builder = self.builder
+
+        def read(node: Expr) -> Any:
+            index = int(node.label)
+            if node.op == "common":
+                return self.load(INT64(index), "common_slot")
+            spread = program.one_lane and index != layout.POINTS
+            return self.load(INT64(index * self.lanes), "lane_slot" if spread else "slot")
+
+        # A row that nothing here reads is written as soon as its value is known.
+        read_here = set(ordered([*program.stores.values(), *program.masks]))
+        late = []
+        for place, node in program.stores.items():
+            offset = INT64(int(place.label) * self.lanes)
+            offset = builder.add(offset, self.argument) if program.moved else offset
+            late.append((self.evaluate([node], read)[0], offset))
+            if program.moved or place not in read_here:
+                self.store(*late.pop())
+        masks = self.evaluate(program.masks, read)
+        for value, offset in late:
+            self.store(value, offset, whole=processor().width < 8)
+        result = INT64(0)
+        for i, mask in enumerate(masks):
+            bits = builder.zext(builder.bitcast(mask, self.packed), INT64)
+            result = builder.or_(result, builder.shl(bits, INT64(i * layout.MASK_BITS)))
+        builder.ret(result)
+
+    def each(self, part: Each) -> None:
+        builder, roots = self.builder, list(part.stores.values())
+        fixed = [node for node in ordered(roots) if node.op == "row"]
+        rows = {node: self.load(INT64(int(node.label) * self.lanes)) for node in fixed}
+        entry, again, done = builder.block, *(builder.append_basic_block() for _ in range(2))
+        builder.branch(again)
+        builder.position_at_end(again)
+        shift = builder.phi(INT64)
+
+        def offset(node: Expr) -> Any:
+            return builder.add(shift, INT64(int(node.label) * self.lanes))
+
+        values = self.evaluate(roots, lambda node: rows.get(node) or self.load(offset(node)))
+        for place, value in zip(part.stores, values, strict=True):
+            self.store(value, offset(place))
+        following = builder.add(shift, INT64(self.lanes))
+        shift.add_incoming(INT64(0), entry)
+        shift.add_incoming(following, again)
+        more = builder.icmp_unsigned("<", following, INT64(part.count * self.lanes))
+        builder.cbranch(more, again, done)
+        builder.position_at_end(done)
+        builder.ret(INT64(0))
+
+    def loop(self, shape: Expr) -> None:
+        builder, run = self.builder, self.builder.function.args[2]
+        width = 1 + len(_slots(shape))
+        first = builder.gep(run, [INT64(2)])
+        count = builder.zext(builder.load(builder.gep(run, [INT64(1)])), INT64)
+        end = builder.gep(first, [builder.mul(count, INT64(width))])
+        entry, again, done = builder.block, *(builder.append_basic_block() for _ in range(2))
+        builder.branch(again)
+        builder.position_at_end(again)
+        cursor = builder.phi(first.type)
+
+        def offset(index: int) -> Any:
+            return builder.sext(builder.load(builder.gep(cursor, [INT64(index)])), INT64)
+
+        def read(node: Expr) -> Any:
+            return self.load(offset(1 + int(node.label)), node.op)
+
+        if shape.op == "moved":
+            self.store(self.evaluate(shape.args, read)[0], builder.add(offset(0), self.argument))
+        else:
+            self.store(self.evaluate([shape], read)[0], offset(0))
+        following = builder.gep(cursor, [INT64(width)])
+        cursor.add_incoming(first, entry)
+        cursor.add_incoming(following, again)
+        builder.cbranch(builder.icmp_unsigned("<", following, end), again, done)
+        builder.position_at_end(done)
+        builder.ret(end)

@@ -1,0 +1,1 @@
+"""The integration methods, written as expression graphs: steps, error control and events."""

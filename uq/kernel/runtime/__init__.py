@@ -1,0 +1,1 @@
+"""The compiled loop that all models share, which advances the lanes and refills them."""

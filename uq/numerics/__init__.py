@@ -1,0 +1,1 @@
+"""General numerical methods, vectorised over draws. Nothing here knows of epidemics."""

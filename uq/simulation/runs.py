@@ -1,0 +1,61 @@
+"""What a set of runs gave, and what went wrong in them."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from uq.expr.operations import Array
+from uq.kernel.runtime import layout
+
+STATUSES = (*layout.STATUS_WORDS, "out_of_bounds", "no_start", "failed")
+OUT_OF_BOUNDS, NO_START, FAILED = range(len(layout.STATUS_WORDS), len(STATUSES))
+CAUSES = {
+    "not_finite": "a rate or a state became NaN or infinite",
+    "step_too_small": "the solution blows up, or changes too abruptly to follow",
+    "too_many_steps": f"over {layout.MAX_ATTEMPTS:,} steps: the solution swings too fast, or a "
+    "condition switches without end",
+    "endless_events": "events fire without end; leave a gap between the tests for on and off",
+    "bad_event_time": "an event's time is negative or undefined, or its period is not above zero",
+    "out_of_bounds": "a derived input left its bounds",
+    "no_start": "the run before t = 0 failed, or settled at no equilibrium",
+    "failed": "the function or program that ran the model said so",
+}
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`values` has the outputs first and the draws last. `doubts` counts draws by what to say."""
+
+    values: Array
+    status: NDArray[np.int8]
+    doubts: Counter[str] = field(default_factory=Counter)
+    stiff: int = 0
+    """How many draws were solved by the implicit method."""
+    method: str = ""
+    """The method that the draws began with, if any were solved."""
+    steps: int = 0
+    """How many steps the solver tried, in all the draws together."""
+
+    def status_words(self) -> "pd.Index[str]":
+        return pd.Index(STATUSES).take(self.status)
+
+    def counts(self) -> dict[str, int]:
+        counts = np.bincount(self.status, minlength=len(STATUSES)).tolist()
+        return {word: n for word, n in zip(STATUSES, counts, strict=True) if n or word == "ok"}
+
+    def failures(self) -> list[str]:
+        """A sentence for each way in which runs failed."""
+        return [
+            f"{count:,} of {len(self.status):,} runs failed with status {word} ({CAUSES[word]})."
+            for word, count in self.counts().items()
+            if word != "ok"
+        ]
+
+    def warnings(self) -> list[str]:
+        total = len(self.status)
+        return [
+            f"In {n:,} of {total:,} runs {doubt}" for doubt, n in sorted(self.doubts.items()) if n
+        ]
