@@ -140,6 +140,11 @@ class Model:
         return f"<p><b>{escape(repr(self)[1:-1])}</b></p>{lines}<table>{rows}</table>"
 
     @property
+    def has_equations(self) -> bool:
+        """False for the model of a Python function or another program, which has only inputs."""
+        return bool(self.rates or self.definitions)
+
+    @property
     def states(self) -> list[str]:
         """The names of the states, in the order of their equations."""
         return list(self.rates)
