@@ -6,7 +6,9 @@ from hypothesis import strategies as st
 
 import uq
 from tests.support import complaint, from_text, model, value
+from uq.formats.language.names import FUNCTION_NAMES
 from uq.formats.language.parser import MAX_NESTING
+from uq.model.functions import SIGNATURES
 
 
 def worked_out(expression):
@@ -134,6 +136,10 @@ ARITHMETIC = st.recursive(
     ),
     max_leaves=12,
 )
+
+
+def test_the_language_lists_exactly_the_functions_that_a_model_can_call():
+    assert {*SIGNATURES, "sum"} == FUNCTION_NAMES
 
 
 @given(ARITHMETIC)

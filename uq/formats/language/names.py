@@ -21,6 +21,11 @@ _LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)
 LATEX_LETTERS = {letter: _LATIN.get(letter, "\\" + name) for name, letter in GREEK.items()}
 
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
+FUNCTION_NAMES = frozenset(
+    {"exp", "log", "log10", "sqrt", "abs", "floor", "min", "max", "mod", "sum"}
+    | {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"}
+)
+"""The functions that equations may call. `uq.model.functions` gives them their meanings."""
 MAX_NAME_LENGTH = 100
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")

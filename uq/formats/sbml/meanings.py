@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from uq.errors import suggest
-from uq.expr.operations import FUNCTIONS
+from uq.formats.language.names import FUNCTION_NAMES
 from uq.formats.sbml.document import Document
 from uq.formats.sbml.mathml import Writer
 from uq.formats.sbml.symbols import Symbol, Symbols
@@ -123,7 +123,7 @@ class AtStart(InRun):
         if symbol.rule:
             return self.formula(symbol.rule)
         stored = Term(f"{symbol.stored}(0)" if symbol.is_state else symbol.stored)
-        if symbol.is_state and symbol.stored in (*FUNCTIONS, "min", "max", "mod", "sum"):
+        if symbol.is_state and symbol.stored in FUNCTION_NAMES:
             stored = self.first(symbol)  # exp(0) would be taken for the function.
         return stored / self.term(symbol.size) if symbol.amount and symbol.size else stored
 
