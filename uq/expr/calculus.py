@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from uq.expr.graph import NAN, ONE, ZERO, Expr, apply, ordered
 from uq.expr.operations import JUMPS
+from uq.expr.overflow import without_overflow
 
 # The slope of each function, from its argument x and its value y.
 _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -149,6 +150,11 @@ def moving_nodes(roots: Sequence[Expr]) -> set[Expr]:
 def magnitude(root: Expr) -> Expr:
     """The size that the root would have if its terms did not cancel: the scale of its rounding."""
     return magnitudes([root])[0]
+
+
+def term_sizes(roots: Sequence[Expr]) -> list[Expr]:
+    """The magnitude of each root, in a form in which that of a Hill term does not overflow."""
+    return magnitudes(without_overflow(roots))
 
 
 def magnitudes(roots: Sequence[Expr]) -> list[Expr]:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uq.expr.calculus import gradients
+from uq.expr.calculus import gradients, term_sizes
 from uq.expr.evaluator import Values, compute_rows
 from uq.expr.graph import Expr
+from uq.expr.matrices import SparsityPattern, entries_of
 from uq.expr.operations import Array
-from uq.expr.plans import Pattern, entries_of, term_sizes
 
 SAMPLES = 12
 _UNDERFLOW = 1e-290  # Below this a float loses digits.
@@ -27,9 +27,9 @@ def conserved_totals(
     slopes = entries_of(gradients(rates, states))
     expressions = [*rates, *slopes.values()]
     # Each column is one flow, or one slope of the flows, as it falls on every state.
-    pattern, kept = Pattern(slopes, (n, n)), max(1, min(SAMPLES, 1000 // max(n, 1)))
+    pattern, kept = SparsityPattern(slopes, (n, n)), max(1, min(SAMPLES, 1000 // max(n, 1)))
     values, sizes = (
-        np.hstack([pattern.filled(a[n:, :kept]).reshape(n, n * kept), a[:n]])
+        np.hstack([pattern.dense(a[n:, :kept]).reshape(n, n * kept), a[:n]])
         for a in np.split(compute_rows([*expressions, *term_sizes(expressions)], point, SAMPLES), 2)
     )
     size = sizes.max(axis=0, initial=0)

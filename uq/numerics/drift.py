@@ -17,9 +17,9 @@ import numpy as np
 from uq.expr.calculus import gradients
 from uq.expr.evaluator import Values, compute, subset
 from uq.expr.graph import ZERO, Expr, ordered
+from uq.expr.matrices import entries_of
 from uq.expr.operations import OPERATIONS, Array
 from uq.expr.overflow import without_overflow
-from uq.expr.plans import entries_of
 from uq.numerics.linalg import Mask
 
 HORIZON = 1e6

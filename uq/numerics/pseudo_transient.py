@@ -11,11 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.expr.calculus import gradients, is_linear_in_states
-from uq.expr.evaluator import Values, subset
+from uq.expr.calculus import gradients, is_linear_in_states, term_sizes
+from uq.expr.evaluator import Function, Values, subset
 from uq.expr.graph import ZERO, Expr
+from uq.expr.matrices import SparsityPattern, entries_of
 from uq.expr.operations import Array
-from uq.expr.plans import Pattern, Plan, entries_of, term_sizes
 from uq.numerics import linalg as matrices
 from uq.numerics.dense_linalg import implicit_step, surely_decays
 from uq.numerics.drift import DriftTest, horizon
@@ -37,10 +37,10 @@ class Settling:
     def __init__(self, states: Sequence[Expr], rates: Sequence[Expr]) -> None:
         self.states, self.rates = states, rates
         slopes = entries_of(gradients(rates, states))
-        self.pattern = Pattern(slopes, (len(states), len(states)))
-        self._rates, self._linear = Plan(rates), Plan([*rates, *slopes.values()])
-        self._sizes = Plan([*rates, *term_sizes(rates)])
-        self._diagonal = Plan(slopes.get((i, i), ZERO) for i in range(len(states)))
+        self.pattern = SparsityPattern(slopes, (len(states), len(states)))
+        self._rates, self._linear = Function(rates), Function([*rates, *slopes.values()])
+        self._sizes = Function([*rates, *term_sizes(rates)])
+        self._diagonal = Function(slopes.get((i, i), ZERO) for i in range(len(states)))
         self.moving = np.flatnonzero([rate is not ZERO for rate in rates])
         self.linear = is_linear_in_states(rates)
         self.drift = DriftTest(states, rates)
@@ -64,13 +64,13 @@ class Settling:
         time = horizon(self._at(self._diagonal, known, initial))
         return np.where(self.drift.stays(known, found, rates, sizes, time), found, np.nan)
 
-    def _at(self, plan: Plan, known: Values, x: Array) -> Array:
-        return plan({**known, **dict(zip(self.states, x, strict=True))}, x.shape[1])
+    def _at(self, plan: Function, known: Values, x: Array) -> Array:
+        return plan.rows({**known, **dict(zip(self.states, x, strict=True))}, x.shape[1])
 
     def linearise(self, known: Values, x: Array) -> tuple[Array, Array]:
         """The rates, and their Jacobian (states, states, draws)."""
         rows = self._at(self._linear, known, x)
-        return rows[: len(x)], self.pattern.filled(rows[len(x) :])
+        return rows[: len(x)], self.pattern.dense(rows[len(x) :])
 
     def _at_rest(self, known: Values, x: Array, slopes: Array, blur: float) -> Mask:
         """For each state, whether its rate is zero but for rounding, in its terms or in x."""

@@ -7,11 +7,10 @@ import numpy as np
 from scipy.sparse.csgraph import shortest_path
 
 from uq.analyses.threshold.equilibria.field import VectorField
-from uq.expr.calculus import jacobian
+from uq.expr.calculus import jacobian, term_sizes
 from uq.expr.evaluator import Function
 from uq.expr.graph import total
 from uq.expr.operations import Array
-from uq.expr.plans import term_sizes
 from uq.numerics.linalg import Mask
 from uq.numerics.stability import sorted_roots
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from uq.errors import Place, refuse
 from uq.expr.calculus import is_linear_in_states
-from uq.expr.evaluator import Values, compute_rows
+from uq.expr.evaluator import Function, Values, compute_rows
 from uq.expr.graph import (
     TIME,
     ZERO,
@@ -21,8 +21,8 @@ from uq.expr.graph import (
     state_symbol,
     total,
 )
+from uq.expr.matrices import Entries
 from uq.expr.operations import JUMPS
-from uq.expr.plans import Entries, Plan
 from uq.model.model import Event, Model
 from uq.model.r0.next_generation import next_generation
 from uq.numerics.linalg import Mask
@@ -81,7 +81,7 @@ class Cycle:
         self.rates = tuple(PERIOD * flow for flow in rewrite(flows if moving else [], self.clock))
         self.spread = [PERIOD * rate for rate in rewrite(spread, self.clock)]
 
-        self._forcing = Plan(_forcing([*spread, *flows, *jumps]))
+        self._forcing = Function(_forcing([*spread, *flows, *jumps]))
         times = [t for event in self.events for t in (*event.at, event.every or ZERO)]
         used = labels([*spread, *flows, *jumps, *times, *self.start, *self.given.values()], "input")
         self.inputs = list({*map(input_symbol, used), *method.needs})
@@ -143,11 +143,11 @@ class Cycle:
     def repeats(self, known: Values, count: int) -> Mask:
         """Whether each draw's forcing and events have the period that `known` gives."""
         period = np.broadcast_to(known[PERIOD], count)
-        gap = size = np.zeros((len(self._forcing.roots), count))
+        gap = size = np.zeros((len(self._forcing), count))
         with np.errstate(all="ignore"):
             for phase in _PHASES if len(gap) else ():
                 now, later = (
-                    self._forcing({**known, TIME: (phase + k) * period}, count) for k in (0, 1)
+                    self._forcing.rows({**known, TIME: (phase + k) * period}, count) for k in (0, 1)
                 )
                 gap, size = np.fmax(gap, np.abs(later - now)), np.fmax(size, np.abs(now))
             turns = period / compute_rows((e.every or ZERO for e in self.events), known, count)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from uq.errors import refuse
 from uq.expr.calculus import gradients
-from uq.expr.evaluator import Values, compute_rows, subset
+from uq.expr.evaluator import Function, Values, compute_rows, subset
 from uq.expr.graph import (
     TIME,
     ZERO,
@@ -23,8 +23,8 @@ from uq.expr.graph import (
     substitute,
     total,
 )
+from uq.expr.matrices import Entries, SparsityPattern, entries_of
 from uq.expr.operations import JUMPS, Array
-from uq.expr.plans import Entries, Pattern, Plan, entries_of
 from uq.expr.terms import difference
 from uq.formats.language.names import initial_name
 from uq.model.r0.epidemic import Epidemic
@@ -129,10 +129,10 @@ class NextGeneration:
         self.entered = sorted({i for i, _ in self.gains})
         self.infectious = sorted({j for _, j in self.gains})
         rows, columns = ({k: i for i, k in enumerate(ks)} for ks in (self.entered, self.infectious))
-        self._births = Pattern(
+        self._births = SparsityPattern(
             ((rows[i], columns[j]) for i, j in self.gains), (len(rows), len(columns))
         )
-        self._moves = Pattern(moves, (m, m))
+        self._moves = SparsityPattern(moves, (m, m))
         groups = [
             list(self.gains.values()),
             [self.slopes.get(at, ZERO) for at in moves],
@@ -140,9 +140,9 @@ class NextGeneration:
             [inflow for inflow in self.inflows if inflow is not ZERO],
             self.couplings,
         ]
-        self._plan = Plan(part for group in groups for part in group)
+        self._plan = Function(part for group in groups for part in group)
         self._ends = np.cumsum(list(map(len, groups)))[:-1]
-        self._start_plan = Plan(self.start)
+        self._start_plan = Function(self.start)
         # Small batches stay in the processor's cache, and large ones spread the cost of each call.
         self._batch = min(8192, max(16, _NUMBERS_AT_ONCE // max(m, len(self.free)) ** 2))
 
@@ -200,7 +200,7 @@ class NextGeneration:
 
     def _entries(self, known: Values, draws: int) -> list[Array]:
         """Those of F and of V, the inflows and the couplings."""
-        gains, slopes, unmatched, *rest = np.split(self._plan(known, draws), self._ends)
+        gains, slopes, unmatched, *rest = np.split(self._plan.rows(known, draws), self._ends)
         if not len(unmatched):
             return [gains, -slopes, *rest]
         # Where new infections are all of an entry, the two differ by rounding alone.
@@ -208,7 +208,7 @@ class NextGeneration:
         return [gains, np.where(np.abs(moves) < 1e-14 * unmatched, 0, moves), *rest]
 
     def _evaluate(self, known: Values, draws: int, settled: bool) -> Threshold:
-        start = self._start_plan(known, draws)
+        start = self._start_plan.rows(known, draws)
         x = compute_rows(self.free, known, draws) if settled else self.settling(known, start)
         if not (settled or self.settling.linear):
             x = self.settling.verified(known, x, start)
@@ -224,7 +224,7 @@ class NextGeneration:
         """R0 and the fault, at the time and the states that `known` gives."""
         with np.errstate(all="ignore"):
             gains, moves, inflows, couplings = self._entries(known, draws)
-            transitions = self._moves.filled(moves)
+            transitions = self._moves.dense(moves)
             lu = matrices.eliminate(transitions)
             off = moves[self._moves.rows != self._moves.columns]
             faults = [
@@ -244,13 +244,13 @@ class NextGeneration:
         units = np.zeros((len(lu), len(self.entered), gains.shape[1]))
         units[self.entered, range(len(self.entered))] = 1
         stays = matrices.solve(lu, units)[self.infectious]
-        return matrices.spectral_radius(matrices.multiply(self._births.filled(gains), stays))
+        return matrices.spectral_radius(matrices.multiply(self._births.dense(gains), stays))
 
     def matrices(self, inputs: Values, found: Threshold) -> tuple[Array, Array]:
         """F and V, each (infected, infected, draws)."""
         states = {state_symbol(name): values for name, values in found.equilibrium.items()}
         gains, moves, *_ = self._entries({TIME: np.float64(0), **inputs, **states}, len(found.r0))
-        return Pattern(self.gains, self._moves.shape).filled(gains), self._moves.filled(moves)
+        return SparsityPattern(self.gains, self._moves.shape).dense(gains), self._moves.dense(moves)
 
     def transitions(self) -> Entries:
         """The entries of V."""

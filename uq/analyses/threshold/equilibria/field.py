@@ -9,7 +9,7 @@ from scipy.linalg import qr
 
 from uq.analyses.threshold.equilibria.solved import solved_curves
 from uq.errors import InputError, refuse
-from uq.expr.calculus import jacobian
+from uq.expr.calculus import jacobian, term_sizes
 from uq.expr.evaluator import Function, compute_rows
 from uq.expr.graph import (
     ZERO,
@@ -24,7 +24,6 @@ from uq.expr.graph import (
     total,
 )
 from uq.expr.operations import Array
-from uq.expr.plans import term_sizes
 from uq.formats.language.names import initial_name
 from uq.kernel.passes.cancellation import keep_small_values
 from uq.kernel.passes.groups import least_groups, self_sustaining_groups

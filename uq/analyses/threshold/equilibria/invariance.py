@@ -7,10 +7,10 @@ import numpy as np
 
 from uq.analyses.threshold.equilibria.populations import separate_populations
 from uq.errors import InputError, listing
-from uq.expr.calculus import jacobian
+from uq.expr.calculus import jacobian, term_sizes
+from uq.expr.evaluator import compute_rows
 from uq.expr.graph import TIME, ZERO, Expr, labels, ordered, state_symbol, substitute, total
 from uq.expr.operations import JUMPS, Array
-from uq.expr.plans import Plan, term_sizes
 from uq.formats.language.names import initial_name, split_element
 from uq.model.model import Model
 from uq.model.r0.next_generation import next_generation
@@ -71,7 +71,7 @@ class _Region:
 
     def at(self, expressions: list[Expr], points: Array) -> Array:
         known = dict(zip(self.states, points, strict=True)) | {TIME: self.times}
-        return Plan(expressions)(known, _POINTS)
+        return compute_rows(expressions, known, _POINTS)
 
 
 def running_total(model: Model) -> tuple[str, list[str]] | None:
