@@ -10,10 +10,10 @@ from uq.formats.language.document import Field
 from uq.formats.language.escapes import check_commands
 from uq.formats.language.parser import parse_expression
 from uq.formats.language.syntax import Call, Keyword, ListOf, Node
+from uq.formats.synonyms import argument_named, family_named
 from uq.model.scope import Scope
 from uq.sampling.distributions import Arguments
 from uq.sampling.families import FAMILIES
-from uq.study.synonyms import argument_named, family_named
 
 _PERCENTAGE = re.compile(r"(1 ?/ ?)?(?:±|\+/?[-−]) ?(\d+(?:\.\d*)?|\.\d+) ?%", re.ASCII)
 _CALL = re.compile(r"\s*(1\s*/\s*)?([^\W\d][\w -]*?)\s*\(")
@@ -70,7 +70,7 @@ def read_distribution(entry: Field, baseline: float = math.nan) -> Written:
     As in a parameter table, the baseline serves as a mean or a mode that is left out.
     """
     spelling, call, inverted = _parse_call(entry)
-    if (name := family_named(spelling)) is None:
+    if (name := family_named(spelling)) not in FAMILIES:
         remedy = suggest(spelling, FAMILIES, f"There are {listing(FAMILIES)}.")
         raise refuse(call.function.place, f"unknown distribution '{spelling}'", remedy)
     family, given = FAMILIES[name], _arguments(name, spelling, call, entry)
@@ -119,7 +119,7 @@ def _arguments(name: str, spelling: str, call: Call, entry: Field) -> dict[str, 
     unnamed = iter(_positions(name, spelling, call, entry))
     for operand in call.operands:
         if isinstance(operand, Keyword):
-            key, node = argument_named(name, operand.name.name), operand.operands[0]
+            key, node = argument_named(operand.name.name, name), operand.operands[0]
         else:
             key, node = next(unnamed, ""), operand
         if not key or key in given:
@@ -136,7 +136,7 @@ def _positions(name: str, spelling: str, call: Call, entry: Field) -> tuple[str,
     if name == "beta" and len(unnamed) == 2 and max(_number(n, entry) for n in unnamed) >= 1:
         return ("alpha", "beta")  # Neither a mean nor an sd reaches 1.
     if "mode" in family.forms[0] and len(unnamed) == 2:
-        named = {argument_named(name, n.name.name) for n in call.operands if isinstance(n, Keyword)}
+        named = {argument_named(n.name.name, name) for n in call.operands if isinstance(n, Keyword)}
         return ("low", "mode") if named & {"high"} else ("low", "high")
     # N(a, b) gives a variance as often as an sd.
     return family.forms[0] if family.positional and spelling.lower() != "n" else ()

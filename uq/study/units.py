@@ -8,10 +8,10 @@ from fractions import Fraction
 from uq.errors import Problems, listing, refuse
 from uq.expr.graph import ONE, Expr, labels, ordered
 from uq.formats.language.names import split_element
-from uq.formats.tables.entry import ParameterRow
+from uq.formats.tables.notation.words import time_units
+from uq.formats.tables.parameters.row import ParameterRow
 from uq.formats.tables.source import TableFile
 from uq.formats.tables.times import MONTHS, SECONDS, Calendar, ratio
-from uq.formats.tables.words import time_units
 from uq.model.model import Model
 
 _NUMBER = re.compile(r"(?<=[(\[= ])-?\d[\d.]*(?:e[-+]?\d+)?")

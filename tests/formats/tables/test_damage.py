@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 import uq
 from tests.support import ROOT, complaint
-from uq.formats.tables import cells, workbook
+from uq.formats.tables import cells
+from uq.formats.tables.files import workbook
 from uq.formats.tables.matrix import read_matrix
 from uq.formats.tables.parameters import read_parameter_table
 from uq.formats.tables.runs import read_runs
@@ -77,5 +78,5 @@ def test_importing_the_readers_loads_no_large_library():
     readers = "uq.formats.tables.runs, uq.formats.tables.parameters, uq.formats.sbml.translate"
     code = f"import sys, {readers}; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
-    assert "uq.formats.tables.workbook" in loaded
+    assert "uq.formats.tables.files.workbook" in loaded
     assert not {"pandas", "openpyxl", "pyarrow", "libsbml"} & set(loaded)

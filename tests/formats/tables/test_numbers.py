@@ -2,11 +2,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from uq.formats.tables.numbers import Numbers, Unreadable
+from uq.formats.tables.notation.numbers import NumberReader, Unreadable
 
 
 def read(text, *others, delimiter="\t"):
-    return Numbers.shown_by([text, *others], delimiter).read(text)
+    return NumberReader.for_cells([text, *others], delimiter).read(text)
 
 
 @pytest.mark.parametrize(

@@ -3,8 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.support import complaint
-from uq.formats.tables import columns
-from uq.formats.tables.runs import read_runs
+from uq.formats.tables.runs import columns, read_runs
 
 RUNS = pd.DataFrame(np.random.default_rng(1).random((60, 3)) * 1e3, columns=["a", "b", "y"])
 RUNS.loc[[0, 40], "y"] = np.nan

@@ -1,7 +1,6 @@
 """Text that remembers where it came from."""
 
 import bisect
-import codecs
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,15 +8,9 @@ from functools import cached_property
 from pathlib import Path
 
 from uq.errors import Place, refuse
+from uq.formats.encoding import decode, read_bytes
 
 MAX_FILE_BYTES = 1_000_000
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 @dataclass(frozen=True)
@@ -66,30 +59,6 @@ class Text:
 
 def read_source(path: Path) -> Source:
     """Read a text file in any encoding and line ending that an editor is likely to save."""
-    place = Place(str(path))
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_FILE_BYTES + 1)
-    except (OSError, ValueError) as error:
-        cause = getattr(error, "strerror", None) or str(error)
-        raise refuse(place, f"cannot read the file: {cause}", "Check the path.") from None
-    if len(data) > MAX_FILE_BYTES:
-        raise refuse(
-            place,
-            f"the file is over the limit of {MAX_FILE_BYTES:,} bytes",
-            "Check that this is the model or study file.",
-        )
-    content = _decode(data)
-    if content is None or "\0" in content:
-        raise refuse(place, "the file is not text in a known encoding", "Save it as UTF-8 text.")
-    return Source(str(path), re.sub("\r\n?", "\n", content.lstrip("\ufeff")))
-
-
-def _decode(data: bytes) -> str | None:
-    marked = [encoding for mark, encoding in _MARKS if data.startswith(mark)]
-    for encoding in marked[:1] or ["utf-8", "cp1252"]:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    return None
+    data = read_bytes(path, MAX_FILE_BYTES, "Check that this is the model or study file.")
+    content = decode(data, str(path), "Save it as UTF-8 text.")
+    return Source(str(path), re.sub("\r\n?", "\n", content))

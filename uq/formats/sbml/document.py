@@ -10,7 +10,7 @@ from typing import Any
 from xml.parsers import expat
 
 from uq.errors import InputError, Place, Problems, refuse
-from uq.formats.tables.files import read_bytes
+from uq.formats.encoding import read_bytes
 
 MAX_BYTES = 20_000_000
 MAX_NESTING = 500

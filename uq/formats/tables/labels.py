@@ -8,9 +8,9 @@ from functools import lru_cache
 from uq.errors import InputError, Place, Problem, listing, refuse, suggest
 from uq.formats.language.names import ascii_name
 from uq.formats.tables.cells import counts_up
-from uq.formats.tables.numbers import is_date, is_missing, looks_numeric
+from uq.formats.tables.notation.numbers import is_date
+from uq.formats.tables.notation.words import words
 from uq.formats.tables.source import TableFile
-from uq.formats.tables.words import words
 
 _NUMBERED = re.compile(r"(?:V|X|X\.|Var|Column ?|col_?|\.\.\.|\[,?)?(\d+)(?:,?\])?")
 _OPEN_END = re.compile(r"[ _]*(?:plus|and (?:over|older|above)|or (?:over|older|more))$")
@@ -34,8 +34,8 @@ class Dimension:
 
 
 @lru_cache(maxsize=4096)
-def _loosely(label: str) -> str:
-    """What is left of a label whatever its case and dashes, and after R has made 0-4 into X0.4."""
+def _normalised(label: str) -> str:
+    """A label without its case and punctuation, so that "0–4 years" and R's X0.4 match 0-4."""
     label = re.sub(r"^X(?=[\d.])", "", ascii_name(label)).casefold()
     label = re.sub(r"(?<=[\d+])[ _]?(?:years?|yrs?)\b", "", label)
     label = _OPEN_END.sub("+", re.sub(r"(?<=\d)[ _]?to[ _]?(?=\d)", "-", label))
@@ -43,18 +43,12 @@ def _loosely(label: str) -> str:
 
 
 def positions(written: Sequence[str], labels: Sequence[str]) -> list[int | None]:
-    """Where on the axis each written label stands."""
+    """Where on the axis each written label stands, or None if it is not there."""
     exact = {label: i for i, label in enumerate(labels)}
-    loose = {_loosely(label): i for i, label in enumerate(labels)}
+    loose = {_normalised(label): i for i, label in enumerate(labels)}
     if len(loose) < len(labels):
         loose = {}
-    return [exact.get(label, loose.get(_loosely(label))) for label in written]
-
-
-def is_text(cell: str) -> bool:
-    """Whether a cell can only be a label, as child and 0-4 can."""
-    ranged = any(mark in cell[1:] for mark in "-–+") and "e" not in cell.lower()
-    return not is_missing(cell) and cell[0] != "=" and (ranged or not looks_numeric(cell))
+    return [exact.get(label, loose.get(_normalised(label))) for label in written]
 
 
 def is_axis(cells: Sequence[str], labels: Sequence[str]) -> bool:
@@ -62,26 +56,26 @@ def is_axis(cells: Sequence[str], labels: Sequence[str]) -> bool:
     return len(cells) == len(labels) and set(positions(cells, labels)) == set(range(len(labels)))
 
 
-def only_number(written: Sequence[str]) -> bool:
-    """Whether a program made these up, as V1, V2, V3 or 0, 1, 2."""
+def only_count(written: Sequence[str]) -> bool:
+    """Whether the labels only count, as V1, V2, V3 or 0, 1, 2 do."""
     matches = [_NUMBERED.fullmatch(label) for label in written]
     return counts_up([match[1] if match else "" for match in matches])
 
 
-def go_by_order(written: Sequence[str], labels: Sequence[str]) -> bool:
-    """Whether the file's labels or the axis's are a mere count, so that no names can match."""
+def match_by_order(written: Sequence[str], labels: Sequence[str]) -> bool:
+    """Whether labels must be matched by position, since the file's or the axis's only count."""
     if len(set(written)) != len(labels) or not all(written) or "total" in map(str.lower, written):
         return False
-    # 1, 2, 4 is a slip, but 0, 5, 10 are ages.
-    slipped = len({text.removesuffix(".0") for text in written} & set(labels)) > len(labels) / 2
+    # For an axis 1, 2, 3, the labels 1, 2, 4 are a typing error, but 0, 5, 10 are ages.
+    is_mistyped = len({text.removesuffix(".0") for text in written} & set(labels)) > len(labels) / 2
     is_count = list(labels) == [str(i + 1) for i in range(len(labels))]
-    return only_number(written) or (is_count and not slipped)
+    return only_count(written) or (is_count and not is_mistyped)
 
 
 def _ascend(written: Sequence[str]) -> bool:
     """Whether labels such as 0-4, 5-9, 10-14 are in order, as far as they hold numbers."""
     found = [re.search(r"\d{1,9}(?:\.\d+)?", label) for label in written]
-    numbers = [(float(own[0]), not own.string.startswith("<")) for own in found if own]
+    numbers = [(float(number[0]), not number.string.startswith("<")) for number in found if number]
     return len(numbers) < len(written) or numbers == sorted(numbers)
 
 
@@ -91,7 +85,7 @@ def match(
     """Where on the axis each label belongs. Whatever is not matched letter for letter is noted."""
     texts = [text for text, _ in written]
     found = positions(texts, labels)
-    if not is_axis(texts, labels) and go_by_order(texts, labels):
+    if not is_axis(texts, labels) and match_by_order(texts, labels):
         if not any(map(is_date, texts)) and not _ascend(texts):
             cause = f"the labels {listing(texts, 6)} are out of order, and the axis has no names"
             raise refuse(written[0][1], cause, "Sort them, or list them under [axes].")

@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from uq.errors import Place, refuse
-from uq.formats.tables.cells import Grid, Row, counts_up
-from uq.formats.tables.numbers import Numbers, is_date, is_missing, looks_numeric
+from uq.formats.tables.cells import CellGrid, Row, counts_up
+from uq.formats.tables.notation.numbers import NumberReader, is_date, is_missing, looks_numeric
+from uq.formats.tables.notation.words import time_units
 from uq.formats.tables.source import TableFile
 from uq.formats.tables.table import Table
-from uq.formats.tables.words import time_units
 
 SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median", "sd")
 
 
-def is_remark(row: Row) -> bool:
+def is_title_or_note(row: Row) -> bool:
     """A title, a heading between rows, or a note."""
     first, *others = row.filled
     if looks_numeric(first) or is_date(first) or first.startswith("="):
@@ -38,50 +38,28 @@ def _is_prose(row: Row, spaced_width: int) -> bool:
     return wordy and bool(re.match(r"(?i)(?:table|notes?|sources?)\b|[^:]*: ", first))
 
 
-def _spaced_width(grid: Grid) -> int:
-    """How many cells most rows have, if spaces part them. Otherwise 0."""
+def _spaced_width(grid: CellGrid) -> int:
+    """How many cells most rows have, if spaces separate them. Otherwise 0."""
     lengths = Counter(len(row.cells) for row in grid.rows[:200] if _has_values(row))
     return lengths.most_common(1)[0][0] if lengths and grid.delimiter == " " else 0
 
 
-def find_table(grid: Grid, file: TableFile) -> Table:
-    """The rows that `where` keeps. Every other row is named in a note."""
-    spaced = _spaced_width(grid)
-
-    def is_data(row: Row) -> bool:
-        return _has_values(row) and not is_remark(row) and not _is_prose(row, spaced)
-
-    rows = grid.rows
+def find_table(grid: CellGrid, file: TableFile) -> Table:
+    """The header, and the rows of numbers that `where` keeps. Every other row is noted."""
+    rows, spaced_width = grid.rows, _spaced_width(grid)
     named = file.header_among(rows)
-    first = 0 if named is None else named + 1
-    start = next((i for i in range(first, len(rows)) if is_data(rows[i])), None)
-    if start is None:
-        remedy = "Part the columns with commas, semicolons or tabs."
-        raise refuse(rows[-1].place(), "the table has no row of numbers", remedy)
-    sizes = Counter(len(row.filled) for row in rows[start : start + 200] if is_data(row))
-    width = max(sizes, key=lambda size: (sizes[size], size))
-    # Rows such as "Seed, 42" may stand above the header.
-    for i, row in enumerate(rows[start : start + 20], start):
-        if not _has_values(row) and len(row.filled) >= max(width - 1, 2) and i + 1 < len(rows):
-            is_full = not any(map(is_missing, row.filled))
-            start = i + 1 if is_full and is_data(rows[i + 1]) else start
-        if i >= start and (looks_numeric(row.filled[0]) or len(row.filled) >= max(width, 3)):
-            break
-    header = _header(grid, start, width) if named is None else rows[named]
+    start, width = _first_data_row(rows, 0 if named is None else named + 1, spaced_width)
+    header = _header_above(grid, start, width) if named is None else rows[named]
     units = rows[start - 1] if header and start and rows[start - 1].line > header.line else None
     if units and len(units.filled) == 1 and not time_units(units.filled[0]):
         units = None
     end = len(rows)
-    while end > start + 1 and (
-        is_remark(rows[end - 1])
-        or _is_prose(rows[end - 1], spaced)
-        or rows[end - 1].filled[0].lower().rstrip(":") in SUMMARIES
-    ):
+    while end > start + 1 and _is_footer(rows[end - 1], spaced_width):
         end -= 1
     body = [
         row
         for row in rows[start:end]
-        if not (width > 1 and is_remark(row)) and not (header and row.cells == header.cells)
+        if not (width > 1 and is_title_or_note(row)) and not (header and row.cells == header.cells)
     ] or [rows[start]]
     short = None
     if header and grid.delimiter:
@@ -90,38 +68,66 @@ def find_table(grid: Grid, file: TableFile) -> Table:
             check_width(row, len(header.cells))
         short = next((row for row in body if any(header.cells[len(row.cells) :])), None)
     file.pass_over_rows(grid, [header, units, *body])
-    return replace(_selected(grid, file, header, units, body), short=short)
+    return replace(_select(grid, file, header, units, body), short=short)
 
 
-def _selected(
-    grid: Grid, file: TableFile, header: Row | None, units: Row | None, body: list[Row]
+def _first_data_row(rows: Sequence[Row], earliest: int, spaced_width: int) -> tuple[int, int]:
+    """The index of the first row of the table's body, and the usual count of filled cells."""
+
+    def is_data(row: Row) -> bool:
+        return _has_values(row) and not is_title_or_note(row) and not _is_prose(row, spaced_width)
+
+    start = next((i for i in range(earliest, len(rows)) if is_data(rows[i])), None)
+    if start is None:
+        remedy = "Part the columns with commas, semicolons or tabs."
+        raise refuse(rows[-1].place(), "the table has no row of numbers", remedy)
+    sizes = Counter(len(row.filled) for row in rows[start : start + 200] if is_data(row))
+    width = max(sizes, key=lambda size: (sizes[size], size))
+    # Rows such as "Seed, 42" may stand above the header, so look for a header further down.
+    for i, row in enumerate(rows[start : start + 20], start):
+        could_be_header = not _has_values(row) and len(row.filled) >= max(width - 1, 2)
+        is_above_data = i + 1 < len(rows) and is_data(rows[i + 1])
+        if could_be_header and is_above_data and not any(map(is_missing, row.filled)):
+            start = i + 1
+        if i >= start and (looks_numeric(row.filled[0]) or len(row.filled) >= max(width, 3)):
+            break
+    return start, width
+
+
+def _is_footer(row: Row, spaced_width: int) -> bool:
+    is_summary = row.filled[0].lower().rstrip(":") in SUMMARIES
+    return is_summary or is_title_or_note(row) or _is_prose(row, spaced_width)
+
+
+def _select(
+    grid: CellGrid, file: TableFile, header: Row | None, units: Row | None, body: list[Row]
 ) -> Table:
-    """The rows that `where` keeps, without the columns that it pins, or that are empty."""
+    """The rows that `where` keeps, without the columns that are empty, notes, or fixed by it."""
     rows = [header, *body] if header else body
     used = sorted({i for row in rows for i, cell in enumerate(row.cells) if cell})
     if len(used) * len(rows) > 10 * sum(len(row.cells) for row in rows):
         raise refuse(Place(grid.source), "the rows differ in length", "Give each every cell.")
-    top = header or body[0].having([""] * (used[-1] + 1))
-    numbers = Numbers.shown_by(
+    top = header or body[0].with_cells([""] * (used[-1] + 1))
+    numbers = NumberReader.for_cells(
         (cell for row in body[:5000] for cell in row.cells if looks_numeric(cell)), grid.delimiter
     )
     keys, (body, tested) = file.columns(top), file.select(top, body)
-    pinned = [i for i in tested if len({row[i] for row in body}) == 1 and i not in keys]
-    spare = [i for i, key in keys.items() if key == "note"]
-    file.pass_over_columns(top, spare)
-    if not (kept := [i for i in used if i not in pinned + spare]):
+    constant = [i for i in tested if len({row[i] for row in body}) == 1 and i not in keys]
+    notes = [i for i, key in keys.items() if key == "note"]
+    file.pass_over_columns(top, notes)
+    if not (kept := [i for i in used if i not in constant + notes]):
         raise refuse(top.place(), "no column is left to read", "Name fewer in columns and where.")
     return Table(file, top, tuple(body), numbers, keys, range(used[-1] + 1), units).keeping(kept)
 
 
-def _header(grid: Grid, start: int, width: int) -> Row | None:
-    """The fullest of the rows right above the numbers. Another may give units, or groups."""
+def _header_above(grid: CellGrid, start: int, width: int) -> Row | None:
+    """The fullest of the rows just above the numbers, or else a comment of the right width."""
     above: list[Row] = []
     for row in reversed(grid.rows[max(0, start - 3) : start]):
         if above and row.line + 1 < above[0].line:
             break
-        titles = row.filled[0].endswith(":") or (len(row.filled) == 1 and " " in row.filled[0])
-        if len(row.filled) >= width - 1 and not titles:
+        is_title = row.filled[0].endswith(":") or (len(row.filled) == 1 and " " in row.filled[0])
+        if len(row.filled) >= width - 1 and not is_title:
             above.insert(0, row)
     if grid.delimiter == " ":
         above = [row for row in above if len(row.cells) <= width]
@@ -135,12 +141,12 @@ def _header(grid: Grid, start: int, width: int) -> Row | None:
 
 
 def align(header: Row, body: Sequence[Row]) -> Row:
-    """The header over its columns. R's write.table puts nothing above the row names."""
+    """Shift a header that is one cell short: R's write.table puts none above the row names."""
     if body and all(len(row.cells) == len(header.cells) + 1 and row.cells[-1] for row in body):
         first = [row[0] for row in body]
         named = not any(map(looks_numeric, first)) and len(set(first)) == len(first)
         if counts_up(first) or named or first == list(header.cells):
-            return header.having(["", *header.cells])
+            return header.with_cells(["", *header.cells])
     return header
 
 

@@ -1,4 +1,4 @@
-"""A table's file as a user names it, and the record of what was passed over or matched in it."""
+"""A table's file with the keys that the user gave for it, and the notes made while reading it."""
 
 import datetime
 import json
@@ -10,9 +10,9 @@ from pathlib import Path
 
 from uq.errors import clipped, listing, refuse, suggest
 from uq.formats.language.document import Field
-from uq.formats.tables.cells import Grid, Row, tidy
-from uq.formats.tables.numbers import Numbers, Unreadable, looks_numeric
-from uq.formats.tables.words import rescales
+from uq.formats.tables.cells import CellGrid, Row, tidy
+from uq.formats.tables.notation.numbers import NumberReader, Unreadable, looks_numeric
+from uq.formats.tables.notation.words import rescales
 
 KEYS = ("file", "columns", "where", "superscripts")
 _CHOICES = {"limits": ("ci95",), "superscripts": ("powers", "footnotes")}
@@ -20,6 +20,13 @@ _CHOICES = {"limits": ("ci95",), "superscripts": ("powers", "footnotes")}
 
 @dataclass(frozen=True)
 class TableFile:
+    """A path, the user's keys for it, and what the reader has to tell the user afterwards.
+
+    The keys override every guess: `columns` says what a column holds, and `where` chooses rows. A
+    reader adds to `notes` whatever it passed over or matched loosely, and to `warnings` whatever
+    may have changed a number's meaning.
+    """
+
     path: str | os.PathLike[str]
     keys: Mapping[str, Field] = field(default_factory=dict)
     """The keys that stand with the path, such as columns and where."""
@@ -28,7 +35,7 @@ class TableFile:
 
     @classmethod
     def named_by(cls, keys: Mapping[str, Field], allowed: Collection[str] = KEYS) -> "TableFile":
-        """`keys["file"]` is a path, or a table that holds one. Other keys may stand beside it."""
+        """Read `keys["file"]`, a path or a table that holds one, and the keys beside it."""
         keys = {key: entry for key, entry in keys.items() if key in allowed}
         if (outer := keys["file"]).is_table:
             inner = outer.table(allowed)
@@ -59,7 +66,7 @@ class TableFile:
         self.note(sentence, is_warning=True)
 
     def advice(self, key: str, value: str | Mapping[str, object]) -> str:
-        """A sentence that gives the TOML to write, with all that the user has there already."""
+        """A clause that tells the user which TOML sets `key`, keeping the keys already there."""
         keys = {name: entry.value for name, entry in self.keys.items()}
         if isinstance(value, Mapping) and isinstance(before := keys.get(key), Mapping):
             kept = {k: v for k, v in before.items() if key == "where" or v not in value.values()}
@@ -87,7 +94,9 @@ class TableFile:
 
     def header_among(self, rows: Sequence[Row]) -> int | None:
         """The first row that holds every heading that `columns` and `where` mention."""
-        named = [e.string() for own in self.listed("columns").values() for e in own if e.is_text]
+        named = [
+            e.string() for entries in self.listed("columns").values() for e in entries if e.is_text
+        ]
         wanted = {_folded(heading) for heading in (*named, *self.listed("where"))}
         holding = (i for i, row in enumerate(rows[:50]) if wanted <= set(map(_folded, row.cells)))
         return next(holding, None) if wanted else None
@@ -128,11 +137,11 @@ class TableFile:
 
     def pass_over_columns(self, header: Row, columns: Iterable[int]) -> None:
         if names := list(map(header.called, columns)):
-            subject = "the columns {} are" if names[1:] else "the column {} is"
+            subject = "the columns {} are" if len(names) > 1 else "the column {} is"
             self.note(f"{subject.format(listing(names))} passed over.")
 
-    def pass_over_rows(self, grid: Grid, used: Iterable[Row | None]) -> None:
-        """Name every row that is not used, and warn of one that may speak for the others."""
+    def pass_over_rows(self, grid: CellGrid, used: Iterable[Row | None]) -> None:
+        """Note every row that is not used, and warn of one that mentions a scale."""
         kept = [row for row in used if row]
         lines, repeats = {row.line for row in kept}, {tuple(row.filled) for row in kept[:1]}
         shown, comments = [], {row.line for row in grid.comments}
@@ -146,7 +155,7 @@ class TableFile:
             elif row.line not in comments or any(map(looks_numeric, row.cells[1:])):
                 shown.append(f"line {row.line} ('{clipped(text, 60)}')")
         if shown:
-            self.note(f"{listing(shown, 12)} {'are' if shown[1:] else 'is'} passed over.")
+            self.note(f"{listing(shown, 12)} {'are' if len(shown) > 1 else 'is'} passed over.")
 
 
 FileLike = str | os.PathLike[str] | TableFile
@@ -161,6 +170,7 @@ def _folded(text: str) -> str:
 
 
 def _column(header: Row, heading: str, entry: Field) -> int:
+    """The index of the one column with this heading. An exact match beats one in another case."""
     found = [i for i, cell in enumerate(header.cells) if cell == tidy(heading)]
     found = found or [i for i, cell in enumerate(header.cells) if _folded(cell) == _folded(heading)]
     name = Path(header.source).name
@@ -180,7 +190,7 @@ def _matching(entry: Field, cells: list[str]) -> list[str]:
     text = tidy(str(entry.value)) if is_text else repr(entry.number()).removesuffix(".0")
     found = [cell for cell in cells if cell == text]
     if not is_text:
-        numbers = Numbers.shown_by(cells, "")
+        numbers = NumberReader.for_cells(cells, "")
         found = [cell for cell in cells if _number(cell, numbers) == entry.number()]
     if found := found or [cell for cell in cells if cell.casefold() == text.casefold()]:
         return found
@@ -188,7 +198,7 @@ def _matching(entry: Field, cells: list[str]) -> list[str]:
     raise entry.error(f"no row has '{text}' as its {entry.label}", remedy)
 
 
-def _number(cell: str, numbers: Numbers) -> float:
+def _number(cell: str, numbers: NumberReader) -> float:
     try:
         return numbers.read(cell)
     except Unreadable:
@@ -196,7 +206,10 @@ def _number(cell: str, numbers: Numbers) -> float:
 
 
 def _toml(value: object) -> str:
+    """A value as inline TOML."""
     if isinstance(value, Mapping):
         bare = {key: key if key.isascii() and key.isidentifier() else _toml(key) for key in value}
-        return "{ " + ", ".join(f"{bare[key]} = {_toml(own)}" for key, own in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{bare[key]} = {_toml(inner)}" for key, inner in value.items()) + " }"
+        )
     return json.dumps(value, ensure_ascii=False, default=str)

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from uq.errors import listing, refuse
 from uq.formats.tables.cells import Row, counts_up, unit_shown
-from uq.formats.tables.numbers import Numbers
+from uq.formats.tables.notation.numbers import NumberReader, is_text
+from uq.formats.tables.notation.words import FACTOR, SCALES, is_per_other_time, log_in, words
 from uq.formats.tables.source import TableFile
-from uq.formats.tables.words import FACTOR, SCALES, is_per_other_time, log_in, words
 
 
 def is_value_key(key: str) -> bool:
+    """Whether a key of `columns` names the values, as value and log10_value do."""
     return bool(re.fullmatch(rf"(?:(?:{'|'.join(SCALES)})_)?values?", key))
 
 
@@ -23,7 +24,7 @@ class Table:
     header: Row
     """Its cells are all empty if the file has no header."""
     body: tuple[Row, ...]
-    numbers: Numbers
+    numbers: NumberReader
     keys: Mapping[int, str]
     """What `columns` calls each column that it names."""
     origins: Sequence[int]
@@ -43,24 +44,29 @@ class Table:
 
     @property
     def value_columns(self) -> list[int]:
-        """Those that `columns` names as the values."""
+        """The columns that `columns` names as the values."""
         return [i for i, key in self.keys.items() if is_value_key(key)]
 
     def column(self, index: int) -> list[str]:
         return [row[index] for row in self.body]
 
     def heading(self, index: int) -> str:
-        """With the unit that stands under it, or that the format of its numbers shows."""
+        """A column's heading, with the unit that stands under it or that its format shows."""
         shown = unit_shown(self.body[0][index])
         unit = (self.units[index] if self.units else "") or shown
         return f"{self.header[index]} ({unit})" if unit and shown != "%" else self.header[index]
+
+    def could_hold_numbers(self, index: int) -> bool:
+        return any(cell and not is_text(cell) for cell in self.column(index))
 
     def is_row_count(self, index: int) -> bool:
         return words(self.header[index]) in ("", "x", "#", "id") and counts_up(self.column(index))
 
     def keeping(self, columns: Sequence[int]) -> "Table":
+        """The table with only these columns, in this order."""
+
         def cut(row: Row) -> Row:
-            return row.having(row[i] for i in columns)
+            return row.with_cells(row[i] for i in columns)
 
         return replace(
             self,
@@ -76,7 +82,7 @@ class Table:
         return replace(self, header=header, body=self.body[1:])
 
     def use_only(self, used: Collection[int]) -> None:
-        """Name every other column as passed over."""
+        """Note every other column as passed over."""
         self.file.pass_over_columns(self.header, (i for i in range(self.width) if i not in used))
 
     def reference(self, index: int) -> str | int:
@@ -112,9 +118,11 @@ class Table:
         raise refuse(self.header.place(), cause, f"To take the first, {advice}")
 
     def value_reader(self, column: int, name: str, unit: str) -> Callable[[Row, int], float]:
-        """What reads a cell. `name` is that of the values, and `unit` the model's of time.
+        """A function that reads a cell of the values `name`. `unit` is the model's unit of time.
 
-        A column that `columns` names is read as it stands, unless its key gives a scale.
+        A column that `columns` names is read as it stands, unless its key gives a scale. For any
+        other, a heading that mentions a logarithm is refused, and one that mentions a factor gets a
+        warning.
         """
         key, heading = self.keys.get(column, ""), self.heading(column)
         scale = SCALES.get(key.partition("_")[0], float)
@@ -129,7 +137,9 @@ class Table:
             return read
         plainly = self.advice("value", column)
         if (log := log_in(heading)) and not re.search(r"(?i)log|\bln", words(name)):
-            bases = [log] if log in SCALES else [] if log == "logit" else ["log10", "ln"]
+            bases = [log] if log in SCALES else ["log10", "ln"]
+            if log == "logit":
+                bases = []
             lines = [f"To undo {base}, {self.advice(f'{base}_value', column)}" for base in bases]
             raise refuse(
                 self.header.place(column),

@@ -1,4 +1,4 @@
-"""Times in a model's unit, from dates and from numbers in another unit."""
+"""Read dates, and convert dates and units of time to a model's time."""
 
 import datetime
 import re
@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from uq.errors import Place, refuse
 from uq.formats.tables.cells import Row
-from uq.formats.tables.words import time_unit
+from uq.formats.tables.notation.words import time_unit
 
 Moment = datetime.datetime
 
@@ -20,6 +20,7 @@ Moment = datetime.datetime
 SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
 SECONDS["fortnight"] = 2 * SECONDS["week"]
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
+# The numbers that may be calendar years.
 YEARS = range(1800, 2201)
 # A first time above this is likely to be a date in some program's own count, such as 44318.
 SERIAL = 10_000
@@ -49,7 +50,7 @@ class Calendar:
 
     @property
     def unit(self) -> str:
-        """Empty if uq does not know it, as with "generation" or "10 days"."""
+        """The unit's English singular, or empty for an unknown one such as "10 days"."""
         return "" if re.search(r"[02-9]|1\d", self.written_unit) else time_unit(self.written_unit)
 
     def require(self, place: Place, first: Moment) -> None:
@@ -68,24 +69,25 @@ class Calendar:
             )
 
     def placed(self, dates: Sequence[Moment], place: Place) -> NDArray[np.datetime64]:
+        """The dates as an array, after checking that the model can place them."""
         self.require(place, min(dates))
         return np.array(dates, dtype="datetime64[us]")
 
     def time_of(self, moment: Moment) -> float:
-        """Months and years are the calendar's: the same date a year on is exactly one year."""
+        """The model's time at a date. The same date a year later is exactly one year later."""
         assert self.start is not None
         start = Moment.combine(self.start, datetime.time())
         if self.unit in SECONDS:
             return (moment - start).total_seconds() / SECONDS[self.unit]
         step = MONTHS[self.unit]
         whole = (12 * (moment.year - start.year) + moment.month - start.month) // step
-        if _months_on(start, whole * step) > moment:
+        if _add_months(start, whole * step) > moment:
             whole -= 1
-        before, after = (_months_on(start, n * step) for n in (whole, whole + 1))
+        before, after = (_add_months(start, n * step) for n in (whole, whole + 1))
         return whole + (moment - before) / (after - before)
 
 
-def _months_on(start: Moment, months: int) -> Moment:
+def _add_months(start: Moment, months: int) -> Moment:
     year, month = divmod(12 * start.year + start.month - 1 + months, 12)
     return Moment(year, month + 1, min(start.day, monthrange(year, month + 1)[1]))
 
@@ -107,6 +109,10 @@ def read_date(cell: str, order: str = DAY_FIRST) -> Moment | None:
         hours, minutes, seconds = (float(part or 0) for part in clock.groups()[1:])
         date += datetime.timedelta(hours=hours, minutes=minutes, seconds=seconds)
     return date if 1000 <= date.year <= 9000 else None
+
+
+def holds_date(cell: str) -> bool:
+    return bool(read_date(cell, DAY_FIRST) or read_date(cell, MONTH_FIRST))
 
 
 def _year_month_day(text: str, order: str) -> tuple[int, int, int]:

@@ -1,14 +1,18 @@
-"""What the columns of a parameter table hold, going by their headings."""
+"""Find the header of a parameter table, and give each column a role such as "low" or "unit".
+
+A role comes from the user's `columns`, or else from the heading, or else from the cells.
+"""
 
 import re
 from dataclasses import dataclass, replace
 
 from uq.errors import listing, refuse
-from uq.formats.tables.cells import Grid, Row
-from uq.formats.tables.distributions import kind_named
-from uq.formats.tables.numbers import is_missing, looks_numeric
+from uq.formats.synonyms import key_matching
+from uq.formats.tables.cells import CellGrid, Row
+from uq.formats.tables.notation.distributions import family_or_empty
+from uq.formats.tables.notation.numbers import is_missing, looks_numeric
+from uq.formats.tables.notation.words import before_brackets, log_in, time_units, words
 from uq.formats.tables.source import TableFile
-from uq.formats.tables.words import log_in, time_units, words
 
 _CI = r"\b(?:ci|cri|ui|confidence|credible|uncertainty interval|hpd|lcl|ucl|lci|uci|ci95)\b"
 _LOW = r"min|minimum|minimal|low|lower|lowest|lo|lb|lwr|lcl|lci|ll|from|2\.5(?:th)?|q0?25"
@@ -43,6 +47,8 @@ _ROLES = {
     "range": rf".*(?:\b(?:ranges?|intervals?|bounds|limits|variation|uncertainty|iqr)\b|{_CI}).*"
     rf"|(?:{_LOW}) (?:to )?(?:{_HIGH})",
 }
+# The roles that name the row, that a header must have one of, that hold one number, and all that
+# are read for numbers.
 NAMING = ("symbol", "name")
 VALUES = ("baseline", "mean", "range", "low", "high", "distribution")
 NUMERIC = (
@@ -59,8 +65,10 @@ _SWITCHES = {"log": "log", "fixed": "(?:is )?(?:fixed|constant)", "varied": "(?:
 _SCALE = re.compile(r"\b(?:log10|log2|ln|loguniform|percent|plain)\b")
 _LOG_SCALES = {"log10": "powers of ten", "ln": "powers of e", "loguniform": "log-uniform ends"}
 _LOGARITHM = re.compile(r"\b(?:log10|log2|ln|loguniform|log)\b")
+# Words that say that a column's numbers, or the ends of its range, are not the parameter's values.
 _OTHER_MEANING = "logit|logscale|logarithm\\w*|log|sqrt|squared?|exponents?|inverse|reciprocal"
 _OTHER_ENDS = "multipliers?|factors?|fold|ratios?|relative|change|errors?|triangular|pert|lognormal"
+# The words that a heading may have without a note that they were passed over.
 _ORDINARY = re.compile(
     rf"{_LOW}|{_HIGH}|{_BASELINE}|{_CI}|{_SCALE.pattern}|ranges?|intervals?|bounds?|limits?|case"
     r"|mean|median|of|for|in|the|and|per|param(?:eter)?s?|sd|se|95|1|sensitivity|analysis|uniform"
@@ -69,18 +77,25 @@ _ORDINARY = re.compile(
 
 @dataclass(frozen=True)
 class Heading:
+    """One column of a parameter table: its index, its heading and its role."""
+
     column: int
     text: str
     role: str
     """Empty if the heading is not known."""
     key: str = ""
-    """What `columns` calls it. This gives its role, and the text still qualifies that."""
+    """What `columns` calls it. This gives the role, but the text may still give a scale."""
+
+    @property
+    def reference(self) -> str | int:
+        """How `columns` names it: by its text, or else by its number."""
+        return self.text or self.column + 1
 
     @property
     def is_interval(self) -> bool:
         """Whether its ends are those of a confidence interval."""
-        said = words(f"{self.key} {self.text}")
-        return bool(re.search(rf"{_CI}|\b(?:95|2\.5|97\.5|q0?25|q975)", said))
+        phrase = words(f"{self.key} {self.text}")
+        return bool(re.search(rf"{_CI}|\b(?:95|2\.5|97\.5|q0?25|q975)", phrase))
 
     @property
     def has_sd(self) -> bool:
@@ -102,8 +117,8 @@ class Heading:
     def scale(self) -> str:
         """One of the words of _SCALE, or an empty string. Only a key says percent or plain."""
         found = _SCALE.search(words(self.key)) or _LOGARITHM.search(words(self.text))
-        is_own = self.role in ("meanlog", "sdlog")
-        return found[0] if found and found[0] != "log" and not is_own else ""
+        is_log_argument = self.role in ("meanlog", "sdlog")
+        return found[0] if found and found[0] != "log" and not is_log_argument else ""
 
     @property
     def is_logarithmic(self) -> bool:
@@ -114,31 +129,32 @@ class Heading:
         """A word which says that the numbers are not the parameter's own."""
         if _SCALE.search(words(self.key)) or self.role in ("meanlog", "sdlog", "distribution"):
             return ""
-        said = re.sub(
+        phrase = re.sub(
             r"\b(?:relative (?:risk|\w+(?:ity|ness))|least square)\b", "", words(self.text)
         )
-        said = re.sub(r"\blog\b", "", said) if self.scale else said
+        phrase = re.sub(r"\blog\b", "", phrase) if self.scale else phrase
         is_range = self.role in ("range", "low", "high")
-        doubtful = f"{_OTHER_MEANING}|{_OTHER_ENDS}" if is_range else _OTHER_MEANING
-        if found := re.search(rf"\b(?:{doubtful})\b", said):
+        pattern = f"{_OTHER_MEANING}|{_OTHER_ENDS}" if is_range else _OTHER_MEANING
+        if found := re.search(rf"\b(?:{pattern})\b", phrase):
             return found[0]
         found = re.search(r"(?i)^1 ?/|[×*] ?(?:base|value)|\((?:×|±)\)", self.text)
         return found[0] if found else ""
 
     @property
-    def idle_words(self) -> list[str]:
-        """Those that play no part in how its cells are read."""
+    def ignored_words(self) -> list[str]:
+        """The words of the heading that play no part in how its cells are read."""
         if self.key or self.role not in ("baseline", "range", "low", "high"):
             return []
-        said = (word.rstrip(".") for word in words(self.text).split())
-        return [word for word in said if not (_ORDINARY.fullmatch(word) or time_units(word))]
+        found = (word.rstrip(".") for word in words(self.text).split())
+        return [word for word in found if not (_ORDINARY.fullmatch(word) or time_units(word))]
 
 
 def role_of(text: str) -> str:
-    for written in (re.sub(r"[(\[].*", "", text), text):
-        said = " ".join(_LOGARITHM.sub("", words(written)).split())
+    """The key of `_ROLES` that a heading matches, or an empty string."""
+    for written in (before_brackets(text), text):
+        phrase = " ".join(_LOGARITHM.sub("", words(written)).split())
         for role, pattern in _ROLES.items():
-            if re.fullmatch(pattern, said) or re.fullmatch(pattern, said.rstrip(".")):
+            if re.fullmatch(pattern, phrase) or re.fullmatch(pattern, phrase.rstrip(".")):
                 return role
     return ""
 
@@ -151,19 +167,19 @@ def is_header(row: Row) -> bool:
     return bool(valued and (set(roles) & set(NAMING) or unnamed))
 
 
-def find_header(grid: Grid) -> int | None:
-    """Of the rows above the first numbers, the one that names the most columns."""
-    found: dict[int, int] = {}
+def find_header(grid: CellGrid) -> int | None:
+    """The index of the best header: first one with a column of names, then the most roles."""
+    found: dict[int, tuple[bool, int]] = {}
     for i, row in enumerate(grid.rows[:50]):
         if is_header(row):
-            found[i] = sum(bool(role_of(cell)) for cell in row.cells[:100])
-            found[i] += 100 * any(role_of(cell) in NAMING for cell in row.cells[:100])
+            roles = list(filter(None, map(role_of, row.cells[:100])))
+            found[i] = (any(role in NAMING for role in roles), len(roles))
         elif found and any(map(looks_numeric, row.cells)):
             break
     return max(found, key=found.__getitem__, default=None)
 
 
-def joined(header: Row, below: Row) -> Row | None:
+def join_header_rows(header: Row, below: Row) -> Row | None:
     """One header from two rows, where the second has Min and Max under Range."""
     roles = [role_of(cell) for cell in below.cells[:100]]
     if not {"low", "high"} <= set(roles) or below.cells == header.cells:
@@ -175,13 +191,13 @@ def joined(header: Row, below: Row) -> Row | None:
         upper = above if role_of(below[i]) in ("low", "high") else header[i]
         main, other = (below[i], upper) if role_of(below[i]) else (upper, below[i])
         cells.append(f"{main} ({other})" if main and other else main or other)
-    return header.having(cells)
+    return header.with_cells(cells)
 
 
 def read_headings(
     header: Row, body: list[Row], file: TableFile, tested: list[int]
 ) -> list[Heading]:
-    """A role comes from `columns`, or else from the heading, or else from the cells."""
+    """The role of every column. `tested` are the columns by which `where` chose the rows."""
     file.check_kinds(_role_of_key, _KINDS)
     keys = file.columns(header)
     given = {column: _role_of_key(key) for column, key in keys.items()}
@@ -198,36 +214,36 @@ def read_headings(
         # A heading merged over two columns of numbers.
         paired = heading.role == "range" and not header[i + 1] and i + 1 not in keys
         if paired and any(looks_numeric(row[i + 1]) for row in body):
-            headings[i : i + 2] = [replace(heading, column=i + j, role=NUMERIC[j]) for j in (0, 1)]
-    _check(header, headings, file)
+            headings[i : i + 2] = (
+                replace(heading, role="low"),
+                replace(heading, column=i + 1, role="high"),
+            )
+    _check_roles(header, headings, file)
+    _check_meanings(header, headings, file)
     return headings
 
 
-def _switch(name: str) -> str:
-    return next((role for role, form in _SWITCHES.items() if re.fullmatch(form, name)), "")
-
-
 def _role_of_key(key: str) -> str:
-    return _switch(key) or role_of(_SCALE.sub("", words(key)))
+    return key_matching(_SWITCHES, key) or role_of(_SCALE.sub("", words(key)))
 
 
 def _role_by_cells(text: str, cells: list[str], header: Row) -> str:
-    """Whatever its heading, a column that says log or names distributions is not passed over."""
-    role, said = role_of(text), [words(cell) for cell in cells[:200] if not is_missing(cell)]
-    if role not in ("", "scale") or not said:
+    """The heading's role, unless the cells show a column of flags or of distributions."""
+    role, phrases = role_of(text), [words(cell) for cell in cells[:200] if not is_missing(cell)]
+    if role not in ("", "scale") or not phrases:
         return role
     if all(cell.lower() in FLAGS for cell in cells if not is_missing(cell)):
         name = "log" if log_in(text) or words(text) == "islog" else words(text)
-        return _switch(name) or role
-    is_log = any(log_in(cell) == cell.removesuffix(" scale") for cell in said if cell)
-    if all(map(kind_named, said)) and any(len(c) > 5 and c != "constant" for c in said):
+        return key_matching(_SWITCHES, name) or role
+    is_log = any(log_in(cell) == cell.removesuffix(" scale") for cell in phrases if cell)
+    if all(map(family_or_empty, phrases)) and any(len(c) > 5 and c != "constant" for c in phrases):
         roles = set(map(role_of, header.cells))
         if "distribution" not in roles and roles & {"range", *NUMERIC}:
             return "distribution"
     return "log" if is_log else role
 
 
-def spelled(heading: Heading, scale: str = "") -> str:
+def key_for(heading: Heading, scale: str = "") -> str:
     """The key of `columns` for a heading's role."""
     key = {"low": "min", "high": "max"}.get(heading.role, heading.role)
     return f"{scale}_{key}" if scale else key
@@ -235,22 +251,21 @@ def spelled(heading: Heading, scale: str = "") -> str:
 
 def advise_scale(file: TableFile, headings: list[Heading], scale: str = "") -> str:
     """What to write in `columns` to name some columns, and to give them a scale."""
-    are_twins = len({heading.text for heading in headings}) < len(headings)
+    has_duplicates = len({heading.text for heading in headings}) < len(headings)
     entries = {
-        spelled(h, (scale and h.scale) or scale): h.column + 1
-        if are_twins or not h.text
-        else h.text
+        key_for(h, scale and (h.scale or scale)): h.column + 1 if has_duplicates else h.reference
         for h in headings
     }
     return file.advice("columns", entries)
 
 
-def _check(header: Row, headings: list[Heading], file: TableFile) -> None:
+def _check_roles(header: Row, headings: list[Heading], file: TableFile) -> None:
+    """Refuse two columns with one role, and an interval at a level other than 95%."""
     seen: dict[str, Heading] = {}
     for heading in (h for h in headings if h.role in (*VALUES, *NUMERIC, *_SWITCHES, "group")):
         place = header.place(heading.column)
         if (first := seen.setdefault(heading.role, heading)) is not heading:
-            choice = file.advice("columns", {spelled(first): first.column + 1})
+            choice = file.advice("columns", {key_for(first): first.column + 1})
             if first.text != heading.text:
                 choice = advise_scale(file, [first])
             cause = f"the columns '{first.text}' and '{heading.text}' give the same thing"
@@ -261,22 +276,27 @@ def _check(header: Row, headings: list[Heading], file: TableFile) -> None:
             if not file.is_ci95:
                 remedy += f"\nTo take it as a range, {advise_scale(file, alike)}"
             raise refuse(place, f"'{heading.text}' is neither a range nor a 95% interval", remedy)
-    # "Factor range" is that of each Factor, and a row's own distribution settles "Range (PERT)".
-    settled = {"", *(words(h.text) for h in headings if h.role in NAMING)}
-    if "distribution" in seen:
-        settled |= {"triangular", "pert", "lognormal"}
-    if doubtful := [h for h in headings if h.role in READ and h.other_meaning not in settled]:
-        first = doubtful[0]
-        lines = [f"If they are the parameter's own values, {advise_scale(file, doubtful, 'plain')}"]
-        if log_in(first.text) and any(h.role == "sd" for h in doubtful):
-            advice = file.advice("columns", {f"{h.role}log": h.text for h in doubtful})
+
+
+def _check_meanings(header: Row, headings: list[Heading], file: TableFile) -> None:
+    """Refuse a heading such as "log min" or "fold change", whose numbers may be transformed."""
+    # Beside a column "Factor", "Factor range" is a plain range. Beside a column of distributions,
+    # so is "Range (PERT)".
+    harmless = {"", *(words(h.text) for h in headings if h.role in NAMING)}
+    if any(h.role == "distribution" for h in headings):
+        harmless |= {"triangular", "pert", "lognormal"}
+    if unclear := [h for h in headings if h.role in READ and h.other_meaning not in harmless]:
+        first = unclear[0]
+        lines = [f"If they are the parameter's own values, {advise_scale(file, unclear, 'plain')}"]
+        if log_in(first.text) and any(h.role == "sd" for h in unclear):
+            advice = file.advice("columns", {f"{h.role}log": h.text for h in unclear})
             lines.append(f"If they are those of a lognormal's logarithm, {advice}")
         elif log_in(first.text) and first.other_meaning != "logit":
             for scale, meaning in _LOG_SCALES.items():
-                lines.append(f"If they are {meaning}, {advise_scale(file, doubtful, scale)}")
+                lines.append(f"If they are {meaning}, {advise_scale(file, unclear, scale)}")
         raise refuse(
             header.place(first.column),
-            f"'{first.other_meaning}' in {listing(repr(h.text) for h in doubtful)} changes what "
+            f"'{first.other_meaning}' in {listing(repr(h.text) for h in unclear)} changes what "
             "the numbers mean, and uq cannot tell how",
             "\n".join(lines),
         )

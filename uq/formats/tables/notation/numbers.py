@@ -1,4 +1,8 @@
-"""Numbers as people write them in cells. One that reads two ways is refused."""
+"""Read numbers as people write them in cells: 0,25, 1/4, 25% and 2.5 × 10⁻¹ are all 0.25.
+
+The arithmetic is done in exact fractions and rounded once. A cell with two readings, such as 1,200,
+is refused unless the file's other cells show which decimal mark it uses.
+"""
 
 import math
 import re
@@ -7,7 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from uq.errors import refuse
-from uq.formats.tables.cells import Row, Stored
+from uq.formats.tables.cells import Row, StoredNumber
 
 MAX_LENGTH = 200
 
@@ -27,8 +31,9 @@ _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _NUMERIC = re.compile(
     r"[-+−–=(' $€£]*(?:[.,]?\d|[¼-¾⅐-⅞])(?:[^A-Za-z]|(?<=[\d. ])[eEdDx][-+−\d ])*"
 )
-_TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_WRITTEN = {
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+# For each decimal mark, the digits that are valid with it, with any marks between thousands.
+_DIGITS_BY_MARK = {
     mark: re.compile(
         rf"(?:\d*|[1-9]\d{{0,2}}([{other} '])(?:\d{{3}}\1)*\d{{3}}|[1-9]\d?(?:,\d\d)+,\d{{3}})"
         rf"(?:[{mark}](?:\d*|(?:\d{{3}} )+\d{{1,3}}))?"
@@ -53,7 +58,7 @@ class Unreadable(Exception):
     """A cell that cannot be read. The arguments are the cause and the remedy."""
 
 
-class TwoWays(Unreadable):
+class Ambiguous(Unreadable):
     """A cell that has more than one reading."""
 
 
@@ -74,24 +79,32 @@ def looks_numeric(cell: str) -> bool:
     return bool(_NUMERIC.fullmatch(cell[:MAX_LENGTH]))
 
 
+def is_text(cell: str) -> bool:
+    """Whether a cell can only be a label, as child and 0-4 can."""
+    ranged = any(mark in cell[1:] for mark in "-–+") and "e" not in cell.lower()
+    return not is_missing(cell) and cell[0] != "=" and (ranged or not looks_numeric(cell))
+
+
 @dataclass(frozen=True)
-class Numbers:
-    """Reads the numbers of one file."""
+class NumberReader:
+    """Reads the numbers of one file, with the decimal mark that the file uses."""
 
     marks: frozenset[str]
-    """The decimal marks that the file shows beyond doubt."""
+    """The decimal marks that the file shows unambiguously."""
     semicolons: bool = False
+    """Whether semicolons separate the cells, which hints at decimal commas."""
 
     @classmethod
-    def shown_by(cls, cells: Iterable[str], delimiter: str) -> "Numbers":
+    def for_cells(cls, cells: Iterable[str], delimiter: str) -> "NumberReader":
+        """A reader that has learnt the decimal marks from these cells."""
         marks = set()
         for cell in cells:
-            if isinstance(cell, Stored) or len(cell) > MAX_LENGTH:
+            if isinstance(cell, StoredNumber) or len(cell) > MAX_LENGTH:
                 continue
-            # In (0,1) and (5,8,14) a comma may part two numbers.
+            # In (0,1) and (5,8,14) a comma may separate two numbers.
             text = re.sub(r"[(\[][\d, ]*[)\]]", "", cell) if "," in cell else cell
             for digits in re.findall(r"\d+(?:[.,]\d+)+", text):
-                fitting = [mark for mark in ".," if _WRITTEN[mark].fullmatch(digits)]
+                fitting = [mark for mark in ".," if _DIGITS_BY_MARK[mark].fullmatch(digits)]
                 if len(fitting) == 1 and not is_date(cell):
                     marks.add(fitting[0])
         return cls(frozenset(marks), delimiter == ";")
@@ -111,8 +124,8 @@ class Numbers:
     def read(self, text: str) -> float:
         """A finite number, correctly rounded: 5% and 5 × 10^-2 are exactly what 0.05 is."""
         try:
-            plain = isinstance(text, Stored) or (self.has_points and _PLAIN.fullmatch(text))
-            value = float(text) if plain else float(self._equation(text))
+            plain = isinstance(text, StoredNumber) or (self.has_points and _PLAIN.fullmatch(text))
+            value = float(text) if plain else float(self._exact_value(text))
         except OverflowError:
             value = math.inf
         except ZeroDivisionError:
@@ -121,7 +134,7 @@ class Numbers:
             raise Unreadable(f"'{text[:40]}' is too large", "The largest is about 1e308.")
         return value
 
-    def _equation(self, text: str) -> Fraction:
+    def _exact_value(self, text: str) -> Fraction:
         """A number, or two forms of one, as in 1/14 = 0.071. The exact form counts."""
         if is_date(text):
             raise Unreadable(
@@ -137,26 +150,27 @@ class Numbers:
             if len(sides) > 2 or len(text) > MAX_LENGTH:
                 raise ValueError
             is_formula = text.startswith("=") and len(sides) == 1
-            values = [(_Formula if is_formula else _Arithmetic)(s, self).whole() for s in sides]
+            parser = _SpreadsheetFormula if is_formula else _Arithmetic
+            values = [parser(side, self).whole() for side in sides]
         except ValueError:
             raise _not_a_number(text) from None
         if len(values) == 1:
             return values[0]
-        exact = 1 if "/" in sides[1] and "/" not in sides[0] else 0
-        digits = re.sub(r"\D", "", re.split("[eE×x*]", sides[1 - exact])[0]).lstrip("0")
-        slack = abs(values[1 - exact]) / max(int(digits or 0), 1)  # One unit in the last place.
+        exact, rounded = (1, 0) if "/" in sides[1] and "/" not in sides[0] else (0, 1)
+        digits = re.sub(r"\D", "", re.split("[eE×x*]", sides[rounded])[0]).lstrip("0")
+        slack = abs(values[rounded]) / max(int(digits or 0), 1)  # One unit in the last place.
         if abs(values[0] - values[1]) > slack:
-            raise TwoWays(f"the two sides of '{text}' differ", "Keep the one that is right.")
+            raise Ambiguous(f"the two sides of '{text}' differ", "Keep the one that is right.")
         return values[exact]
 
     def decimal(self, digits: str) -> Fraction:
         """Digits with a decimal mark, and perhaps marks between the thousands."""
-        fitting = [mark for mark in ".," if _WRITTEN[mark].fullmatch(digits)]
-        if _TWO_WAYS.fullmatch(digits):
+        fitting = [mark for mark in ".," if _DIGITS_BY_MARK[mark].fullmatch(digits)]
+        if _MAYBE_THOUSANDS.fullmatch(digits):
             fitting = ["."] if "." in digits and self.has_points else list(self.marks)
             if len(fitting) != 1:
                 whole, small = re.sub("[.,]", "", digits), digits.replace(",", ".")
-                raise TwoWays(
+                raise Ambiguous(
                     f"'{digits}' reads two ways, as {whole} or as {float(small):g}, and the "
                     "file's other numbers do not show which",
                     f"Write {whole}, or {digits}0 for the decimal.",
@@ -178,24 +192,27 @@ def _not_a_number(text: str) -> Unreadable:
 
 
 class _Arithmetic:
-    """Products, quotients and powers, done exactly. There are no sums: 5-9 may be a range."""
+    """A recursive-descent parser of products, quotients and powers. 5-9 is not a sum.
 
-    def __init__(self, text: str, numbers: Numbers) -> None:
+    It raises ValueError for text that is not of this form.
+    """
+
+    def __init__(self, text: str, numbers: NumberReader) -> None:
         self.written, self.numbers = text.strip(), numbers
         for raised in RAISED.finditer(text):
             if not raised[1].isdecimal():
-                raise TwoWays(
+                raise Ambiguous(
                     f"'{raised[0]}' reads two ways: as a power, or as a number with a footnote",
                     'Say which with superscripts = "powers" or "footnotes", beside the file.',
                 )
         text = re.sub("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda m: "^" + m[0].translate(SUPERSCRIPTS), text)
-        # A copy from a PDF loses the raising of an exponent. The Lancet prints 0·8.
+        # A copy from a PDF turns 10⁻³ into 10−3. The Lancet prints 0·8.
         text = re.sub(r"^( ?10)(?=−\d ?$)", r"\1^", text)
         text = re.sub(r"(?<=\d)·(?=\d)(?!10[-−–^])", ".", text)
         text = text.replace("\\times", "*").translate(_SIGNS).replace("**", "^")
         self.rest = re.sub(r"(\* ?10) ?(?=[-+] ?\d)", r"\1^", text).strip(" $€£")
         if lost := re.fullmatch(r"[-\d.,]+ ?\* ?10([1-9]\d?)", self.rest):
-            raise TwoWays(
+            raise Ambiguous(
                 f"'{self.written}' reads two ways: its exponent may have lost its raising",
                 f"Write 10^{lost[1]} for a power of ten, or else the product itself.",
             )
@@ -203,6 +220,7 @@ class _Arithmetic:
             raise ValueError  # Half of 2 × 10-3, or an accountant's negative number.
 
     def take(self, marks: str) -> str:
+        """Consume and return the next character if it is one of `marks`."""
         self.rest = self.rest.lstrip()
         mark = self.rest[:1] if self.rest[:1] in marks else ""
         self.rest = self.rest[len(mark) :]
@@ -218,7 +236,7 @@ class _Arithmetic:
         value, divided = self.factor(), False
         while mark := self.take("*/"):
             if divided and mark == "*":
-                raise TwoWays(
+                raise Ambiguous(
                     f"'{self.written}' reads two ways: the last factor may multiply or divide",
                     "Add brackets, as in 1/(70*365) or (1/70)*365.",
                 )
@@ -230,12 +248,13 @@ class _Arithmetic:
         sign, value = self.sign(), self.operand()
         if self.take("^"):
             value = _power(value, self.factor())
-        return sign * value / self.share()
+        return sign * value / self.divisor()
 
     def sign(self) -> int:
         return -1 if self.take("+-") == "-" else 1
 
-    def share(self) -> int:
+    def divisor(self) -> int:
+        """The divisor that a following % or ‰ stands for."""
         return {"%": 100, "‰": 1000, "": 1}[self.take("%‰")]
 
     def operand(self) -> Fraction:
@@ -250,10 +269,10 @@ class _Arithmetic:
         return self.numbers.decimal(literal[1]) * _power(Fraction(10), int(literal[2] or 0))
 
 
-class _Formula(_Arithmetic):
-    """As a spreadsheet has it: a sign and a % bind tighter than ^, and all else runs leftmost."""
+class _SpreadsheetFormula(_Arithmetic):
+    """With a spreadsheet's precedence: a sign and % bind tighter than ^, and ^ groups leftwards."""
 
-    def __init__(self, text: str, numbers: Numbers) -> None:
+    def __init__(self, text: str, numbers: NumberReader) -> None:
         self.rest, self.numbers = text.translate(_SIGNS), numbers
 
     def product(self) -> Fraction:
@@ -263,13 +282,14 @@ class _Formula(_Arithmetic):
         return value
 
     def factor(self) -> Fraction:
-        value = self.sign() * self.operand() / self.share()
+        value = self.sign() * self.operand() / self.divisor()
         while self.take("^"):
-            value = _power(value, self.sign() * self.operand() / self.share())
+            value = _power(value, self.sign() * self.operand() / self.divisor())
         return value
 
 
 def _power(base: Fraction, exponent: Fraction | int) -> Fraction:
+    """Exact for a whole exponent. Raises OverflowError before the digits grow without bound."""
     bits = max(base.numerator.bit_length(), base.denominator.bit_length())
     if not -4000 <= exponent * bits <= 4000:
         raise OverflowError

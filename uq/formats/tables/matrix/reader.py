@@ -1,4 +1,4 @@
-"""Read an array parameter, such as a contact matrix."""
+"""Decide whether an array is in wide or in long form, and read the wide form."""
 
 import math
 import re
@@ -10,14 +10,15 @@ from numpy.typing import NDArray
 from uq.errors import InputError, Place, Problems, refuse
 from uq.formats.tables.cells import Row, counts_up
 from uq.formats.tables.grid import read_grid
-from uq.formats.tables.labels import Dimension, is_axis, is_text, match, only_number, positions
+from uq.formats.tables.labels import Dimension, is_axis, match, only_count, positions
 from uq.formats.tables.layout import SUMMARIES, find_table
-from uq.formats.tables.long_form import label_columns, named_values, read_long
-from uq.formats.tables.numbers import looks_numeric
+from uq.formats.tables.matrix.long_form import label_columns, named_values, read_long
+from uq.formats.tables.notation.numbers import is_text, looks_numeric
+from uq.formats.tables.notation.words import is_per_other_time, rescales
 from uq.formats.tables.source import FileLike, as_file
 from uq.formats.tables.table import Table, is_value_key
-from uq.formats.tables.words import is_per_other_time, rescales
 
+# The ages at which a second age band usually begins.
 _FIRST_AGES = {"18", *map(str, range(5, 101, 5))}
 
 Labels = Sequence[str]
@@ -28,10 +29,19 @@ Cells = dict[tuple[int, ...], tuple[Row, int]]
 def read_matrix(
     source: FileLike, shape: Sequence[Dimension | Labels], name: str = "", time_unit: str = ""
 ) -> NDArray[np.float64]:
-    """The array `name`, whose axes have these labels.
+    """Read an array, matching the labels in the file with those of its axes.
 
-    Labels in the file are matched by name. A file in long form has a column for each axis and
-    one of values, and serves for any number of axes. In any other, the rows are the first axis.
+    A file in long form has a column for each axis and one of values, and serves for any number of
+    axes. In wide form the rows are the first axis, unless the file's headings say otherwise.
+
+    Args:
+        source: The file, which collects the notes and warnings.
+        shape: Each axis, or only its labels.
+        name: The array's name, which may head the column of values.
+        time_unit: The model's unit of time. A heading in another unit gets a warning.
+
+    Returns:
+        An array with one dimension for each axis, in the order of the axis's labels.
     """
     file, axes = as_file(source), [a if isinstance(a, Dimension) else Dimension(a) for a in shape]
     kinds = list(filter(None, dict.fromkeys(n for axis in axes for n in (axis.name, axis.index))))
@@ -47,8 +57,10 @@ def read_matrix(
     elif len(axes) > 2 or table.value_columns:
         raise _wrong_shape(table, sizes)
     else:
-        table, read = _trimmed(table, axes), table.numbers.at
-        cells = _one_row(table, axes[0].labels) if len(axes) == 1 else _wide(table, axes)
+        table, read = _drop_extra_columns(table, axes), table.numbers.at
+        cells = (
+            _vector_cells(table, axes[0].labels) if len(axes) == 1 else _matrix_cells(table, axes)
+        )
         labels = {*axes[0].labels, *axes[-1].labels}
         for text in sorted({*table.header.cells, *table.column(0)} - labels):
             if not looks_numeric(text) and (rescales(text) or is_per_other_time(text, time_unit)):
@@ -62,7 +74,7 @@ def read_matrix(
 
 
 def _starts_with_labels(table: Table, axes: Sequence[Dimension]) -> bool:
-    """A header of labels such as 0-4 and 5-9, or of the 0 that pandas writes, looks like values."""
+    """Whether the first row is a header that looks like values: 0-4 and 5-9, or pandas's 0."""
     top, across = table.body[0], axes[-1].labels
     is_axes = all(not cell or any(a.is_called(cell) for a in axes) for cell in top.cells[:-1])
     if table.width == len(axes) + 1 and top.cells[-1] == "0" and is_axes:
@@ -95,11 +107,12 @@ def _lies_across(table: Table, axis: Dimension) -> bool:
 
 
 def _is_long(table: Table, axes: Sequence[Dimension], found: dict[int, int], name: str) -> bool:
+    """Whether the table is in long form. `found` is from `label_columns`."""
     sizes, count = [len(axis.labels) for axis in axes], len(table.body)
     is_complete = len(found) == len(axes) < table.width
     if len(axes) == 1:
         if not table.has_header and table.width == 2 and count == sizes[0]:
-            return _names(table.column(0), axes[0].labels)
+            return _are_labels(table.column(0), axes[0].labels)
         if count == 1 < sizes[0] or (count == 2 and not table.has_header and table.width > 1):
             return False
         is_alone = table.width == 1 or bool(named_values(table, name))
@@ -113,15 +126,16 @@ def _is_long(table: Table, axes: Sequence[Dimension], found: dict[int, int], nam
     return is_named or repeats or (has_many and (table.width == 3 or table.has_header))
 
 
-def _trimmed(table: Table, axes: Sequence[Dimension]) -> Table:
-    """Without columns of totals, row numbers or notes, and with the labels first."""
+def _drop_extra_columns(table: Table, axes: Sequence[Dimension]) -> Table:
+    """The table without columns of totals, row numbers or notes, and with the labels first."""
     top, down, across = table.header, axes[0].labels, axes[-1].labels
     if not table.has_header or table.width <= len(across):
         return table
     others = [i for i, at in enumerate(positions(top.cells, across)) if at is None]
-    texts = [i for i in others if all(is_text(cell) or not cell for cell in table.column(i))]
+    texts = [i for i in others if not table.could_hold_numbers(i)]
 
-    def labelling(i: int) -> tuple[bool, ...]:
+    def evidence(i: int) -> tuple[bool, ...]:
+        """The evidence that a column labels the rows, strongest first."""
         fits = is_axis(table.column(i), down) and (i in texts or i < table.width - len(across))
         is_distinct = len(set(table.column(i))) == len(table.body)
         return (
@@ -131,8 +145,8 @@ def _trimmed(table: Table, axes: Sequence[Dimension]) -> Table:
             fits,
         )
 
-    side = max(others, key=labelling, default=0)
-    sides = [side] if any(labelling(side)) else []
+    side = max(others, key=evidence, default=0)
+    sides = [side] if any(evidence(side)) else []
     spare = [
         i
         for i in others
@@ -148,7 +162,7 @@ def _trimmed(table: Table, axes: Sequence[Dimension]) -> Table:
 
 
 def _wrong_shape(table: Table, shape: Sequence[int]) -> InputError:
-    labelled = not any(map(looks_numeric, table.column(0)))
+    width = table.width if any(map(looks_numeric, table.column(0))) else table.width - 1
     remedy = f"Give a row for each of the {shape[0]} labels of the first axis"
     if len(shape) == 1:
         remedy = "Give one column or one row of values, with or without labels."
@@ -163,7 +177,7 @@ def _wrong_shape(table: Table, shape: Sequence[int]) -> InputError:
     odd = [row for row, length in zip(table.body, lengths, strict=True) if length != usual]
     return refuse(
         (odd or table.body)[0].place(),
-        f"the table has the wrong shape: {len(table.body)} × {table.width - labelled} values "
+        f"the table has the wrong shape: {len(table.body)} × {width} values "
         f"(rows × columns), where the array is {' × '.join(map(str, shape))}",
         remedy,
     )
@@ -177,14 +191,15 @@ def _columns_in_order(table: Table, first: int, labels: Labels) -> list[int]:
     return match(written, labels, table.file)
 
 
-def _names(cells: Sequence[str], labels: Labels) -> bool:
+def _are_labels(cells: Sequence[str], labels: Labels) -> bool:
     """Whether cells that may be numbers are the labels of an axis."""
-    return is_axis(cells, labels) or only_number(cells) or any(map(is_text, cells))
+    return is_axis(cells, labels) or only_count(cells) or any(map(is_text, cells))
 
 
-def _one_row(table: Table, labels: Labels) -> Cells:
+def _vector_cells(table: Table, labels: Labels) -> Cells:
+    """The cells of a vector that is written across one row."""
     size, top, whole = len(labels), table.body[0], table
-    if len(table.body) == 2 and not table.has_header and _names(top.cells[-size:], labels):
+    if len(table.body) == 2 and not table.has_header and _are_labels(top.cells[-size:], labels):
         table = table.headed_by(top)
     first, row = table.width - size, table.body[0]
     is_named = first == 1 and (is_text(row[0]) or (table.has_header and not table.header[0]))
@@ -194,7 +209,7 @@ def _one_row(table: Table, labels: Labels) -> Cells:
     return {(i,): (row, column) for column, i in enumerate(order, first)}
 
 
-def _is_turned(table: Table, first: Dimension, second: Dimension) -> bool:
+def _is_transposed(table: Table, first: Dimension, second: Dimension) -> bool:
     """Whether the file names the second axis for its rows, or the first for its columns."""
     top = table.header if table.has_header else table.body[0]
     if first.name == second.name or 0 in table.keys:
@@ -202,17 +217,20 @@ def _is_turned(table: Table, first: Dimension, second: Dimension) -> bool:
     corner, _, beside = re.sub(r"[\\/|]| by | x ", "|", top[0]).partition("|")
     sides = [corner, table.body[-1][0]]
     tops = [beside, top.cells[-1]]
-    turned = any(map(second.is_named_in, sides)) or any(map(first.is_named_in, tops))
+    transposed = any(map(second.is_named_in, sides)) or any(map(first.is_named_in, tops))
     upright = any(map(first.is_named_in, sides)) or any(map(second.is_named_in, tops))
     # The labels say more than a corner, which may head the row that it stands in.
-    lying = is_axis(top.cells[1:], second.labels) and not is_axis(top.cells[1:], first.labels)
-    return turned and not upright and not lying
+    has_upright_labels = is_axis(top.cells[1:], second.labels) and not is_axis(
+        top.cells[1:], first.labels
+    )
+    return transposed and not upright and not has_upright_labels
 
 
-def _wide(table: Table, axes: Sequence[Dimension]) -> Cells:
-    is_turned, file = _is_turned(table, *axes), table.file
-    down, across = (axis.labels for axis in (axes[::-1] if is_turned else axes))
-    if is_turned:
+def _matrix_cells(table: Table, axes: Sequence[Dimension]) -> Cells:
+    """The cells of a matrix that has a row for each label of one axis."""
+    is_transposed, file = _is_transposed(table, *axes), table.file
+    down, across = (axis.labels for axis in (axes[::-1] if is_transposed else axes))
+    if is_transposed:
         file.note(
             f"its rows are read as the axis {axes[1].name}, and its columns as {axes[0].name}."
         )
@@ -221,13 +239,13 @@ def _wide(table: Table, axes: Sequence[Dimension]) -> Cells:
         top = table.body[0]
         is_mirrored = first == 1 and list(top.cells[1:]) == table.column(0)[1:]
         if first == 1 and not top.cells[-1]:  # R's write.table puts nothing above the row names.
-            top = top.having(["", *top.cells[:-1]])
-        if is_mirrored or (first == 1 and not top[0]) or _names(top.cells[first:], across):
+            top = top.with_cells(["", *top.cells[:-1]])
+        if is_mirrored or (first == 1 and not top[0]) or _are_labels(top.cells[first:], across):
             table = table.headed_by(top)
     sides = table.column(0) if first else []
     tops = list(table.header.cells[first:]) if table.has_header else []
     has_corner = table.has_header and (not table.header[0] or tops == sides)
-    has_labels = first == 1 and (has_corner or _names(sides, down))
+    has_labels = first == 1 and (has_corner or _are_labels(sides, down))
     if len(table.body) != len(down) or not (first == 0 or has_labels):
         raise _wrong_shape(table, [len(down), len(across)])
     written = [(row[0], row.place(0)) for row in table.body]
@@ -236,7 +254,7 @@ def _wide(table: Table, axes: Sequence[Dimension]) -> Cells:
     if list(down) == list(across):
         _check_square(tops, sides, order, rows, table.header.place())
     return {
-        (j, i) if is_turned else (i, j): (row, column)
+        (j, i) if is_transposed else (i, j): (row, column)
         for i, row in zip(rows, table.body, strict=True)
         for column, j in enumerate(order, first)
     }
@@ -245,8 +263,8 @@ def _wide(table: Table, axes: Sequence[Dimension]) -> Cells:
 def _check_square(
     tops: list[str], sides: list[str], columns: list[int], rows: list[int], place: Place
 ) -> None:
-    """Refuse a square matrix if the order of one side leaves that of the other in doubt."""
-    unnamed = [not texts or only_number(texts) for texts in (tops, sides)]
+    """Refuse a square matrix if the order of one side makes that of the other ambiguous."""
+    unnamed = [not texts or only_count(texts) for texts in (tops, sides)]
     if any(unnamed) and columns != rows and not (tops and sides and sorted(tops) == sorted(sides)):
         raise refuse(
             place,

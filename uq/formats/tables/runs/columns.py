@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from uq.errors import InputError, Place, clipped, listing, refuse
-from uq.formats.tables.cells import Grid, Row, Stored, counts_up
-from uq.formats.tables.delimited import read_delimited, split_rows
-from uq.formats.tables.files import decode, is_workbook, read_bytes
+from uq.formats.encoding import read_bytes
+from uq.formats.tables.cells import CellGrid, Row, StoredNumber, counts_up
+from uq.formats.tables.files.delimited import decode_table, read_delimited, split_rows
+from uq.formats.tables.files.workbook import is_workbook
 from uq.formats.tables.grid import locate, read_grid
-from uq.formats.tables.layout import SUMMARIES, align, check_width, find_table, is_remark
-from uq.formats.tables.numbers import Numbers
+from uq.formats.tables.layout import SUMMARIES, align, check_width, find_table, is_title_or_note
+from uq.formats.tables.notation.numbers import NumberReader
 from uq.formats.tables.source import TableFile
 from uq.formats.tables.table import Table
 
@@ -26,10 +27,12 @@ HEAD_LENGTH = 500_000
 
 @dataclass(frozen=True)
 class Columns:
+    """A table of runs, before its cells are read as numbers."""
+
     header: Row
     arrays: list[Any]
     """An Arrow array for each heading: of text, or of any type from Parquet."""
-    numbers: Numbers
+    numbers: NumberReader
     find: Callable[[int, str], Place]
     """The first place in a column that holds a given text."""
 
@@ -40,17 +43,17 @@ def load_columns(file: TableFile) -> Columns:
         return _parquet(path, file)
     data = read_bytes(path, MAX_RUNS_BYTES)
     if not is_workbook(data):
-        text = decode(data, str(path))
+        text = decode_table(data, str(path))
         del data
         if len(text) > HEAD_LENGTH and (end := text.find("\n", HEAD_LENGTH)) > 0:
-            return _large(text, end, file)
-    return _small(_table(read_grid(file), file))
+            return _from_long_text(text, end, file)
+    return _from_table(_find_runs(read_grid(file), file))
 
 
-def _table(grid: Grid, file: TableFile) -> Table:
+def _find_runs(grid: CellGrid, file: TableFile) -> Table:
     table = find_table(grid, file)
     if table.units:
-        file.pass_over_rows(Grid(grid.source, (table.units,)), [])
+        file.pass_over_rows(CellGrid(grid.source, (table.units,)), [])
     first, second = table.body[0], table.body[min(1, len(table.body) - 1)]
     is_whole = all(cell.isdecimal() for cell in second.filled)
     if not table.has_header and table.width > 1 and counts_up(first.filled) and not is_whole:
@@ -64,39 +67,38 @@ def _too_short(row: Row) -> InputError:
     return refuse(row.place(), cause, "Complete it, with NA for what is missing, or remove it.")
 
 
-def _first(rows: Iterable[Row], column: int, text: str, source: str) -> Place:
+def _first_place(rows: Iterable[Row], column: int, text: str, source: str) -> Place:
     return next((row.place(column) for row in rows if row[column] == text), Place(source))
 
 
-def _small(table: Table) -> Columns:
+def _from_table(table: Table) -> Columns:
     import pyarrow as pa
 
     header = table.header
     if table.short:
         raise _too_short(table.short)
 
-    def plain(cell: str) -> str:
+    def unambiguous(cell: str) -> str:
         """A workbook's 1.234 stays a decimal, whatever its text cells suggest."""
-        return (
-            cell + "0"
-            if isinstance(cell, Stored) and cell[-4:-3] == "." and "e" not in cell
-            else cell
-        )
+        has_three_decimals = cell[-4:-3] == "." and "e" not in cell
+        return cell + "0" if isinstance(cell, StoredNumber) and has_three_decimals else cell
 
-    arrays = [pa.array(map(plain, table.column(i)), pa.string()) for i in range(table.width)]
+    arrays = [pa.array(map(unambiguous, table.column(i)), pa.string()) for i in range(table.width)]
     return Columns(
-        header, arrays, table.numbers, lambda i, text: _first(table.body, i, text, header.source)
+        header,
+        arrays,
+        table.numbers,
+        lambda i, text: _first_place(table.body, i, text, header.source),
     )
 
 
-def _large(text: str, end: int, file: TableFile) -> Columns:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    from pyarrow import csv
-
+def _from_long_text(text: str, end: int, file: TableFile) -> Columns:
+    """Find the layout in `text[:end]`, as for a small table, and let Arrow cut the rest."""
     source = str(file.path)
     grid = read_delimited(text[:end], source)
-    table = _table(grid if grid.rows else (grid := read_grid(file)), file)
+    if not grid.rows:
+        grid = read_grid(file)
+    table = _find_runs(grid, file)
     start, delimiter = table.body[0].line, grid.delimiter
     sample = [row for row in grid.rows if row.line >= start]
     header = table.header
@@ -108,50 +110,17 @@ def _large(text: str, end: int, file: TableFile) -> Columns:
     if delimiter == " ":
         body = "\n".join(map(" ".join, map(str.split, io.StringIO(body))))
 
-    ragged: list[Row] = []
-    idle: list[str] = []
-
-    def judge(found: Any) -> str:
-        try:
-            rows = list(split_rows(found.text, source, delimiter))
-        except ValueError:
-            rows = [Row(source, 0, ("0",))]
-        if not rows or rows[0].is_comment or rows[0][0] == "#":
-            return "skip"
-        if is_remark(rows[0]):
-            idle.append(rows[0].filled[0])
-            return "skip"
-        ragged.append(rows[0])
-        return "error"
-
-    names = list(map(str, range(width)))
     try:
-        loaded = csv.read_csv(
-            pa.BufferReader(body.encode()),
-            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
-            csv.ParseOptions(
-                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=judge
-            ),
-            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-        )
-    except (pa.ArrowException, ValueError):
-        cells = ragged[0].cells if ragged else None
-        row = next((r for r in split_rows(text, source, delimiter) if r.cells == cells), header)
+        arrays, skipped = _parse_body(body, source, delimiter, width)
+    except _RaggedRow as error:
+        rows_of_file = split_rows(text, source, delimiter)
+        row = next((row for row in rows_of_file if row.cells == error.cells), header)
         check_width(row, width)
         raise _too_short(row) from None
-    arrays = [pc.utf8_trim_whitespace(array) for array in loaded.columns]
-    # Blank rows, notes and totals that a spreadsheet has padded, and the header again.
-    bare = pc.invert(pc.match_substring_regex(arrays[0], r"^[-+−.]?\d"))
-    again = pc.equal(arrays[-1], header[width - 1] or "\n")
-    for array in arrays[1:]:
-        bare = pc.and_(bare, pc.equal(array, ""))
-    totals = pc.match_substring_regex(arrays[0], f"(?i)^(?:{'|'.join(SUMMARIES)}):?$|^# ")
-    kept = pc.invert(pc.or_(pc.or_(bare, again), totals))
-    if not pc.all(kept).as_py():
-        idle += filter(None, arrays[0].filter(pc.or_(bare, totals)).to_pylist())
-        arrays = [array.filter(kept) for array in arrays]
-    if idle:
-        beginnings = listing((f"'{clipped(cell, 40)}'" for cell in idle), 12)
+    arrays, padded = _drop_padded_rows(arrays, header[width - 1])
+    skipped += padded
+    if skipped:
+        beginnings = listing((f"'{clipped(cell, 40)}'" for cell in skipped), 12)
         file.note(f"the rows that begin with {beginnings} are passed over.")
 
     def find(column: int, cell: str) -> Place:
@@ -162,9 +131,75 @@ def _large(text: str, end: int, file: TableFile) -> Columns:
             if number >= start and cell in content
             for row in split_rows(content, source, delimiter)
         )
-        return _first(hits, column, re.sub(r"\s+", " ", cell), source)
+        return _first_place(hits, column, re.sub(r"\s+", " ", cell), source)
 
-    return Columns(header.having([header[i] for i in range(width)]), arrays, table.numbers, find)
+    return Columns(
+        header.with_cells([header[i] for i in range(width)]), arrays, table.numbers, find
+    )
+
+
+class _RaggedRow(Exception):
+    """Arrow stopped at a row of another width, whose cells these are if they are known."""
+
+    def __init__(self, cells: tuple[str, ...] | None) -> None:
+        self.cells = cells
+
+
+def _parse_body(body: str, source: str, delimiter: str, width: int) -> tuple[list[Any], list[str]]:
+    """The columns as Arrow arrays of text, and the first cell of each note that was skipped."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+    from pyarrow import csv
+
+    ragged: list[Row] = []
+    skipped: list[str] = []
+
+    def on_ragged_row(found: Any) -> str:
+        try:
+            rows = list(split_rows(found.text, source, delimiter))
+        except ValueError:
+            rows = [Row(source, 0, ("0",))]
+        if not rows or rows[0].is_comment or rows[0][0] == "#":
+            return "skip"
+        if is_title_or_note(rows[0]):
+            skipped.append(rows[0].filled[0])
+            return "skip"
+        ragged.append(rows[0])
+        return "error"
+
+    names = list(map(str, range(width)))
+    try:
+        loaded = csv.read_csv(
+            pa.BufferReader(body.encode()),
+            csv.ReadOptions(column_names=names, use_threads=False, block_size=1 << 24),
+            csv.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, invalid_row_handler=on_ragged_row
+            ),
+            csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except (pa.ArrowException, ValueError):
+        raise _RaggedRow(ragged[0].cells if ragged else None) from None
+    return [pc.utf8_trim_whitespace(array) for array in loaded.columns], skipped
+
+
+def _drop_padded_rows(arrays: list[Any], last_heading: str) -> tuple[list[Any], list[str]]:
+    """Drop repeated headers, and the blank rows, notes and totals that have the table's width.
+
+    Returns the columns that are left, and the first cell of each note and total.
+    """
+    import pyarrow.compute as pc
+
+    is_note = pc.invert(pc.match_substring_regex(arrays[0], r"^[-+−.]?\d"))
+    for array in arrays[1:]:
+        is_note = pc.and_(is_note, pc.equal(array, ""))
+    is_total = pc.match_substring_regex(arrays[0], f"(?i)^(?:{'|'.join(SUMMARIES)}):?$|^# ")
+    is_header = pc.equal(arrays[-1], last_heading or "\n")
+    is_reported = pc.or_(is_note, is_total)
+    kept = pc.invert(pc.or_(is_reported, is_header))
+    if pc.all(kept).as_py():
+        return arrays, []
+    beginnings = list(filter(None, arrays[0].filter(is_reported).to_pylist()))
+    return [array.filter(kept) for array in arrays], beginnings
 
 
 def _parquet(path: Path, file: TableFile) -> Columns:
@@ -176,10 +211,13 @@ def _parquet(path: Path, file: TableFile) -> Columns:
         files = dataset.dataset(path, format="parquet", partitioning="hive")
         parts = list(files.get_fragments())
         schemas = [files.schema, *(part.physical_schema for part in parts)]
-        if files.count_rows() * len({n for own in schemas for n in own.names}) > MAX_PARQUET_CELLS:
+        if (
+            files.count_rows() * len({n for part_schema in schemas for n in part_schema.names})
+            > MAX_PARQUET_CELLS
+        ):
             cause = f"the table is over the limit of {MAX_PARQUET_CELLS:,} cells"
             raise refuse(place, cause, "Keep only the part that is needed.")
-        table = _stacked(parts, schemas, file) if parts[1:] else files.to_table()
+        table = _concatenate(parts, schemas, file) if len(parts) > 1 else files.to_table()
     except (pa.ArrowException, OSError) as error:
         cause = "there is no such file" if isinstance(error, FileNotFoundError) else ""
         remedy = "Give a Parquet file, or a folder of nothing else, such as runs/prcc."
@@ -188,11 +226,11 @@ def _parquet(path: Path, file: TableFile) -> Columns:
         raise refuse(place, "the table is empty", "Check that it was saved.")
     names = [re.sub(r"^__index_level_\d+__$", "", name) for name in table.column_names]
     header = Row(str(path), 1, tuple(names))
-    return Columns(header, table.columns, Numbers(frozenset()), lambda column, text: place)
+    return Columns(header, table.columns, NumberReader(frozenset()), lambda column, text: place)
 
 
-def _stacked(parts: list[Any], schemas: list[Any], file: TableFile) -> Any:
-    """Every column of every part. Left to itself, Arrow takes the columns of the first alone."""
+def _concatenate(parts: list[Any], schemas: list[Any], file: TableFile) -> Any:
+    """Every column of every part. By default Arrow takes only the columns of the first."""
     import pyarrow as pa
 
     try:
@@ -202,9 +240,9 @@ def _stacked(parts: list[Any], schemas: list[Any], file: TableFile) -> Any:
         raise refuse(Place(str(file.path)), cause, "Write every part in the same way.") from None
     tables = [part.to_table(schema=schema) for part in parts]
     for i, name in enumerate(schema.names):
-        if not any(name in own.names for own in schemas[1:]):
+        if not any(name in part_schema.names for part_schema in schemas[1:]):
             continue  # It comes from the names of the folders.
-        lacking = [k for k, own in enumerate(schemas[1:]) if name not in own.names]
+        lacking = [k for k, part_schema in enumerate(schemas[1:]) if name not in part_schema.names]
         if lacking and name.lower() == "status" and not pa.types.is_null(schema.types[i]):
             for k, table in enumerate(tables):
                 texts = pa.repeat("ok", len(table)) if k in lacking else table[i].cast(pa.string())

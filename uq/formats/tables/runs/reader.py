@@ -1,4 +1,4 @@
-"""Read the runs that another program has made: a row for each, with its inputs and outputs."""
+"""Sort the columns of a table of runs into inputs and outputs, and read their numbers."""
 
 import os
 import re
@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from uq.errors import Problems, clipped, listing, refuse, suggest
 from uq.formats.language.names import GREEK, input_name
 from uq.formats.tables.cells import tidy
-from uq.formats.tables.columns import Columns, load_columns
-from uq.formats.tables.numbers import MISSING, Unreadable, is_date, looks_numeric
+from uq.formats.tables.notation.numbers import MISSING, Unreadable, is_date, looks_numeric
+from uq.formats.tables.runs.columns import Columns, load_columns
 from uq.formats.tables.source import TableFile
 
 Array = NDArray[np.float64]
@@ -23,7 +23,7 @@ _UNDEFINED = sorted(
     | {sign + word for sign in ("", "+", "-", "−") for word in ("inf", "infinity", "∞")}
     | {"#num!", "#div/0!", "#value!", "nan(ind)", "-nan(ind)", "1.#inf", "-1.#ind", "1.#qnan"}
 )
-SOUND = ["ok", "OK", "Ok"]
+_OK_STATUSES = ["ok", "OK", "Ok"]
 _TRUTH = {"true": 1.0, "false": 0.0}
 _ROW_NAMES = re.compile(r"|#|draw|unnamed: \d+|\.\.\.\d+|row\.?names?", re.IGNORECASE)
 _COUNTERS = re.compile(
@@ -35,7 +35,7 @@ _COUNTERS = re.compile(
 
 @dataclass(frozen=True)
 class RunsTable:
-    """A value that is missing or not finite is NaN."""
+    """Columns of shape (runs,), by name. A value that is missing or not finite is NaN."""
 
     inputs: dict[str, Array]
     outputs: dict[str, Array]
@@ -47,17 +47,21 @@ class RunsTable:
 
 
 def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable:
-    """Every column of numbers that is not an output, and does not count the rows, is an input."""
+    """Read runs from text, a workbook, a Parquet file or a folder of Parquet files.
+
+    `outputs` names the columns of outputs. Every other column of numbers is an input, unless it
+    counts the rows. The columns "status" and "scenario" are read as uq itself writes them.
+    """
     file, problems = TableFile(path), Problems()
     columns = load_columns(file)
     if not columns.header.filled:
-        columns, outputs = _numbered(columns, outputs, file)
+        columns, outputs = _with_numbered_header(columns, outputs, file)
     header = columns.header
     names = [input_name(tidy(heading)) for heading in header.cells]
     for i, name in enumerate(names):
         if name and names.index(name) < i:
             problems.add(header.place(i), f"two columns are called '{name}'", "Rename one.")
-    wanted = {_heading(output, names): output for output in outputs}
+    wanted = {_output_column(output, names): output for output in outputs}
     for name in wanted:
         if not name or name not in names:
             remedy = suggest(name, names, f"It has {listing(filter(None, names))}.")
@@ -76,11 +80,13 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
                 texts = _texts(columns.arrays[i])
                 scenarios = texts if (texts != texts[0]).any() else None
             elif _ROW_NAMES.fullmatch(name):
-                notes.append(f"{_called(name, i)} is left out: it names or numbers the rows.")
+                notes.append(
+                    f"{_describe_column(name, i)} is left out: it names or numbers the rows."
+                )
             elif _is_text(columns.arrays[i]):
-                notes.append(f"{_called(name, i)} is left out: it holds no numbers.")
+                notes.append(f"{_describe_column(name, i)} is left out: it holds no numbers.")
             elif reason := why_no_input(name, values := _numbers(columns, i)):
-                notes.append(f"{_called(name, i)} is left out: {reason}.")
+                notes.append(f"{_describe_column(name, i)} is left out: {reason}.")
             else:
                 found[name] = values
     problems.check()
@@ -96,18 +102,18 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
 def without_failed(
     outputs: dict[str, Array], statuses: NDArray[np.str_], notes: list[str]
 ) -> dict[str, Array]:
-    """With NaN in each row whose status is not ok, which a new note counts."""
-    if (failed := ~np.isin(statuses, SOUND)).any():
+    """The outputs, with NaN in each row whose status is not ok. Adds a count to `notes`."""
+    if (failed := ~np.isin(statuses, _OK_STATUSES)).any():
         count = f"{failed.sum():,} of {len(failed):,} rows"
         seen = listing((f"'{clipped(s, 30)}'" for s in np.unique(statuses[failed]).tolist()), 6)
         notes.append(f"The outputs of {count} are left out: their status is not ok, but {seen}.")
     return {name: np.where(failed, np.nan, values) for name, values in outputs.items()}
 
 
-def _numbered(
+def _with_numbered_header(
     columns: Columns, outputs: Sequence[str], file: TableFile
 ) -> tuple[Columns, list[str]]:
-    """A table with no header, with its columns called column1, column2, ... and so its outputs."""
+    """Call the columns of a headerless table column1, column2, ..., and its outputs likewise."""
     names = [f"column{i + 1}" for i in range(len(columns.arrays))]
     wanted = [output if output in names else f"column{output}" for output in outputs]
     if not set(wanted) <= set(names):
@@ -117,10 +123,10 @@ def _numbered(
             f"Name the outputs by number, as in --outputs {len(names)}, or add a row of names.",
         )
     file.note(f"it has no header, so its columns are called column1 to {names[-1]}.")
-    return replace(columns, header=columns.header.having(names)), list(dict.fromkeys(wanted))
+    return replace(columns, header=columns.header.with_cells(names)), list(dict.fromkeys(wanted))
 
 
-def _heading(output: str, names: list[str]) -> str:
+def _output_column(output: str, names: list[str]) -> str:
     """The column of an output. Case may differ in a word, but I is not i, nor Beta beta."""
     name = input_name(output)
     similar = [other for other in names if other.lower() == name.lower()]
@@ -128,7 +134,7 @@ def _heading(output: str, names: list[str]) -> str:
     return similar[0] if len(similar) == 1 and is_word else name
 
 
-def _called(name: str, index: int) -> str:
+def _describe_column(name: str, index: int) -> str:
     return f"The column '{name}'" if name else f"Column {index + 1}, which has no heading,"
 
 
@@ -144,7 +150,7 @@ def why_no_input(name: str, values: Array) -> str:
 
 
 def _as_text(array: Any) -> Any:
-    """None for what has no form as text, such as a list."""
+    """An Arrow array as text, or None for a type that has no text, such as a list."""
     import pyarrow as pa
 
     try:
@@ -165,7 +171,7 @@ def _texts(array: Any) -> NDArray[np.str_]:
 
 def _statuses(columns: Columns, index: int) -> NDArray[np.str_]:
     texts = _texts(columns.arrays[index])
-    if not np.isin(texts, SOUND).any():
+    if not np.isin(texts, _OK_STATUSES).any():
         raise refuse(
             columns.header.place(index),
             f"no run has the status 'ok': the first has '{texts[0]}'",
@@ -204,11 +210,11 @@ def _numbers(columns: Columns, index: int) -> Array:
     elif (texts := _as_text(array)) is None:
         raise refuse(columns.header.place(index), "this column holds no numbers", "Choose another.")
     else:
-        values = _parsed(texts, columns, index)
+        values = _parse_numbers(texts, columns, index)
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def _parsed(texts: Any, columns: Columns, index: int) -> Array:
+def _parse_numbers(texts: Any, columns: Columns, index: int) -> Array:
     """Arrow reads the plain numbers, and only the other cells are read one by one."""
     import pyarrow as pa
     import pyarrow.compute as pc

@@ -1,4 +1,4 @@
-"""The words of headings and titles, and those among them that change what a number means."""
+"""Find the words in a heading that change what a number means: logarithms, factors and units."""
 
 import math
 import re
@@ -7,14 +7,17 @@ from decimal import Decimal
 from functools import lru_cache
 
 from uq.formats.language.names import ascii_name
+from uq.formats.synonyms import key_matching
 
-LOG = re.compile(r"\b(?:log(?:10|2|it|arithm\w*|scaled?|uniform)?|ln)\b")
+_LOG = re.compile(r"\b(?:log(?:10|2|it|arithm\w*|scaled?|uniform)?|ln)\b")
+# A factor by which numbers are scaled: %, per 1000, ×10³ or "thousands".
 FACTOR = re.compile(
     r"(?i)(?<!\d)(?<!\d )%|percent|(?<![a-z])pct(?![a-z])|‰|per[ _-]?(?:cent|mil(?:le)?\b|hundred)"
     r"|per[ _-]?1[, .]?0|/ ?1[, ]?00|[×x] ?1,?0|10[\^⁻²³⁴-⁹]|\b1e[-+]?\d|[('’]000"
     r"|thousand|[mb]illion"
 )
-# From a number on each scale to the quantity itself.
+# From a number on each scale to the quantity itself. Whole powers of ten and percentages go
+# through decimal text, so that they round as the written number would.
 SCALES: dict[str, Callable[[float], float]] = {
     "log10": lambda x: float(f"1e{x:.0f}") if x.is_integer() and abs(x) < 300 else 10**x,
     "log2": lambda x: 2**x,
@@ -43,7 +46,9 @@ _PER = re.compile(r"/|(?<![a-zA-Z])(?i:per|pro|par|por|an?(?= )|each|every|inver
 _MULTIPLE = re.compile(
     r"\b(?:(?!1 )\d+|two|three|four|five|six|ten|half) (\w+)|(\w+) x \d|(biweekly)"
 )
+# What turns a unit into its inverse, as in day⁻¹ and daily.
 INVERSE = re.compile(r" ?(?:⁻¹|\^?\(?[-−–]1\b)|(?i:ly\b|annual)")
+# Where a word ends without a space: in camelCase, at R's points, and at a footnote mark.
 _BREAK = r"(?<=[a-z])(?=[A-Z][a-z])|(?<![\d.])\.(?=[a-z]{2})|[⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]|(?<=[a-z]er)(?=\d\d)"
 _BASES = {"log10": "log (?:base )?10|lg", "log2": "log (?:base )?2", "ln": "natural log|log ?e"}
 
@@ -59,9 +64,13 @@ def words(text: str) -> str:
     return plain.replace("log uniform", "loguniform").replace("log normal", "lognormal")
 
 
+def before_brackets(text: str) -> str:
+    return re.sub(r"[(\[].*", "", text)
+
+
 def log_in(text: str) -> str:
     """The word of a text that speaks of a logarithm, or an empty string."""
-    found = LOG.search(words(text))
+    found = _LOG.search(words(text))
     return found[0] if found else ""
 
 
@@ -76,7 +85,8 @@ def time_units(text: str) -> list[str]:
     short = [*_LETTER.findall(text), *map("".join, _SHORT.findall(text))]
     found = [_LETTERS[letter] for letter in short]
     for word in words(text).replace(".", " ").split():
-        found += [unit for unit, forms in _TIME_UNITS.items() if re.fullmatch(forms, word)]
+        if unit := key_matching(_TIME_UNITS, word):
+            found.append(unit)
     return list(dict.fromkeys(found))
 
 
@@ -87,6 +97,7 @@ def time_unit(text: str) -> str:
 
 
 def is_multiple_of_unit(text: str) -> bool:
+    """Whether a text names a multiple of a unit of time, as "2 weeks" does."""
     return any(time_units("".join(found)) for found in _MULTIPLE.findall(words(text)))
 
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable
 
 from uq.errors import InputError, refuse
-from uq.formats.tables.cells import Grid, Row
-from uq.formats.tables.headings import Heading
-from uq.formats.tables.numbers import Numbers, has_digits, looks_numeric
-from uq.formats.tables.row_names import Names
+from uq.formats.tables.cells import CellGrid, Row
+from uq.formats.tables.notation.numbers import NumberReader, has_digits, looks_numeric
+from uq.formats.tables.parameters.headings import Heading
+from uq.formats.tables.parameters.row_names import NameMatcher
 
 ORDER = ("name", "low", "high", "group", "distribution")
 # What SALib takes the two numbers to be.
@@ -30,10 +30,12 @@ def _no_header(row: Row) -> InputError:
 
 def _uncommented(row: Row) -> Row:
     end = next((i for i, cell in enumerate(row.cells) if re.match("# |#$", cell)), None)
-    return row.having(row.cells[:end])
+    return row.with_cells(row.cells[:end])
 
 
-def entries(grid: Grid, is_note: Callable[[Row], bool], names: Names) -> tuple[list[Row], Numbers]:
+def parameter_rows(
+    grid: CellGrid, is_note: Callable[[Row], bool], names: NameMatcher
+) -> tuple[list[Row], NumberReader]:
     """The rows that give a parameter, and what reads their numbers."""
 
     def is_entry(row: Row) -> bool:
@@ -45,18 +47,18 @@ def entries(grid: Grid, is_note: Callable[[Row], bool], names: Names) -> tuple[l
     found, is_spaced = list(filter(is_entry, rows)), grid.delimiter == " "
     for row in rows:
         # Words above the numbers, cell for cell, are a header: SALib's order cannot be assumed.
-        heads = found and row.line < found[0].line and len(row.filled) == len(found[0].filled)
-        if not found or (heads and (not is_spaced or row is rows[0])):
+        is_header = found and row.line < found[0].line and len(row.filled) == len(found[0].filled)
+        if not found or (is_header and (not is_spaced or row is rows[0])):
             raise _no_header(row)
         inside = found[0].line < row.line and names.read(row[0]) and len(row.cells) == 3
         if inside and not (is_entry(row) or is_note(row) or is_spaced):
             found.append(row)
-    numbers = Numbers.shown_by((row[i] for row in found for i in (1, 2)), grid.delimiter)
+    numbers = NumberReader.for_cells((row[i] for row in found for i in (1, 2)), grid.delimiter)
     _check_columns(found, numbers)
     return found, numbers
 
 
-def _check_columns(rows: list[Row], numbers: Numbers) -> None:
+def _check_columns(rows: list[Row], numbers: NumberReader) -> None:
     """Refuse rows that would read otherwise under a header."""
     for row in rows:
         if any(row.cells[len(ORDER) :]):
@@ -74,7 +76,7 @@ def _check_columns(rows: list[Row], numbers: Numbers) -> None:
         )
 
 
-def interpret(row: Row, numbers: Numbers) -> tuple[Row, dict[str, Heading]]:
+def assign_roles(row: Row, numbers: NumberReader) -> tuple[Row, dict[str, Heading]]:
     """The row, and the roles that its cells have in it."""
     if not row[2] or not looks_numeric(row[2]):
         if any(row.cells[2:]):
@@ -89,5 +91,5 @@ def interpret(row: Row, numbers: Numbers) -> tuple[Row, dict[str, Heading]]:
     if kind == "triang":  # From 0 to the first number. The second places the peak, from 0 to 1.
         high, peak = numbers.at(row, 1), numbers.at(row, 2)
         call = f"triang(0; {high * peak!r}; {high!r})"
-        row = row.having([*row.cells[:4], call])
+        row = row.with_cells([*row.cells[:4], call])
     return row, {role: Heading(i, "", role) for role, i in roles.items()}

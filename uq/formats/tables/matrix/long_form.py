@@ -1,4 +1,4 @@
-"""Read an array that has a row for each element: its labels, and its value."""
+"""Read an array in long form, which has a row for each element: its labels, and its value."""
 
 import itertools
 import re
@@ -9,15 +9,15 @@ from uq.errors import listing, refuse
 from uq.formats.tables.cells import Row
 from uq.formats.tables.labels import (
     Dimension,
-    go_by_order,
     is_axis,
-    is_text,
     match,
-    only_number,
+    match_by_order,
+    only_count,
     positions,
 )
+from uq.formats.tables.notation.numbers import is_text
+from uq.formats.tables.notation.words import words
 from uq.formats.tables.table import Table
-from uq.formats.tables.words import words
 
 # Headings of numbers that label the rows, such as the first age of each band.
 _LABELLING = re.compile(r"^$|age|group|band|class|lower|from|start|mid|year|index|\bid\b")
@@ -29,55 +29,57 @@ def named_values(table: Table, name: str) -> list[int]:
     """The columns that `columns` gives as the values, or else that are headed as such."""
     found = table.value_columns
     for heading in filter(None, (words(name), "value")):
-        found = found or [i for i, own in enumerate(table.header.cells) if words(own) == heading]
+        found = found or [i for i, cell in enumerate(table.header.cells) if words(cell) == heading]
     return found
 
 
-def _holds_numbers(table: Table, column: int) -> bool:
-    return not all(is_text(cell) or not cell for cell in table.column(column))
-
-
 def label_columns(table: Table, axes: Sequence[Dimension], name: str) -> dict[int, int]:
-    """The column of each axis that has one: by `columns`, by heading, by labels or by order."""
+    """Map the index of each axis to its column of labels, if one can be found."""
     top, keys, named = table.header, table.keys, named_values(table, name)
-    cells = [list(dict.fromkeys(table.column(i))) for i in range(table.width)]
-    copies = Counter(map(frozenset, cells))
-    numeric = [i for i in range(table.width) if _holds_numbers(table, i)]
-    last, has_spare = max(named or numeric, default=0), table.width > len(axes) + 1
+    distinct = [list(dict.fromkeys(table.column(i))) for i in range(table.width)]
+    copies = Counter(map(frozenset, distinct))
+    numeric = [i for i in range(table.width) if table.could_hold_numbers(i)]
+    likely_values, has_spare = max(named or numeric, default=0), table.width > len(axes) + 1
 
     def matches(axis: Dimension, i: int) -> bool:
-        if len(cells[i]) > len(axis.labels) or positions(cells[i][:1], axis.labels) == [None]:
+        if len(distinct[i]) > len(axis.labels) or positions(distinct[i][:1], axis.labels) == [None]:
             return False
-        return None not in positions(cells[i], axis.labels)
+        return None not in positions(distinct[i], axis.labels)
 
     def in_order(axis: Dimension, i: int) -> bool:
-        return (i < last or i not in numeric) and go_by_order(cells[i], axis.labels)
+        return (i < likely_values or i not in numeric) and match_by_order(distinct[i], axis.labels)
 
-    # The surest sign comes first. The last few find only the column of which to complain.
-    signs: list[Callable[[Dimension, int], object]] = [
+    # Each axis takes the first free column that a rule accepts, and the surest rule comes first.
+    # The first two follow what the user named. The last few accept columns with faulty labels,
+    # so that the error can point at them.
+    rules: list[Callable[[Dimension, int], object]] = [
         lambda axis, i: axis.index and keys.get(i, top[i]) == axis.index,
         lambda axis, i: keys.get(i) == axis.name,
         lambda axis, i: axis.is_named_in(top[i]) and (matches(axis, i) or in_order(axis, i)),
         lambda axis, i: (
-            i != last and matches(axis, i) and not (has_spare and table.is_row_count(i))
+            i != likely_values and matches(axis, i) and not (has_spare and table.is_row_count(i))
         ),
-        lambda axis, i: in_order(axis, i) and copies[frozenset(cells[i])] > 1,
+        lambda axis, i: in_order(axis, i) and copies[frozenset(distinct[i])] > 1,
         lambda axis, i: in_order(axis, i) and not (has_spare and table.is_row_count(i)),
         lambda axis, i: axis.is_called(top[i]),
-        lambda axis, i: matches(axis, i) and (i != last or min(len(numeric), len(axes)) > 1),
-        lambda axis, i: i != last and (not has_spare or (i not in numeric and cells[i][1:])),
+        lambda axis, i: (
+            matches(axis, i) and (i != likely_values or min(len(numeric), len(axes)) > 1)
+        ),
+        lambda axis, i: (
+            i != likely_values and (not has_spare or (i not in numeric and distinct[i][1:]))
+        ),
     ]
     found: dict[int, int] = {}
-    settled, order = set(), dict.fromkeys([*keys, *range(table.width)])
-    for rank, sign in enumerate(signs):
+    explicit, order = set(), dict.fromkeys([*keys, *range(table.width)])
+    for rank, rule in enumerate(rules):
         for (k, axis), i in itertools.product(enumerate(axes), order):
             is_free = k not in found and i not in (*found.values(), *named)
-            if is_free and (rank < 2 or i not in keys) and sign(axis, i):
+            if is_free and (rank < 2 or i not in keys) and rule(axis, i):
                 found[k] = i
                 if rank < 2:
-                    settled.add(k)
+                    explicit.add(k)
     # Where neither headings nor labels tell two axes apart, they come in the file's order.
-    for k, m in itertools.combinations(sorted(found.keys() - settled), 2):
+    for k, m in itertools.combinations(sorted(found.keys() - explicit), 2):
         one, other, i, j = axes[k], axes[m], found[k], found[m]
         is_named = one.is_named_in(top[i]) or other.is_named_in(top[j])
         fits = (matches(one, j) or in_order(one, j)) and matches(other, i)
@@ -91,17 +93,7 @@ def read_long(
 ) -> tuple[int, dict[tuple[int, ...], Row]]:
     """The column of values, and the row of each element. `found` is from `label_columns`."""
     columns = [found[k] for k in sorted(found)]
-    rest = [i for i in range(table.width) if i not in columns]
-    # What is the same in every row and stands before the labels, such as a year, is a label too.
-    numeric = [
-        i
-        for i in rest
-        if _holds_numbers(table, i)
-        and not (i == 0 and table.is_row_count(i))
-        and (len(set(table.column(i))) > 1 or i > max(columns, default=-1))
-    ]
-    candidates = named_values(table, name) or numeric or rest[::-1][:1]
-    values = table.only_column(candidates, "the values", "value")
+    values = _value_column(table, columns, name)
     table.use_only([*columns, values])
     if not columns:
         return values, {(i,): row for i, row in enumerate(table.body)}
@@ -132,11 +124,26 @@ def read_long(
     return values, rows
 
 
+def _value_column(table: Table, columns: list[int], name: str) -> int:
+    """The column of values, given the `columns` of labels."""
+    rest = [i for i in range(table.width) if i not in columns]
+    # What is the same in every row and stands before the labels, such as a year, is a label too.
+    numeric = [
+        i
+        for i in rest
+        if table.could_hold_numbers(i)
+        and not (i == 0 and table.is_row_count(i))
+        and (len(set(table.column(i))) > 1 or i > max(columns, default=-1))
+    ]
+    candidates = named_values(table, name) or numeric or rest[::-1][:1]
+    return table.only_column(candidates, "the values", "value")
+
+
 def _check_labels(table: Table, axis: Dimension, column: int, values: int) -> None:
     """Refuse to take numbers for labels, in their order, if they may as well be the values."""
     cells, heading = table.column(column), table.header[column]
     is_named = table.keys or axis.is_named_in(heading) or _LABELLING.search(words(heading))
-    if is_named or only_number(cells) or is_axis(cells, axis.labels) or any(map(is_text, cells)):
+    if is_named or only_count(cells) or is_axis(cells, axis.labels) or any(map(is_text, cells)):
         return
     numbers = [table.numbers.at(row, column) for row in table.body]
     steps = {after - before for before, after in itertools.pairwise(numbers)}
@@ -145,6 +152,7 @@ def _check_labels(table: Table, axis: Dimension, column: int, values: int) -> No
 
 
 def _note_order(table: Table, axes: Sequence[Dimension], columns: list[int]) -> None:
+    """Say which column went to which axis, unless keys or headings named them all."""
     headings = tuple(words(table.header[i]) for i in columns)
     pairs = list(zip(axes, columns, strict=True))
     if all(i in table.keys or axis.is_called(table.header[i]) for axis, i in pairs):

@@ -10,10 +10,9 @@ from collections import defaultdict
 from typing import Any
 
 from uq.errors import InputError, Place, listing, refuse
-from uq.formats.tables.cells import Grid, Row, Stored, check_size, tidy
-from uq.formats.tables.files import SAVE_AS
-from uq.formats.tables.numbers import Numbers, Unreadable
-from uq.formats.tables.words import FACTOR
+from uq.formats.tables.cells import SAVE_AS, CellGrid, Row, StoredNumber, check_size, tidy
+from uq.formats.tables.notation.numbers import NumberReader, Unreadable
+from uq.formats.tables.notation.words import FACTOR
 
 MAX_UNPACKED_BYTES = 100_000_000
 
@@ -22,8 +21,12 @@ _LOWERED = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _FORMULA = "{http://schemas.openxmlformats.org/spreadsheetml/2006/main}f"
 
 
-def read_workbook(data: bytes, source: str, wanted: str | None) -> dict[str, Grid | None]:
-    """Each sheet by name. Only the wanted one is read, or else those that are not hidden."""
+def is_workbook(data: bytes) -> bool:
+    return data.startswith(b"PK\x03\x04")
+
+
+def read_workbook(data: bytes, source: str, wanted: str | None) -> dict[str, CellGrid | None]:
+    """Each sheet by name: the wanted one, or else the visible ones. The others are None."""
     try:
         with warnings.catch_warnings(action="ignore"):
             return _sheets(data, source, wanted)
@@ -34,7 +37,7 @@ def read_workbook(data: bytes, source: str, wanted: str | None) -> dict[str, Gri
         raise refuse(Place(source), cause, SAVE_AS) from None
 
 
-def _sheets(data: bytes, source: str, wanted: str | None) -> dict[str, Grid | None]:
+def _sheets(data: bytes, source: str, wanted: str | None) -> dict[str, CellGrid | None]:
     from openpyxl import load_workbook
 
     archive = zipfile.ZipFile(io.BytesIO(data))
@@ -45,9 +48,10 @@ def _sheets(data: bytes, source: str, wanted: str | None) -> dict[str, Grid | No
     # A program that cannot work out formulas stores 0 for each, and asks for a full calculation.
     settings = b"".join(archive.read(n) for n in archive.namelist() if n.endswith("workbook.xml"))
     is_stale = bool(re.search(rb'fullCalcOnLoad="(?:1|true)"', settings))
-    sheets: dict[str, Grid | None] = dict.fromkeys(sheet.title for sheet in book.worksheets)
+    sheets: dict[str, CellGrid | None] = dict.fromkeys(sheet.title for sheet in book.worksheets)
     for sheet in book.worksheets:
-        if sheet.title == wanted if wanted else sheet.sheet_state == "visible":
+        is_read = sheet.title == wanted if wanted else sheet.sheet_state == "visible"
+        if is_read:
             name = f"{source}#{sheet.title}" if len(sheets) > 1 else source
             sheets[sheet.title] = _Sheet(sheet, name, is_stale).grid()
     return sheets
@@ -63,22 +67,22 @@ class _Sheet:
         formats = book.epoch, book._date_formats, book._timedelta_formats
         self.parser = WorkSheetParser(sheet._get_source(), sheet._shared_strings, True, *formats)
         self.parser.rich_text = True
-        self.parse_cell, self.parser.parse_cell = self.parser.parse_cell, self.with_formula
+        self.parse_cell, self.parser.parse_cell = self.parser.parse_cell, self.parse_with_formula
         self.styles: dict[int, tuple[bool, str, str]] = {}
         self.marked: dict[str, list[str]] = defaultdict(list)
         """The cells, rows or columns that each note is about."""
 
-    def with_formula(self, element: Any) -> Any:
-        """A formula that has no stored result would else pass for an empty cell."""
+    def parse_with_formula(self, element: Any) -> Any:
+        """A formula that has no stored result would otherwise pass for an empty cell."""
         cell, formula = self.parse_cell(element), element.find(_FORMULA)
         is_blank = cell["value"] is None and element.get("t") != "str"
         if formula is not None and (is_blank or (self.is_stale and cell["value"] == 0)):
             cell["value"] = f"={formula.text or '(shared)'}"
             with contextlib.suppress(Unreadable):
-                cell["value"] = Numbers(frozenset(".")).read(cell["value"])
+                cell["value"] = NumberReader(frozenset(".")).read(cell["value"])
         return cell
 
-    def grid(self) -> Grid:
+    def grid(self) -> CellGrid:
         cells: dict[int, list[str]] = {}
         count = 0
         for line, parsed in self.parser.parse():
@@ -91,7 +95,7 @@ class _Sheet:
         self.mark_hidden(cells)
         rows = (Row(self.source, line, tuple(cells[line])) for line in sorted(cells))
         notes = [note.format(listing(places, 12)) for note, places in self.marked.items()]
-        return Grid.of(self.source, rows, "", notes)
+        return CellGrid.of(self.source, rows, "", notes)
 
     def style(self, cell: Any) -> tuple[bool, str, str]:
         """Whether a cell is struck out, its number format, and the words that this shows."""
@@ -106,11 +110,13 @@ class _Sheet:
         return self.styles[key]
 
     def mark(self, note: str, cell: Any) -> None:
+        """Add a cell to those that a note lists."""
         from openpyxl.utils import get_column_letter
 
         self.marked[note].append(f"{get_column_letter(cell['column'])}{cell['row']}")
 
     def text(self, cell: Any) -> str:
+        """A cell as text, without what is struck out, and with the unit that its format shows."""
         if (value := cell["value"]) is None:
             return ""
         is_struck, form, shown = self.style(cell)
@@ -119,7 +125,7 @@ class _Sheet:
         if len(kept) < len(runs):
             self.mark("what is struck out is passed over, in {}.", cell)
         if not kept or isinstance(value, list | str):
-            return tidy("".join(map(_typeset, kept)))
+            return tidy("".join(map(_rich_text, kept)))
         if isinstance(value, bool):
             return str(value).upper()
         if isinstance(value, datetime.datetime):
@@ -129,12 +135,12 @@ class _Sheet:
         digits = repr(value).removesuffix(".0")
         # A comma after the digits shows the number in thousands, so the words are not about it.
         if not re.search(r"[\w%‰]", shown) or re.search(r"[0#],(?![0#])", form):
-            return Stored(digits, "%" if "%" in form else "")
+            return StoredNumber(digits, "%" if "%" in form else "")
         if FACTOR.search(shown) or re.match(r"[eE][-+]?\d", shown):
             self.mark("the words of a number's format are read with it, in {}.", cell)
             return digits + shown if shown[0] in "eE" else f"{digits} {shown}"
         self.mark("a number's format shows words beside it, in {}.", cell)
-        return Stored(digits, shown)
+        return StoredNumber(digits, shown)
 
     def fill_merged(self, cells: dict[int, list[str]]) -> None:
         """A cell that is merged down several rows belongs to each of them."""
@@ -170,8 +176,8 @@ def _is_hidden(settings: dict[str, str], size: str) -> bool:
     return settings.get("hidden") in ("1", "true") or float(settings.get(size, 1)) == 0
 
 
-def _typeset(run: Any) -> str:
-    """A run of rich text. What is raised or lowered must not join the digits beside it."""
+def _rich_text(run: Any) -> str:
+    """One run of rich text. Superscripts and subscripts must not join the digits beside them."""
     text, position = str(run), getattr(getattr(run, "font", None), "vertAlign", None)
     if position == "superscript" and text.strip(" *†‡§¶"):
         raised = text.translate(_RAISED)

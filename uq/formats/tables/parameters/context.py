@@ -1,15 +1,13 @@
-"""What the words around the numbers of a parameter's row say of their scale and their unit."""
+"""Read the scale and the unit of a parameter's numbers from the words in its row and header."""
 
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from uq.formats.tables.cells import Row, unit_shown
-from uq.formats.tables.headings import FLAGS, READ, Heading, advise_scale
-from uq.formats.tables.numbers import TwoWays, Unreadable, is_missing
-from uq.formats.tables.ranges import Spread
-from uq.formats.tables.source import TableFile
-from uq.formats.tables.words import (
+from uq.formats.tables.notation.numbers import Ambiguous, Unreadable, is_missing
+from uq.formats.tables.notation.ranges import CellContent
+from uq.formats.tables.notation.words import (
     FACTOR,
     INVERSE,
     SCALES,
@@ -19,13 +17,15 @@ from uq.formats.tables.words import (
     time_units,
     words,
 )
+from uq.formats.tables.parameters.headings import FLAGS, READ, Heading, advise_scale
+from uq.formats.tables.source import TableFile
 
 _ENDING = re.compile(r"(?:[(\[,]|\bin )([^(\[,]*)$")
 _BEGINNING = re.compile(
     r"(?i)(?:log\w*|ln|sqrt)(?= of\b| ?\()|(?:daily|weekly|monthly|yearly|annual)(?= .*rate)"
 )
 _LINEAR = ("lin", "linear", "none", "identity", "natural", "uniform", "fixed")
-# A probability is not proportional to the time over which it is taken.
+# A probability is not proportional to the time over which it is taken, so it is not converted.
 _CHANCE = re.compile(r"(?i)prob|risk|(?<![±\d.])[\d.]+ ?%(?! ?C)")
 # In a description, only these forms give a unit of time. "At 5 years" does not.
 _TIMED = re.compile(r"(?i)^(?:in |1? ?/ ?)?[^\W\d]+(?:\W*[1¹]\)?)?$|\bper \w+$")
@@ -33,7 +33,9 @@ _PERCENT = ("%", "percent", "pct")
 
 
 @dataclass(frozen=True)
-class Qualifiers:
+class RowContext:
+    """One row with its columns by role, for questions about the words around its numbers."""
+
     row: Row
     columns: Mapping[str, Heading]
     file: TableFile
@@ -41,6 +43,7 @@ class Qualifiers:
     """Whether the model's input is itself a logarithm, so that a row may say so."""
 
     def text_of(self, role: str) -> str:
+        """The cell with this role. It is empty if there is no such column, or it says NA."""
         cell = self.row[self.columns[role].column] if role in self.columns else ""
         return "" if is_missing(cell) else cell
 
@@ -50,16 +53,16 @@ class Qualifiers:
         endings = [found[1].strip(" )]") for found in map(_ENDING.search, texts) if found]
         return endings + [found[0] for found in map(_BEGINNING.match, texts) if found]
 
-    def switch(self, role: str) -> bool | None:
-        """What a column such as log or fixed says of this row."""
+    def flag(self, role: str) -> bool | None:
+        """What a yes-or-no column such as log or fixed says of this row, or None if nothing."""
         if not (cell := self.text_of(role)):
             return None
-        said = words(cell).removesuffix(" scale")
-        if role == "log" and said and (said in _LINEAR or log_in(said) == said != "logit"):
-            return said not in _LINEAR
+        phrase = words(cell).removesuffix(" scale")
+        if role == "log" and phrase and (phrase in _LINEAR or log_in(phrase) == phrase != "logit"):
+            return phrase not in _LINEAR
         if cell.lower() not in FLAGS:
             heading = self.columns[role]
-            advice = self.file.advice("columns", {"note": heading.text or heading.column + 1})
+            advice = self.file.advice("columns", {"note": heading.reference})
             cause = f"cannot read '{cell[:40]}' under '{heading.text}' as yes or no"
             raise Unreadable(cause, f"Write TRUE or FALSE. To pass over the column, {advice}")
         return FLAGS[cell.lower()]
@@ -68,7 +71,7 @@ class Qualifiers:
         """The parameter's own value, from a number under a heading such as log10_min."""
         if heading.is_logarithmic and heading.role not in ("baseline", "range", "low", "high"):
             cause = f"cannot tell what a number under '{heading.text}' is the logarithm of"
-            raise TwoWays(cause, "Give a lognormal by meanlog and sdlog, in natural logarithms.")
+            raise Ambiguous(cause, "Give a lognormal by meanlog and sdlog, in natural logarithms.")
         cell = self.row[heading.column]
         if heading.scale == "percent" and "%" in cell + unit_shown(cell):
             return value
@@ -77,47 +80,53 @@ class Qualifiers:
         except OverflowError:
             raise Unreadable(f"the power {value:g} is too large", "Check the heading.") from None
 
-    def unscaled_spread(self, spread: Spread, heading: Heading) -> Spread:
+    def unscaled_content(self, content: CellContent, heading: Heading) -> CellContent:
         if heading.scale not in SCALES:
-            return spread
-        if spread != Spread(spread.value, spread.ends, spread.is_interval):
+            return content
+        if content != CellContent(content.value, content.ends, content.is_interval):
             cause = f"under '{heading.text}' only a value and two ends can be read"
-            raise TwoWays(cause, "Write the two ends, or a distribution in a column of its own.")
-        value = None if spread.value is None else self.unscaled(spread.value, heading)
-        ends = [self.unscaled(end, heading) for end in spread.ends or ()]
-        return Spread(value, (ends[0], ends[1]) if ends else None, spread.is_interval)
+            raise Ambiguous(cause, "Write the two ends, or a distribution in a column of its own.")
+        value = None if content.value is None else self.unscaled(content.value, heading)
+        ends = [self.unscaled(end, heading) for end in content.ends or ()]
+        return CellContent(value, (ends[0], ends[1]) if ends else None, content.is_interval)
 
     def check_scale(self, heading: Heading, text: str) -> None:
         """Refuse a number if other words say that it is a percentage, a logarithm or the like."""
         if not re.search(r"\d", text) or (heading.key and heading.scale):
             return
         # The words may tell of the log-uniform or lognormal that the row is known to have.
-        kind = f"{self.text_of('distribution')} {self.text_of('log')} {text} {heading.scale}"
-        expects_log = self.is_logarithm or re.search("(?i)log|ln|true", kind)
-        for said in (self.text_of("unit"), *self.phrases(), heading.text):
-            is_heading, factor = said is heading.text, FACTOR.search(said)
+        about_family = (
+            f"{self.text_of('distribution')} {self.text_of('log')} {text} {heading.scale}"
+        )
+        expects_log = self.is_logarithm or re.search("(?i)log|ln|true", about_family)
+        for phrase in (self.text_of("unit"), *self.phrases(), heading.text):
+            is_heading, factor = phrase is heading.text, FACTOR.search(phrase)
             is_percent = bool(factor and factor[0].lower() in _PERCENT)
-            is_bare = words(said).removesuffix(" scale") in (log_in(said) or "sqrt", "sqrt")
+            is_bare = words(phrase).removesuffix(" scale") in (log_in(phrase) or "sqrt", "sqrt")
             is_log = is_bare and not is_heading and not expects_log
             if is_log or (factor and not (is_percent and "%" in text)):
-                read = [own for own in self.columns.values() if own.role in READ]
-                read = [own for own in reversed(read) if FACTOR.search(own.text) or not is_heading]
-                remedy = (
-                    "Put the scale in the cell (5%, 5/1000, 10^-2), and take it out of the words.\n"
-                    f"To read it as it stands, {advise_scale(self.file, read, 'plain')}"
-                )
-                if is_heading and is_percent:
-                    advice = advise_scale(self.file, read, "percent")
-                    remedy += f"\nTo divide the whole column by 100, {advice}"
-                cause = f"'{text}' reads two ways under '{said}': as it stands, or scaled"
-                raise TwoWays(cause, remedy)
+                cause = f"'{text}' reads two ways under '{phrase}': as it stands, or scaled"
+                raise Ambiguous(cause, self._scale_remedy(is_heading, is_percent))
         # A quantity such as a viral load in log10 copies/mL is usually modelled as it is given.
-        for said in map(self.text_of, ("unit", "about", "name", "symbol")):
-            if log_in(said) and not expects_log:
+        for phrase in map(self.text_of, ("unit", "about", "name", "symbol")):
+            if log_in(phrase) and not expects_log:
                 self.file.warn(
                     f"the numbers of line {self.row.line} are read as they stand, though it says "
-                    f"'{said[:80]}'. If that is right, say log in the input's unit in the model."
+                    f"'{phrase[:80]}'. If that is right, say log in the input's unit in the model."
                 )
+
+    def _scale_remedy(self, is_heading: bool, is_percent: bool) -> str:
+        affected = [h for h in reversed(list(self.columns.values())) if h.role in READ]
+        if is_heading:
+            affected = [h for h in affected if FACTOR.search(h.text)]
+        remedy = (
+            "Put the scale in the cell (5%, 5/1000, 10^-2), and take it out of the words.\n"
+            f"To read it as it stands, {advise_scale(self.file, affected, 'plain')}"
+        )
+        if is_heading and is_percent:
+            advice = advise_scale(self.file, affected, "percent")
+            remedy += f"\nTo divide the whole column by 100, {advice}"
+        return remedy
 
     def time_units(
         self, name: str, in_cells: Iterable[str], filled: list[Heading]
@@ -132,7 +141,7 @@ class Qualifiers:
         is_beta = self.text_of("distribution").lower().startswith("beta")
         if is_beta or _CHANCE.search(" | ".join(cell[:300] for cell in self.row.cells)):
             found = {(unit, 0) for unit, _ in found}
-        # A heading speaks for rows that have no unit too, so it does not say how any converts.
+        # A heading also covers rows without a unit, so it cannot give the power for any one row.
         return found or {(unit, 0) for heading in filled for unit in time_units(heading.text)}
 
 
