@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 import uq
 from tests.support import CASES, SIR, complaint, from_text, model
 from uq.expr.graph import input_symbol
+from uq.simulation.cases import drawn_case
 
 SIS = "S' = mu - beta*S*I + gamma*I - mu*S; I' = beta*S*I - (gamma + mu)*I"
 BETA = input_symbol("beta")
@@ -67,8 +68,8 @@ def test_roots_do_not_depend_on_the_other_draws_and_are_missing_where_there_is_n
     assert roots == pytest.approx(np.where(targets < 10, 1 / targets - 0.1, np.nan), nan_ok=True)
     alone = [found.resolve({"R0": [r]})[input_symbol("gamma")][0] for r in targets]
     assert np.array_equal(roots, alone, equal_nan=True)
-    ((doubt, count),) = found.rootless(values, 23).items()
-    assert "no value of gamma" in doubt
+    ((warning, count),) = drawn_case(found, {"R0": targets}, 23).warning_counts.items()
+    assert "no value of gamma" in warning
     assert count == (targets > 10).sum()
 
 

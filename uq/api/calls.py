@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from uq.errors import Place, refuse, warn
-from uq.expr.graph import input_symbol
+from uq.expr.graph import input_symbol, ordered
 from uq.expr.operations import Array
 from uq.formats.language.document import given
 from uq.formats.language.names import input_name
@@ -19,14 +19,15 @@ from uq.model.library import load_model
 from uq.model.model import Model
 from uq.model.r0.baseline import declared_r0, derive_r0, r0_warnings
 from uq.model.series import check_span
+from uq.model.solving import NGM
 from uq.sampling.designs import DUMMY
 from uq.simulation.cases import drawn_case
-from uq.simulation.chunks import count_jobs, evaluate_in_chunks
-from uq.simulation.evaluator import Evaluator
+from uq.simulation.chunks import count_jobs
 from uq.simulation.frames import as_columns, as_table
 from uq.simulation.named import NamedScope
 from uq.simulation.outputs import RESERVED, OutputScope
 from uq.simulation.plan import Plan
+from uq.simulation.prepared import PreparedModel
 from uq.simulation.runs import Runs
 from uq.simulation.settings import read_t_end, read_tolerances
 from uq.simulation.trajectories import trace
@@ -131,10 +132,11 @@ def evaluate(
     tolerances, threads = _tolerances(rtol=rtol, atol=atol, solver=solver), count_jobs(jobs)
 
     plan = Plan(with_factors(model, columns), values, t_end, tolerances)
-    evaluator = Evaluator(plan.model, list(values.values()), t_end, tolerances)
-    runs = evaluate_in_chunks(evaluator, columns, len(table), threads)
-    warn(r0_warnings(model, bool(evaluator.thresholds), "R0" in scope.names_used) + runs.warnings())
-    result = pd.DataFrame(runs.values.T, table.index, plan.columns(), copy=False)
+    prepared = PreparedModel(plan, columns, with_sizes=False)
+    (runs,) = prepared(columns, len(table), jobs=threads).runs
+    computes_r0 = any(node.op == NGM for node in ordered(values.values()))
+    warn(r0_warnings(model, computes_r0, "R0" in scope.names_used) + runs.warnings())
+    result = pd.DataFrame(runs.values.T, table.index, prepared.columns, copy=False)
     result["status"] = runs.status_words()
     return result
 
@@ -171,7 +173,8 @@ def r0(model: ModelLike, overrides: Overrides = None) -> float:
     value = OutputScope(model, None, field.problems).output(field)
     field.problems.check()
     if declared:
-        result = float(Evaluator(model, [value], None, Tolerances())({}, 1).values[0, 0])
+        (runs,) = PreparedModel(Plan(model, {"R0": value}))({}, 1).runs
+        result = float(runs.values[0, 0])
     else:
         result = derive_r0(model).r0
     if np.isnan(result):

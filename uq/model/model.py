@@ -2,7 +2,6 @@
 
 import datetime
 import math
-from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -10,10 +9,8 @@ from graphlib import TopologicalSorter
 from html import escape
 from typing import Any
 
-import numpy as np
-
 from uq.errors import Place
-from uq.expr.evaluator import Value, Values, compute
+from uq.expr.evaluator import Value
 from uq.expr.graph import (
     Expr,
     input_symbol,
@@ -28,6 +25,7 @@ from uq.expr.operations import Array
 from uq.formats.language.mathml import equations_as_mathml
 from uq.formats.language.names import initial_name
 from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
+from uq.model.derivation import InputResolver
 from uq.model.solving import Equation, Unknown
 
 _SHOWN = 60
@@ -49,6 +47,10 @@ class Input:
     @property
     def derived(self) -> bool:
         return self.formula.op != "number" or self.equation is not None
+
+    @property
+    def is_bounded(self) -> bool:
+        return self.bounds != (-math.inf, math.inf)
 
     @property
     def bounds_text(self) -> str:
@@ -298,29 +300,4 @@ class Model:
 
         A solved input is NaN where its equation has no root.
         """
-        values: dict[Expr, Value] = {
-            input_symbol(name): np.ascontiguousarray(draws[name])
-            for name in self.uses
-            if name in draws
-        }
-        for name in (name for name in self.uses if name not in draws):
-            entry = self.inputs[name]
-            if entry.formula.op == "number":
-                value: Value = np.float64(entry.formula.value)
-            else:
-                value = compute([entry.formula], values)[0]
-            if entry.equation:
-                value = self.unknowns[name].solve(values, draws, value, entry.bounds)
-            values[input_symbol(name)] = value
-        return values
-
-    def rootless(self, values: Values, count: int) -> Counter[str]:
-        """Why solved inputs are missing among resolved values, and in how many draws."""
-        found: Counter[str] = Counter()
-        for name, unknown in self.unknowns.items():
-            doubt = (
-                f"no value of {name} within its bounds was found to give {unknown.equation.text}. "
-                "Narrow the ranges, or widen its bounds."
-            )
-            found[doubt] = int(np.broadcast_to(np.isnan(values[input_symbol(name)]), count).sum())
-        return +found
+        return InputResolver(self, draws)(draws)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.expr.evaluator import Value, Values, compute, compute_rows, subset
+from uq.expr.evaluator import Function, Value, Values, subset
 from uq.expr.graph import TIME, Expr, input_symbol, labels, make, ordered, state_symbol
 from uq.expr.operations import Array
 from uq.model.r0.epidemic import Epidemic
@@ -13,13 +13,14 @@ from uq.model.r0.next_generation import next_generation
 from uq.numerics.roots import Draws, find_roots
 
 NGM = "ngm"
-# The time of an R0 for which none was given.
+"""The kind of node that stands for R0 from the next-generation matrix. Its argument is a time."""
 UNTIMED = make("untimed")
+"""The time of an R0 for which the equation gives none."""
 
 
 @dataclass(frozen=True)
 class Equation:
-    """A node `ngm(time)` in a side stands for the computed R0."""
+    """The two sides of an equation, and its text for messages."""
 
     sides: tuple[Expr, Expr]
     text: str
@@ -30,62 +31,77 @@ class Equation:
 
 
 class Unknown:
-    """A solved parameter, and how its equation depends on it."""
+    """A solved parameter, and how its equation depends on it.
+
+    Args:
+        name: The parameter.
+        equation: What it is the root of.
+        model: The model whose R0 the equation may use.
+        formulas: Those of the inputs that are not solved, each after the inputs that it uses.
+
+    Attributes:
+        matters: Whether the equation depends on the parameter at all.
+        followers: The derived inputs that the equation uses, and that move with the parameter.
+        needs: The other inputs that the equation uses. They must be known first.
+    """
 
     def __init__(
         self, name: str, equation: Equation, model: Epidemic, formulas: Mapping[str, Expr]
     ) -> None:
-        """`formulas` has those of the inputs that are not solved, each after those it uses."""
         self.name, self.equation, self.model = name, equation, model
         self.thresholds = equation.thresholds
-        behind = next_generation(model).needs if self.thresholds else []
-        used = set(labels([*equation.sides, *behind], "input"))
+        method = next_generation(model) if self.thresholds else None
+        used = set(labels([*equation.sides, *(method.needs if method else [])], "input"))
         for other in reversed(list(formulas)):
-            used.update(labels([formulas[other]], "input") if other in used else ())
+            if other in used:
+                used.update(labels([formulas[other]], "input"))
         self.matters = name in used
-        self.followers: dict[str, Expr] = {}
-        """The derived inputs that move with the unknown while it is sought."""
+        self.followers: dict[str, Function] = {}
         for other, formula in formulas.items():
             if other in used and {name, *self.followers} & set(labels([formula], "input")):
-                self.followers[other] = formula
+                self.followers[other] = Function([formula])
         self.needs = sorted(used - {name, *self.followers})
-        self.settles_once = False
-        """Whether the disease-free state is the same for every value that is tried."""
-        if self.thresholds:
-            method = next_generation(model)
+
+        self._next_generation = method
+        self._sides = Function(equation.sides, self.thresholds)
+        self._r0_times = {node: Function(node.args, self.thresholds) for node in self.thresholds}
+        # If no trial value can move the disease-free state, it is found once and then reused.
+        self._has_fixed_equilibrium = False
+        if method:
             moving = {TIME, *map(input_symbol, [name, *self.followers])}
-            self.settles_once = moving.isdisjoint(ordered([*method.flows, *method.start]))
+            self._has_fixed_equilibrium = moving.isdisjoint(ordered([*method.flows, *method.start]))
+        # The search first supposes that left/right goes as this power of the parameter.
         on_left = {input_symbol(name), *self.thresholds}.intersection(ordered(equation.sides[:1]))
-        self.power = 1.0 if on_left else -1.0
+        self._power = 1.0 if on_left else -1.0
 
     def solve(
         self, values: Values, given: Collection[str], guess: Value, bounds: tuple[float, float]
     ) -> Value:
-        """The root for each draw, or NaN. Followers that are `given` keep their values."""
+        """The root for each draw, or NaN. Followers that are `given` keep their `values`."""
         names = [*self.needs, *(name for name in self.followers if name in given)]
         known = {symbol: values[symbol] for symbol in map(input_symbol, names)}
         known[UNTIMED] = np.float64(0)
         shape = np.broadcast_shapes(np.shape(guess), *map(np.shape, known.values()))
-
-        settled = False
+        start = np.broadcast_to(guess, shape or 1).astype(float)
+        has_equilibrium = False
 
         def sides(draws: Draws, x: Array) -> Array:
-            nonlocal settled
+            nonlocal has_equilibrium
             point = subset(known, draws) | {input_symbol(self.name): x}
             for name, formula in self.followers.items():
                 if name not in given:
-                    point[input_symbol(name)] = compute([formula], point)[0]
-            for node in self.thresholds:
-                time = compute(node.args, point)[0]
-                found = next_generation(self.model)(point | {TIME: time}, len(x), settled)
+                    point[input_symbol(name)] = formula.values(point)[0]
+            for node, time in self._r0_times.items():
+                assert self._next_generation is not None
+                frozen = point | {TIME: time.values(point)[0]}
+                found = self._next_generation(frozen, len(x), has_equilibrium)
                 point[node] = found.r0
-            if self.settles_once and not settled and len(x) == len(start):
+            if self._has_fixed_equilibrium and not has_equilibrium and len(x) == len(start):
                 known.update({state_symbol(s): value for s, value in found.equilibrium.items()})
-                settled = True
-            return compute_rows(self.equation.sides, point, len(x))
+                has_equilibrium = True
+            return self._sides.rows(point, len(x))
 
         # A rate that must be negative to give an R0 is no answer, unless its bounds allow that.
         any_sign = not self.thresholds or -np.inf < bounds[0] < 0
-        start = np.broadcast_to(guess, shape or 1).astype(float)
-        roots = find_roots(sides, start, bounds, self.power, any_sign)
+        roots = find_roots(sides, start, bounds, self._power, any_sign)
         return roots if shape else np.float64(roots[0])

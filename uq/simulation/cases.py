@@ -1,71 +1,151 @@
-"""The inputs of one scenario for a chunk of draws."""
+"""The values of all the inputs in one scenario, for a batch of draws."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.expr.evaluator import Value, Values, compute_rows
+from uq.expr.evaluator import Function, Value, Values
 from uq.expr.graph import Expr, input_symbol
 from uq.expr.operations import Array
+from uq.model.derivation import InputResolver
 from uq.model.factors import as_model_inputs
 from uq.model.model import Model
-from uq.simulation.dynamics import outside_bounds
 from uq.simulation.runs import NO_START, OUT_OF_BOUNDS, Runs
 
 Known = dict[Expr, Value]
 Changes = Mapping[str, Expr]
-"""New values of inputs, in terms of the values that all had before."""
+"""New formulas for some inputs. Each is in terms of the values from before any change."""
 
 
 @dataclass(frozen=True)
-class Beginning:
-    """Initial values that replace those of the model. They are NaN where none were found."""
+class StartValues:
+    """The initial values that a [start] gives, in place of those of the model."""
 
-    values: Values = field(default_factory=dict)
-    lost: NDArray[np.bool_] | bool = False
-    doubts: Counter[str] = field(default_factory=Counter)
+    values: Values
+    missing: NDArray[np.bool_]
+    """The draws for which none were found. Their values are NaN."""
+    warning_counts: Counter[str]
 
 
 @dataclass(frozen=True)
 class Case:
-    known: Known
-    count: int
-    outside: NDArray[np.bool_]
-    """The draws in which an input has left its bounds."""
-    beginning: Beginning = field(default_factory=Beginning)
-    doubts: Counter[str] = field(default_factory=Counter)
+    """All that is known of one scenario before it is solved."""
 
-    def judged(self, runs: Runs, keep_infinite: bool = False) -> Runs:
-        """With the faults of the inputs and of the start marked, which outrank the solver's."""
-        runs.status[self.beginning.lost] = NO_START
-        runs.status[self.outside] = OUT_OF_BOUNDS
-        runs.values[..., self.outside] = np.nan
+    known: Known
+    """The value of each input: an array (draws,), or a scalar that all the draws share."""
+    count: int
+    """The number of draws."""
+    out_of_bounds: NDArray[np.bool_]
+    """The draws in which a derived or changed input has left its bounds."""
+    warning_counts: Counter[str] = field(default_factory=Counter)
+    start: StartValues | None = None
+
+    def with_start(self, known: Known) -> Known:
+        """These values, with the initial values replaced if there is a [start]."""
+        return {**known, **self.start.values} if self.start else known
+
+    def mark_failures(self, runs: Runs, keep_infinite: bool = False) -> Runs:
+        """The runs, with bad inputs and missing starts marked. These override the solver's status.
+
+        The arrays of `runs` are changed in place.
+        """
+        if self.warning_counts or self.start:
+            of_start = self.start.warning_counts if self.start else Counter()
+            runs = replace(runs, doubts=runs.doubts | self.warning_counts | of_start)
+        if self.start:
+            runs.status[self.start.missing] = NO_START
+        if np.count_nonzero(self.out_of_bounds):
+            runs.status[self.out_of_bounds] = OUT_OF_BOUNDS
+            runs.values[..., self.out_of_bounds] = np.nan
         if not keep_infinite:
             runs.values[np.isinf(runs.values)] = np.nan
-        return replace(runs, doubts=runs.doubts | self.doubts | self.beginning.doubts)
+        return runs
+
+
+class _Inputs:
+    """What the baseline scenario and a changed one have in common."""
+
+    def __init__(self, model: Model, varied: Iterable[str], changed: Collection[str] = ()) -> None:
+        self.columns = as_model_inputs(model, {name: name for name in varied})
+        """The column of draws that each drawn input takes."""
+        self.resolver = InputResolver(model, {*self.columns, *changed})
+        # The bounds of drawn inputs are checked where the draws come in.
+        checked = {*changed, *(name for name, entry in model.inputs.items() if entry.derived)}
+        self.bounds = [
+            (input_symbol(name), *entry.bounds)
+            for name, entry in model.inputs.items()
+            if name in checked and entry.is_bounded
+        ]
+
+    def drawn(self, draws: Mapping[str, Array]) -> dict[str, Array]:
+        return {name: draws[column] for name, column in self.columns.items()}
+
+    def out_of_bounds(self, known: Known, count: int) -> NDArray[np.bool_]:
+        outside = np.zeros(count, dtype=bool)
+        for symbol, low, high in self.bounds:
+            outside |= (known[symbol] < low) | (known[symbol] > high)
+        return outside
+
+
+class BaselineInputs(_Inputs):
+    """Gives the case of the baseline scenario, for draws of the columns named in `varied`."""
+
+    def __init__(self, model: Model, varied: Iterable[str]) -> None:
+        super().__init__(model, varied)
+        self.solved = [
+            (name, input_symbol(name), _no_root_warning(name, unknown.equation.text))
+            for name, unknown in model.unknowns.items()
+        ]
+
+    def __call__(self, draws: Mapping[str, Array], count: int) -> Case:
+        known = self.resolver(self.drawn(draws))
+        case = Case(known, count, self.out_of_bounds(known, count))
+        for name, symbol, warning in self.solved:
+            has_no_root = np.broadcast_to(np.isnan(known[symbol]), count)
+            if name not in self.columns:
+                case.out_of_bounds[has_no_root] = True
+            if has_no_root.any():
+                case.warning_counts[warning] = int(has_no_root.sum())
+        return case
+
+
+class ChangedInputs(_Inputs):
+    """Gives the case of a scenario from that of the baseline.
+
+    Drawn and solved inputs keep their values. Other derived inputs follow the changes.
+    """
+
+    def __init__(self, model: Model, varied: Iterable[str], changes: Changes) -> None:
+        formulas = {name: input_symbol(name) for name in model.solved} | dict(changes)
+        super().__init__(model, varied, formulas)
+        self.names, self.formulas = list(formulas), Function(formulas.values())
+        self.solved = model.solved
+
+    def __call__(self, draws: Mapping[str, Array], baseline: Case) -> Case:
+        rows = self.formulas.rows(baseline.known, baseline.count)
+        changed = dict(zip(self.names, rows, strict=True))
+        known = self.resolver(self.drawn(draws) | changed)
+        outside = self.out_of_bounds(known, baseline.count)
+        for name in self.solved:
+            outside |= np.isnan(changed[name])
+        return replace(baseline, known=known, out_of_bounds=outside)
+
+
+def _no_root_warning(name: str, equation: str) -> str:
+    return (
+        f"no value of {name} within its bounds was found to give {equation}. "
+        "Narrow the ranges, or widen its bounds."
+    )
 
 
 def drawn_case(model: Model, draws: Mapping[str, Array], count: int) -> Case:
-    draws = as_model_inputs(model, draws)
-    known = model.resolve(draws)
-    outside = outside_bounds(model, known, count)
-    for name in (name for name in model.solved if name not in draws):
-        outside |= np.isnan(known[input_symbol(name)])  # It has no root within its bounds.
-    return Case(known, count, outside, doubts=model.rootless(known, count))
+    """`BaselineInputs`, for a single use."""
+    return BaselineInputs(model, draws)(draws, count)
 
 
 def changed_case(model: Model, draws: Mapping[str, Array], case: Case, changes: Changes) -> Case:
-    """Drawn and solved inputs keep their values, and other derived ones follow the changes."""
-    kept = {name: input_symbol(name) for name in model.solved} | dict(changes)
-    values = dict(zip(kept, compute_rows(kept.values(), case.known, case.count), strict=True))
-    known = model.resolve(as_model_inputs(model, draws) | values)
-    outside = outside_bounds(model, known, case.count)
-    for name in model.solved:
-        outside |= np.isnan(values[name])
-    for name in changes:
-        low, high = model.inputs[name].bounds
-        outside |= (values[name] < low) | (values[name] > high)
-    return replace(case, known=known, outside=outside)
+    """`ChangedInputs`, for a single use."""
+    return ChangedInputs(model, draws, changes)(draws, case)

@@ -1,24 +1,30 @@
-"""Share draws out in chunks among threads. The kernel and NumPy both release the GIL."""
+"""How many draws to work on at once, and on how many threads.
+
+Threads are enough, since the kernel and NumPy both release the GIL.
+"""
 
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeVar
 
 import joblib
-import numpy as np
 
-from uq.expr.operations import Array
 from uq.formats.language.document import given
-from uq.simulation.evaluator import Evaluator
-from uq.simulation.runs import Runs
 
-# No power of two: rows of that length would compete for the same lines of the processor's cache.
+# None is a power of two: rows of such a length compete for the same lines of the processor's cache.
 _LEAST_DRAWS, _USUAL_DRAWS, _MOST_DRAWS = 250, 8000, 33_000
 _USUAL_NUMBERS, _MOST_NUMBERS = 4_000_000, 20_000_000
+_BATCHES_PER_THREAD = 4
 MAX_JOBS = 1024
-# What SLURM, PBS, Torque, LSF and Grid Engine have granted, which they may not enforce.
-_GRANTS = ("SLURM_CPUS_PER_TASK", "NCPUS", "PBS_NUM_PPN", "LSB_DJOB_NUMPROC", "NSLOTS")
+# The cores that SLURM, PBS, Torque, LSF and Grid Engine have granted, which they may not enforce.
+_SCHEDULER_VARIABLES = (
+    "SLURM_CPUS_PER_TASK",
+    "SLURM_CPUS_ON_NODE",
+    "NCPUS",
+    "PBS_NUM_PPN",
+    "LSB_DJOB_NUMPROC",
+    "NSLOTS",
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -28,14 +34,14 @@ def count_jobs(jobs: int | None) -> int:
     """The number of threads. None and -1 mean the cores of this job, container or machine."""
     if jobs is not None and jobs != -1:
         return given(jobs, "jobs").integer(1, MAX_JOBS)
-    grants = (os.environ.get(name, "").strip() for name in (*_GRANTS, "SLURM_CPUS_ON_NODE"))
-    return min([joblib.cpu_count(), *(int(n) for n in grants if n.isdecimal() and int(n))])
+    granted = (os.environ.get(name, "").strip() for name in _SCHEDULER_VARIABLES)
+    return min([joblib.cpu_count(), *(int(n) for n in granted if n.isdecimal() and int(n))])
 
 
 def in_threads(
     work: Callable[[Item], Result], items: Iterable[Item], jobs: int
 ) -> Iterator[Result]:
-    """Like `map`."""
+    """Like `map`, on `jobs` threads."""
     if jobs < 2:
         return map(work, items)
     pool = joblib.Parallel(jobs, backend="threading", return_as="generator", batch_size=1)
@@ -43,42 +49,14 @@ def in_threads(
     return results
 
 
-def batch_size(footprint: int) -> int:
-    """The most draws that are worked on at once, if each needs that many numbers.
+def batch_size(footprint: int, count: int, jobs: int) -> int:
+    """How many of `count` draws a thread takes at once, if each needs `footprint` numbers.
 
-    A batch costs as much Python as solving a small model 1,000 times, so those get long batches.
+    The Python around a batch costs as much as hundreds of solves of a small model, so small models
+    get long batches. Memory limits those of large models.
     """
     wanted = max(_USUAL_DRAWS, _USUAL_NUMBERS // (1 + footprint))
-    return max(1, min(wanted, _MOST_DRAWS, _MOST_NUMBERS // (1 + footprint)))
-
-
-def joined(parts: Sequence[Runs]) -> Runs:
-    if len(parts) == 1:
-        return parts[0]
-    return Runs(
-        np.concatenate([runs.values for runs in parts], axis=-1),
-        np.concatenate([runs.status for runs in parts]),
-        sum((runs.doubts for runs in parts), Counter()),
-        sum(runs.stiff for runs in parts),
-        parts[0].method,
-        sum(runs.steps for runs in parts),
-    )
-
-
-def evaluate_in_chunks(
-    evaluator: Evaluator, draws: Mapping[str, Array], count: int, jobs: int
-) -> Runs:
-    size = batch_size(evaluator.footprint)
+    size = max(1, min(wanted, _MOST_DRAWS, _MOST_NUMBERS // (1 + footprint)))
     if jobs > 1:
-        size = min(size, max(_LEAST_DRAWS, count // (4 * jobs)))
-    values, status = np.empty((evaluator.rows, count)), np.empty(count, dtype=np.int8)
-
-    def work(start: int) -> tuple[Counter[str], int]:
-        part = slice(start, min(start + size, count))
-        runs = evaluator({name: column[part] for name, column in draws.items()}, part.stop - start)
-        values[:, part], status[part] = runs.values, runs.status
-        return runs.doubts, runs.stiff
-
-    starts = range(0, count, size)
-    found = list(in_threads(work, starts, min(jobs, len(starts))))
-    return Runs(values, status, sum((d for d, _ in found), Counter()), sum(n for _, n in found))
+        return min(size, max(_LEAST_DRAWS, count // (_BATCHES_PER_THREAD * jobs)))
+    return size

@@ -1,19 +1,24 @@
-"""Hand a model to the kernel. Numba is imported only when there is something to solve."""
+"""Hand a model's equations and events to the kernel, and warn of what its solution shows.
+
+Numba is imported only when there is something to solve.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from uq.errors import refuse
-from uq.expr.evaluator import Values, compute
+from uq.expr.evaluator import Function, Values
 from uq.expr.graph import ZERO, Expr, input_symbol, ordered, state_symbol
 from uq.expr.operations import Array
 from uq.formats.language.names import initial_name
 from uq.kernel.methods.sparse import TooDense
-from uq.kernel.passes.filippov import averaged, mean_outcome, switches_on_states
+from uq.kernel.passes.filippov import averaged, mean_outcome
 from uq.kernel.runtime.timetable import Timetable
 from uq.kernel.system import Jump, System, Tally, Tolerances, Window
 from uq.model.model import Event, Model
@@ -24,11 +29,12 @@ if TYPE_CHECKING:
 
 MAX_OPERATIONS = 100_000
 
+# Each warning follows "In 3 of 100 runs".
 _REGROWN = (
     "states such as the infected grew back after sinking below atol, where their error is not "
     "controlled. Do not trust the regrowth: leave atol unset, or lower it."
 )
-_UNSURE = (
+_AMBIGUOUS_TEST = (
     "the solution slides along a switch, and another test is at its own threshold there, or jumps "
     "with that switch. Its outcome is then unknown. If the two mean the same, define the test "
     "once, as on = I > K, and use that name in both places."
@@ -40,6 +46,7 @@ _REORDERED = (
 
 
 def compile_system(model: Model, system: System) -> "Solver":
+    """The solver of a system that was made from this model, unless it is too large to compile."""
     from uq.kernel.solver import solver_for
 
     nodes = ordered([*system.stepped, *system.tests, *system.pointwise])
@@ -49,18 +56,29 @@ def compile_system(model: Model, system: System) -> "Solver":
     return solver_for(system)
 
 
+def system_of(model: Model) -> System:
+    """The model as the kernel takes it. A parameter that events set is a state of zero rate."""
+    return System(
+        states=tuple(map(state_symbol, [*model.rates, *model.held])),
+        rates=(*model.in_run(model.rates.values()), *(ZERO for _ in model.held)),
+        jumps=tuple(_jump(model, event) for event in model.events),
+        infected=tuple(map(state_symbol, model.infected)),
+        compartments=tuple(map(state_symbol, compartments(model))),
+    )
+
+
 def _jump(model: Model, event: Event) -> Jump:
-    changed = model.in_run(part for change in event.changes for part in change)
-    changes = tuple(zip(changed[::2], changed[1::2], strict=True))
+    targets = model.in_run(target for target, _ in event.changes)
+    values = model.in_run(value for _, value in event.changes)
+    changes = tuple(zip(targets, values, strict=True))
     when = model.in_run([event.when])[0] if event.when else None
     return Jump(changes, event.at, event.every, when, event.at_start, event.together)
 
 
 class Dynamics:
-    """A model's equations and events, with what is wanted of them.
+    """A model's solver, which also records the given integrals, peaks and so on.
 
-    The expressions that are wanted must have been through `model.in_run`. `states` ends with the
-    parameters that events set.
+    The arguments are those of `System`. Their expressions must have been through `model.in_run`.
     """
 
     def __init__(
@@ -72,24 +90,31 @@ class Dynamics:
         crossings: Sequence[Expr] = (),
         tallies: Sequence[Tally] = (),
     ) -> None:
-        self.model = model
-        self.states = tuple(map(state_symbol, [*model.rates, *model.held]))
-        self.initial = list(map(input_symbol, [*map(initial_name, model.rates), *model.held]))
-        rates = model.in_run(model.rates.values())
-        self.switches = switches_on_states(rates)
+        system = system_of(model)
+        self.model, self.states, self.switches = model, system.states, system.switches
         self.mean_outcomes = tuple(map(mean_outcome, range(len(self.switches))))
-        system = System(
-            self.states,
-            (*rates, *[ZERO] * len(model.held)),
-            *(tuple(integrals), tuple(peaks)),
+        recording = replace(
+            system,
+            integrals=tuple(integrals),
+            peaks=tuple(peaks),
             sampled=tuple(averaged(sampled, self.switches)),
             crossings=tuple(crossings),
             tallies=tuple(tallies),
-            jumps=tuple(_jump(model, event) for event in model.events),
-            infected=tuple(map(state_symbol, model.infected)),
-            compartments=tuple(map(state_symbol, compartments(model))),
         )
-        self.solver = compile_system(model, system)
+        self.solver = compile_system(model, recording)
+
+        initial_names = list(map(initial_name, model.rates))
+        self._initial = list(map(input_symbol, [*initial_names, *model.held]))
+        # A derived initial value, such as S(0) = N - I(0), may turn negative in some draws.
+        self._derived_initial = {
+            f"{name} works out below zero. Narrow the ranges.": input_symbol(name)
+            for name in initial_names
+            if model.inputs[name].derived and model.baseline[name] >= 0
+        }
+        self._timed = [jump for jump in system.jumps if jump.at]
+        self._event_times = Function(
+            time for jump in self._timed for time in (*jump.at, jump.every or ZERO)
+        )
 
     def solve(
         self,
@@ -100,44 +125,41 @@ class Dynamics:
         marks: Sequence[Expr] = (),
         times: Array | None = None,
     ) -> tuple["Solution", Counter[str]]:
-        """The solution, and the doubts about it."""
-        initial = compute(self.initial, known)
+        """The solution from t = 0, and the number of draws that each warning applies to.
+
+        Args:
+            known: The value of every input, as an array (draws,) or a scalar.
+            draws: The number of draws.
+            t_end: The time at which the runs end.
+            tolerances: The solver's settings.
+            marks: Times, which may differ by draw, at which all the states are wanted.
+            times: The ascending times at which the `sampled` expressions are wanted.
+        """
+        initial = [known[symbol] for symbol in self._initial]
         try:
             solution = self.solver(known, initial, draws, t_end, tolerances, marks, times)
         except TooDense:
             cause = "the equations are too densely coupled for the solver rosenbrock"
             raise refuse(self.model.place, cause, 'Use solver = "auto".') from None
-        doubts = Counter({_REGROWN: int(solution.regrown.sum())})
-        doubts[_UNSURE] = int(solution.unsure.sum())
-        doubts += negative_warnings(self.model, self.states, solution.negative)
-        doubts[_REORDERED] = _count(self._reordered(known, t_end), draws)
-        for name, value in zip(map(initial_name, self.model.rates), initial, strict=False):
-            if self.model.baseline[name] >= 0 and self.model.inputs[name].derived:
-                doubts[f"{name} works out below zero. Narrow the ranges."] = _count(
-                    value < 0, draws
-                )
-        return solution, doubts
+        applies: dict[str, ArrayLike] = {
+            _REGROWN: solution.regrown,
+            _AMBIGUOUS_TEST: solution.unsure,
+            _REORDERED: self._events_reordered(known, t_end),
+        }
+        for warning, symbol in self._derived_initial.items():
+            applies[warning] = known[symbol] < 0
+        warning_counts = negative_warnings(self.model, self.states, solution.negative)
+        for warning, mask in applies.items():
+            if np.count_nonzero(mask):
+                warning_counts[warning] = int(np.count_nonzero(np.broadcast_to(mask, draws)))
+        return solution, warning_counts
 
-    def _reordered(self, known: Values, t_end: float) -> ArrayLike:
-        jumps = [jump for jump in self.solver.system.jumps if jump.at]
-        if len(jumps) < 2:
+    @cached_property
+    def _baseline_timetable(self) -> Timetable:
+        return Timetable.of(self._timed, self.model.resolve({}))
+
+    def _events_reordered(self, known: Values, t_end: float) -> ArrayLike:
+        """Whether the timed events of each draw come in another order than at the baseline."""
+        if len(self._timed) < 2 or not any(time.ndim for time in self._event_times.values(known)):
             return False
-        times = [time for jump in jumps for time in (*jump.at, jump.every or ZERO)]
-        if not any(value.ndim for value in compute(times, known)):
-            return False
-        usual = Timetable.of(jumps, self.model.resolve({}))
-        return Timetable.of(jumps, known).reordered(usual, t_end)
-
-
-def _count(holds: ArrayLike, draws: int) -> int:
-    return int(np.count_nonzero(np.broadcast_to(holds, draws)))
-
-
-def outside_bounds(model: Model, known: Values, draws: int) -> NDArray[np.bool_]:
-    """The draws in which a derived input leaves its bounds. Drawn ones are checked on entry."""
-    outside = np.zeros(draws, dtype=bool)
-    for name, entry in model.inputs.items():
-        if entry.derived:
-            value = known[input_symbol(name)]
-            outside |= (value < entry.bounds[0]) | (value > entry.bounds[1])
-    return outside
+        return Timetable.of(self._timed, known).reordered(self._baseline_timetable, t_end)

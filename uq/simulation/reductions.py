@@ -1,13 +1,19 @@
 """The nodes that outputs are made of, besides arithmetic. Each is constant over a run.
 
-| node | arguments |
-| at | x, time |
-| total, peak, peak_time | x, start, end |
-| first_time, steady | x |
-| series, totals | x, and the number of points or the width. Their values have an axis of time |
-| highest | something with an axis of time |
-| baseline | anything, as it is in the baseline scenario |
-| ngm, periodic | the time, or the period, of an R0 |
+    node                     arguments      value
+    at                       x, time        x at that time
+    total                    x, start, end  the integral of x over the window
+    peak, peak_time          x, start, end  the maximum of x in the window, and its time
+    first_time               test           the first time at which the test holds
+    series                   x, points      x at equally spaced times
+    totals                   x, width       the integral of x over each interval of that width
+    steady                   x              x at the equilibrium that the run settles on
+    highest                  x              the maximum of series or totals over their times
+    baseline                 x              x in the baseline scenario
+    ngm                      time           R0 from the next-generation matrix, with time frozen
+    periodic                 period         R0 in a periodic environment
+
+The values of series and totals have the shape (times, draws). The others have one for each draw.
 """
 
 import numpy as np
@@ -20,9 +26,13 @@ from uq.kernel.system import Tally
 T_END = make("t_end")
 BASELINE, HIGHEST, PERIODIC, STEADY = "baseline", "highest", "periodic", "steady"
 MARKED = frozenset({"at", "total", "peak", "peak_time"})
+"""The nodes whose times are marks, on which a step of the solver must end."""
 GRIDS = frozenset({"series", "totals"})
+"""The nodes that have an axis of time."""
 REDUCTIONS = MARKED | GRIDS | {"first_time"}
+"""The nodes that are read from the run from 0 to t_end."""
 SOLVED = REDUCTIONS | {STEADY, PERIODIC}
+"""The nodes that need the solver."""
 
 
 def reduction(op: str, *args: Expr) -> Expr:
@@ -30,6 +40,7 @@ def reduction(op: str, *args: Expr) -> Expr:
 
 
 def uses(expression: Expr, ops: frozenset[str] | set[str]) -> bool:
+    """Whether the expression holds a node of one of these kinds."""
     return any(node.op in ops for node in ordered([expression]))
 
 
@@ -51,6 +62,7 @@ def grid_of(node: Expr, t_end: float) -> Array:
 
 
 def grids_of(expression: Expr, t_end: float | None) -> list[Array]:
+    """The times of each part of the expression that still has its axis of time."""
     nodes = outermost(expression, GRIDS | {HIGHEST})
     return [grid_of(node, t_end) for node in nodes if node.op in GRIDS and t_end]
 
@@ -64,8 +76,12 @@ def column_names(name: str, times: Array | None) -> list[str]:
     return [name] if times is None else [f"{name}@{time:.15g}" for time in times]
 
 
-def uncancelled(expression: Expr) -> Expr | None:
-    """The size that the solver's error is relative to, where that is not the output's own."""
+def size_of_terms(expression: Expr) -> Expr | None:
+    """For an output that adds or subtracts results of a run, its size if no terms cancelled.
+
+    The solver's error in peak(I) - baseline(peak(I)) is relative to the two peaks, and not to their
+    difference. For any other output the result is None.
+    """
     parts = [p for p in outermost(expression, SOLVED | {BASELINE, HIGHEST}) if uses(p, SOLVED)]
     leaves = {part: state_symbol(f"part {i}") for i, part in enumerate(parts)}
     outline = substitute(expression, leaves)

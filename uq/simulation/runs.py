@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,10 @@ from numpy.typing import NDArray
 from uq.expr.operations import Array
 from uq.kernel.runtime import layout
 
+if TYPE_CHECKING:
+    from uq.kernel.solver import Solution
+
+# A run's status is its position in this list. The kernel's own come first, and 0 is "ok".
 STATUSES = (*layout.STATUS_WORDS, "out_of_bounds", "no_start", "failed")
 OUT_OF_BOUNDS, NO_START, FAILED = range(len(layout.STATUS_WORDS), len(STATUSES))
 CAUSES = {
@@ -27,11 +32,13 @@ CAUSES = {
 
 @dataclass(frozen=True)
 class Runs:
-    """`values` has the outputs first and the draws last. `doubts` counts draws by what to say."""
+    """The runs of some draws in one scenario."""
 
     values: Array
+    """The first axis is the output, and the last is the draw."""
     status: NDArray[np.int8]
     doubts: Counter[str] = field(default_factory=Counter)
+    """The number of draws that each warning applies to. Its text follows "In 3 of 100 runs"."""
     stiff: int = 0
     """How many draws were solved by the implicit method."""
     method: str = ""
@@ -39,10 +46,18 @@ class Runs:
     steps: int = 0
     """How many steps the solver tried, in all the draws together."""
 
+    @classmethod
+    def of_solution(
+        cls, values: Array, solution: "Solution", warning_counts: Counter[str]
+    ) -> "Runs":
+        stiff, steps = int(np.count_nonzero(solution.stiff)), int(solution.attempts.sum())
+        return cls(values, solution.status, warning_counts, stiff, solution.method, steps)
+
     def status_words(self) -> "pd.Index[str]":
         return pd.Index(STATUSES).take(self.status)
 
     def counts(self) -> dict[str, int]:
+        """The number of runs with each status that occurs. "ok" is always listed."""
         counts = np.bincount(self.status, minlength=len(STATUSES)).tolist()
         return {word: n for word, n in zip(STATUSES, counts, strict=True) if n or word == "ok"}
 
@@ -55,7 +70,6 @@ class Runs:
         ]
 
     def warnings(self) -> list[str]:
-        total = len(self.status)
-        return [
-            f"In {n:,} of {total:,} runs {doubt}" for doubt, n in sorted(self.doubts.items()) if n
-        ]
+        """A sentence for each warning."""
+        counts = sorted(self.doubts.items())
+        return [f"In {n:,} of {len(self.status):,} runs {text}" for text, n in counts if n]

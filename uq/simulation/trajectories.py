@@ -1,18 +1,17 @@
 """Follow expressions over a grid of times, on the solver's dense output."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
 
 from uq.expr.evaluator import compute
-from uq.expr.graph import TIME, Expr, state_symbol
+from uq.expr.graph import TIME, Expr
 from uq.expr.operations import Array
-from uq.kernel.passes.filippov import averaged, mean_outcome, switches_on_states
+from uq.kernel.passes.filippov import averaged, mean_outcome
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
 from uq.simulation.cases import Case
-from uq.simulation.dynamics import Dynamics
+from uq.simulation.dynamics import Dynamics, system_of
 from uq.simulation.runs import Runs
 
 
@@ -24,22 +23,23 @@ def trace(
     tolerances: Tolerances,
     keep_infinite: bool = False,
 ) -> Runs:
-    """Values of (shown, times, draws) at ascending times. A run that fails is NaN from then on."""
-    known, count = {**case.known, **case.beginning.values}, case.count
-    status, stiff, method, steps = np.zeros(count, dtype=np.int8), 0, "", 0
-    doubts: Counter[str] = Counter()
-    shown = model.in_run(shown)
+    """Runs whose values are (shown, times, draws). A run that fails is NaN from then on.
+
+    The times must ascend. The solver samples the states, and NumPy works out the `shown`
+    expressions from them, so one kernel serves whatever is shown.
+    """
+    known, shown = case.with_start(case.known), model.in_run(shown)
+    values = np.empty((len(shown), len(times), case.count))
     if any(expression.has_state for expression in shown):
-        switches = switches_on_states(model.in_run(model.rates.values()))
-        sampled = [state_symbol(name) for name in [*model.rates, *model.held]]
-        sampled += map(mean_outcome, range(len(switches)))
-        dynamics, shown = Dynamics(model, sampled=sampled), averaged(shown, switches)
+        system = system_of(model)
+        sampled = [*system.states, *map(mean_outcome, range(len(system.switches)))]
+        dynamics, shown = Dynamics(model, sampled=sampled), averaged(shown, system.switches)
         t_end = float(times.max(initial=1e-100))
-        solution, doubts = dynamics.solve(known, count, t_end, tolerances, times=times)
-        status, stiff, method = solution.status, int(solution.stiff.sum()), solution.method
-        steps = int(solution.attempts.sum())
-        known |= dict(zip(sampled, solution.samples, strict=True))
-    values = np.empty((len(shown), len(times), count))
+        solution, warning_counts = dynamics.solve(known, case.count, t_end, tolerances, times=times)
+        runs = Runs.of_solution(values, solution, warning_counts)
+        known = known | dict(zip(sampled, solution.samples, strict=True))
+    else:
+        runs = Runs(values, np.zeros(case.count, dtype=np.int8))
     for block, value in zip(values, compute(shown, known | {TIME: times[:, None]}), strict=True):
         block[:] = value
-    return case.judged(Runs(values, status, doubts, stiff, method, steps), keep_infinite)
+    return case.mark_failures(runs, keep_infinite)

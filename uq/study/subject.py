@@ -22,7 +22,7 @@ from uq.model.changes import changed
 from uq.model.library import find_model, open_model
 from uq.model.model import Input, Model
 from uq.model.reader import read_model, starting_on
-from uq.simulation.function import Function
+from uq.simulation.function import ModelFunction
 from uq.study.inputs import check_bounds, elements_matching
 from uq.study.problem import is_problem, read_problem
 from uq.study.units import described_scales, in_model_units
@@ -32,7 +32,7 @@ from uq.study.vary import Variation, read_variation
 @dataclass(frozen=True)
 class Subject:
     model: Model
-    function: Function | None
+    function: ModelFunction | None
     variation: Variation
     groups: dict[str, str]
     baselines: dict[str, float]
