@@ -1,4 +1,8 @@
-"""What uq says about bad input: where it stands, its cause, and the remedy."""
+"""uq's exceptions and warnings, and the parts of a message about bad input.
+
+Such a message is a `Problem`: the place in the input, the cause, and the remedy. `refuse` makes an
+error of one problem, and `Problems` collects many so that a user can mend them all at once.
+"""
 
 import difflib
 import unicodedata
@@ -18,7 +22,10 @@ def printable(text: str) -> str:
 
 @dataclass(frozen=True)
 class Place:
-    """Columns start to end of one line of input. Input that is no file has no line number."""
+    """The columns `start` to `end` of `text`, which is one line of the input `source`.
+
+    Input that was given through Python, and not in a file, has no line number.
+    """
 
     source: str
     line: int | None = None
@@ -44,6 +51,8 @@ class Place:
 
 @dataclass(frozen=True)
 class Problem:
+    """One fault in the input. The cause is a clause in lower case, and the remedy is sentences."""
+
     place: Place | None
     cause: str
     remedy: str = ""
@@ -66,19 +75,19 @@ class InputError(ValueError):
 
 
 class Stopped(RuntimeError):
-    """The input was sound, but the runs could not be finished."""
+    """The input was valid, but the runs could not be finished."""
 
 
 class Displaced(Stopped):
-    """The result folder was taken from the run that was writing to it."""
+    """Another run has taken over the result folder that this run was writing to."""
 
 
 class UqWarning(UserWarning):
-    """A result was given, but needs a second look."""
+    """A result was given, but it may be wrong or may not mean what it seems to."""
 
 
 def refuse(place: Place | None, cause: str, remedy: str = "") -> InputError:
-    """An error of one problem, ready to raise."""
+    """An InputError with one problem, for the caller to raise."""
     return InputError(Problem(place, cause, remedy))
 
 
@@ -98,6 +107,7 @@ class Problems:
         return bool(self._found)
 
     def add(self, place: Place | None, cause: str, remedy: str = "") -> None:
+        """Record a problem, once. On reaching `MAX_PROBLEMS` this raises them all."""
         self._found[Problem(place, cause, remedy)] = None
         if len(self._found) >= MAX_PROBLEMS:
             self.check()
@@ -114,7 +124,7 @@ class Problems:
                 self.add(problem.place, problem.cause, problem.remedy)
 
     def check(self) -> None:
-        """Raise everything recorded so far, file by file and line by line."""
+        """Raise an InputError if any problem is recorded, sorted by file and by line."""
         if not self._found:
             return
         sources = list(dict.fromkeys(p.place.source for p in self._found if p.place))
@@ -136,11 +146,12 @@ def suggest(word: str, choices: Iterable[str], otherwise: str = "") -> str:
 
 
 def clipped(text: str, most: int) -> str:
-    """With a mark where it is cut, so that part of a formula cannot pass for the whole."""
+    """The text cut to `most` characters, with "..." to show where it was cut."""
     return text if len(text) <= most else f"{text[:most]} ..."
 
 
 def listing(names: Iterable[str], most: int = 20) -> str:
-    """Names with commas between, cut short if there are many."""
+    """Up to `most` names separated by commas, and a count of the rest."""
     names = list(names)
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if names[most:] else "")
+    shown = ", ".join(names[:most])
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown

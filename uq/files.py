@@ -12,12 +12,13 @@ from typing import TypeVar
 UNFINISHED = ".unfinished-"
 """Begins the name of whatever is still being written. Readers of Parquet pass such names over."""
 
-_PAUSES = (0.0, 0.01, 0.05, 0.2, 0.5, 1.0)
+_RETRY_SECONDS = (0.0, 0.01, 0.05, 0.2, 0.5, 1.0)
 
 Result = TypeVar("Result")
 
 
 def cache_root() -> Path:
+    """The folder of uq's caches: UQ_CACHE_DIR, or else the user's cache folder."""
     import platformdirs
 
     root = os.environ.get("UQ_CACHE_DIR") or platformdirs.user_cache_dir("uq", appauthor=False)
@@ -25,12 +26,15 @@ def cache_root() -> Path:
 
 
 def draft_in(folder: Path) -> Path:
-    """A new name for a draft. `tempfile` would make the draft private to its author."""
+    """An unused name to write under. `tempfile` would make the file unreadable to other users."""
     return folder / (UNFINISHED + secrets.token_hex(8))
 
 
 def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
-    """A reader sees the old file or the new one, whole. `durable` guards against a power cut."""
+    """Write a file atomically, so that a reader sees either the old content or all of the new.
+
+    `durable` flushes the data to the disk first, so that a power cut cannot leave the file empty.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = draft_in(path.parent)
     try:
@@ -45,12 +49,12 @@ def replace_file(path: Path, data: bytes, durable: bool = False) -> None:
 
 
 def retry_if_transient(action: Callable[[], Result]) -> Result:
-    """Try again after the errors that come of two processes using one file.
+    """Try again after the errors that arise when two processes use one file.
 
     On NFS, a file that another machine has replaced gives ESTALE until it is opened again. On
     Windows, a file cannot be replaced or deleted while another process has it open.
     """
-    for pause in _PAUSES:
+    for pause in _RETRY_SECONDS:
         try:
             return action()
         except OSError as error:

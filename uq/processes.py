@@ -13,11 +13,14 @@ from typing import IO
 def helper_process(
     module: str, stdin: IO[bytes] | int, stdout: IO[bytes] | int
 ) -> Iterator[subprocess.Popen[bytes]]:
-    """The process ends with the block. Unlike multiprocessing, it never reruns a user's script."""
+    """Run `python -m module` until the block ends, and then kill it.
+
+    Unlike multiprocessing, this never imports the user's script again.
+    """
     paths = [str(Path(__file__).parent.parent), *filter(None, sys.path)]
-    # The order of sets steers SymPy, so a fixed hash seed gives the same formula every time.
+    # SymPy's results depend on the order of sets, so a fixed hash seed keeps them the same.
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(paths), "PYTHONHASHSEED": "0"}
-    # The idle threads of BLAS spin, which would count as the process's work.
+    # Idle BLAS threads spin, which would count towards the process's CPU time.
     environment |= dict.fromkeys(["OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
     command = [sys.executable, "-P", "-m", module]
     with subprocess.Popen(

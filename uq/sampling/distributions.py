@@ -9,29 +9,35 @@ import numpy as np
 
 from uq.expr.operations import Array
 from uq.expr.printing import format_number
-from uq.sampling.families import FAMILIES, Law
+from uq.sampling.families import FAMILIES, Univariate
 
 Arguments = tuple[tuple[str, float | tuple[float, ...]], ...]
+# Probabilities are kept this far from 0 and 1, where an unbounded family's quantile is infinite.
 _EDGE = 2.0**-53
-# Less than this left by truncation means a mistake, and would leave the inverse CDF few digits.
-_LEAST_SHARE = 1e-6
+# A truncation that keeps less probability is a mistake, and leaves the inverse CDF few digits.
+_LEAST_MASS = 1e-6
 
 
 @lru_cache(maxsize=1024)
-def _law(family: str, arguments: Arguments) -> Law:
+def _untruncated(family: str, arguments: Arguments) -> Univariate:
     try:
-        law = FAMILIES[family].build(**dict(arguments))
+        base = FAMILIES[family].build(**dict(arguments))
     except ArithmeticError:
         raise ValueError("its numbers are too large or too small") from None
     with np.errstate(all="ignore"):
-        if not np.isfinite(law.quantiles(np.array([0.01, 0.99]))).all():
+        if not np.isfinite(base.ppf(np.array([0.01, 0.99]))).all():
             raise ValueError("its numbers are too large or too small")
-    return law
+    return base
 
 
 @dataclass(frozen=True)
 class Distribution:
-    """Raises ValueError, with the cause, if there is no such distribution."""
+    """A member of `FAMILIES[family]`, truncated to lie from `least` to `most`.
+
+    `arguments` are pairs of a name and a value, in the order of one of the family's forms. `low`
+    and `high` are the least and greatest values of the input itself, after truncation and
+    inversion. Raises ValueError, with the cause, if there is no such distribution.
+    """
 
     family: str
     arguments: Arguments
@@ -41,63 +47,75 @@ class Distribution:
     """Whether the input is 1 over the family's value. `least` and `most` are of that value."""
 
     def __post_init__(self) -> None:
-        if self.least >= self.most or self.share_kept < _LEAST_SHARE:
+        if self.least >= self.most or self.mass_kept < _LEAST_MASS:
             raise ValueError("truncation leaves next to nothing of it")
-        if self.inverted and self.family == "choice" and self._ends[0] <= 0:
+        if self.inverted and self.family == "choice" and self._support[0] <= 0:
             raise ValueError("a duration must be above zero")
 
     @property
-    def _law(self) -> Law:
-        return _law(self.family, self.arguments)
+    def _untruncated(self) -> Univariate:
+        return _untruncated(self.family, self.arguments)
 
     @property
-    def _ends(self) -> tuple[float, float]:
-        return max(self._law.low, self.least), min(self._law.high, self.most)
+    def _support(self) -> tuple[float, float]:
+        return max(self._untruncated.low, self.least), min(self._untruncated.high, self.most)
 
-    def _share_below(self, value: float) -> float:
-        law = self._law
-        return 0.0 if value <= law.low else 1.0 if value >= law.high else float(law.shares(value))
+    def _cdf(self, value: float) -> float:
+        base = self._untruncated
+        if value <= base.low:
+            return 0.0
+        return 1.0 if value >= base.high else float(base.cdf(value))
 
     @property
-    def share_kept(self) -> float:
-        return self._share_below(self.most) - self._share_below(self.least)
+    def mass_kept(self) -> float:
+        """The probability that the untruncated family gives to the values that are kept."""
+        return self._cdf(self.most) - self._cdf(self.least)
 
     @property
     def low(self) -> float:
-        return 1 / self._ends[1] if self.inverted else self._ends[0]
+        return 1 / self._support[1] if self.inverted else self._support[0]
 
     @property
     def high(self) -> float:
-        low, high = self._ends
-        return high if not self.inverted else 1 / low if low else math.inf
+        low, high = self._support
+        if not self.inverted:
+            return high
+        return 1 / low if low else math.inf
 
     @property
     def has_ends(self) -> bool:
+        """Whether `low` and `high` are values worth running, and not the far ends of tails."""
         return FAMILIES[self.family].has_ends and math.isfinite(self.high)
 
     def within(self, low: float, high: float) -> "Distribution":
         """Truncated so that the input lies from low to high."""
         if self.inverted:
             low, high = 1 / high if high > 0 else math.inf, 1 / low if low > 0 else math.inf
-        ends = self._ends
-        least, most = low if low > ends[0] else self.least, high if high < ends[1] else self.most
+        support = self._support
+        least = low if low > support[0] else self.least
+        most = high if high < support[1] else self.most
         return replace(self, least=least, most=most)
 
-    def quantiles(self, shares: Array) -> Array:
-        """The inverse CDF of the input, which rises with the share."""
+    def quantiles(self, probabilities: Array) -> Array:
+        """The input's inverse CDF, for an array of any shape with values in [0, 1].
+
+        With truncation to [a, b] it is F⁻¹(F(a) + u (F(b) - F(a))), so no draw is rejected and a
+        hypercube keeps its strata. For an inverted input u becomes 1 - u, so that the result still
+        rises with u.
+        """
         if self.inverted:
-            shares = 1 - shares
-        if (kept := self.share_kept) < 1:
-            shares = self._share_below(self.least) + kept * shares
+            probabilities = 1 - probabilities
+        if (kept := self.mass_kept) < 1:
+            probabilities = self._cdf(self.least) + kept * probabilities
         if not self.has_ends:
-            shares = np.clip(shares, _EDGE, 1 - _EDGE)
+            probabilities = np.clip(probabilities, _EDGE, 1 - _EDGE)
         # This clip only undoes rounding, which can pass an end by one unit in the last place.
-        values: Array = np.clip(self._law.quantiles(shares), *self._ends)
+        values: Array = np.clip(self._untruncated.ppf(probabilities), *self._support)
         with np.errstate(divide="ignore"):
             return 1 / values if self.inverted else values
 
-    def quantile(self, share: float) -> float:
-        return float(self.quantiles(np.array([share]))[0])
+    def quantile(self, probability: float) -> float:
+        return float(self.quantiles(np.array([probability]))[0])
 
     def written(self, number: Callable[[float], str] = format_number) -> str:
         """As a study would give it. With every digit, it reads back as the same distribution."""
@@ -109,7 +127,8 @@ class Distribution:
             parts.append(f"{name}={text}" if FAMILIES[self.family].named else text)
         limits = {"min": self.least, "max": self.most}
         parts += [f"{name}={number(end)}" for name, end in limits.items() if math.isfinite(end)]
-        return f"{'1/' * self.inverted}{self.family}({', '.join(parts)})"
+        call = f"{self.family}({', '.join(parts)})"
+        return f"1/{call}" if self.inverted else call
 
 
 def uniform(low: float, high: float) -> Distribution:

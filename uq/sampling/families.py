@@ -1,6 +1,7 @@
 """The families of distributions, as a study writes them. A new one is an entry in `FAMILIES`.
 
-Each builder raises ValueError with the cause. SciPy is imported only for those that need it.
+Each builder raises ValueError, with the cause, for arguments that give no distribution. SciPy is
+slow to import, so only the builders that need it import it.
 """
 
 import math
@@ -13,27 +14,29 @@ import numpy as np
 from uq.expr.operations import Array
 
 Curve = Callable[[Any], Any]
-_Z = 1.959963984540054  # The standard normal's 97.5% point.
+Z_975 = 1.959963984540054  # The standard normal's 97.5% point.
 _TAILS = np.array([0.025, 0.975])
 
 
 @dataclass(frozen=True)
-class Law:
-    """An inverse CDF, the CDF, and the least and greatest values."""
+class Univariate:
+    """A distribution as its inverse CDF (`ppf`, as SciPy calls it), its CDF, and its support."""
 
-    quantiles: Curve
-    shares: Curve
+    ppf: Curve
+    cdf: Curve
     low: float = -math.inf
     high: float = math.inf
 
 
 @dataclass(frozen=True)
 class Family:
-    build: Callable[..., Law]
+    """How a family is built from its arguments, and how those are written."""
+
+    build: Callable[..., Univariate]
     forms: tuple[tuple[str, ...], ...]
     """Each set of arguments that it takes."""
     positional: bool = True
-    """Whether the first form may go without names. Other programs read gamma(2, 3) in many ways."""
+    """Whether the first form's names may be left out. Programs disagree on what gamma(2, 3) is."""
     has_ends: bool = True
     """Whether its least and greatest values are plausible ones, rather than the tips of tails."""
 
@@ -56,57 +59,63 @@ def _check_positive(**arguments: float) -> None:
             raise ValueError(f"{name} must be above zero")
 
 
-def _uniform(low: float, high: float) -> Law:
+def _uniform(low: float, high: float) -> Univariate:
     _check_range(low, high)
-    return Law(lambda u: u * (high - low) + low, lambda x: (x - low) / (high - low), low, high)
+    return Univariate(
+        lambda u: u * (high - low) + low, lambda x: (x - low) / (high - low), low, high
+    )
 
 
-def _exponential_of(law: Law, low: float, high: float) -> Law:
-    return Law(lambda u: np.exp(law.quantiles(u)), lambda x: law.shares(np.log(x)), low, high)
+def _exp_of(base: Univariate, low: float, high: float) -> Univariate:
+    """The distribution of exp(X), for X with the distribution `base`."""
+    return Univariate(lambda u: np.exp(base.ppf(u)), lambda x: base.cdf(np.log(x)), low, high)
 
 
-def _loguniform(low: float, high: float) -> Law:
+def _loguniform(low: float, high: float) -> Univariate:
     _check_range(low, high)
     if low <= 0:
         raise ValueError("a log-uniform range must lie above zero")
-    return _exponential_of(_uniform(math.log(low), math.log(high)), low, high)
+    return _exp_of(_uniform(math.log(low), math.log(high)), low, high)
 
 
-def _peak(low: float, mode: float, high: float) -> float:
+def _relative_mode(low: float, mode: float, high: float) -> float:
     _check_range(low, high)
     if not low <= mode <= high:
         raise ValueError("the mode lies outside the range")
     return (mode - low) / (high - low)
 
 
-def _stretched(law: Law, low: float, high: float) -> Law:
+def _stretched(base: Univariate, low: float, high: float) -> Univariate:
+    """A distribution on [0, 1], moved linearly to [low, high]."""
     line = _uniform(low, high)
-    return Law(
-        lambda u: line.quantiles(law.quantiles(u)), lambda x: law.shares(line.shares(x)), low, high
-    )
+    return Univariate(lambda u: line.ppf(base.ppf(u)), lambda x: base.cdf(line.cdf(x)), low, high)
 
 
-def _triangular(low: float, mode: float, high: float) -> Law:
-    c = _peak(low, mode, high)
-    unit = Law(
+def _triangular(low: float, mode: float, high: float) -> Univariate:
+    c = _relative_mode(low, mode, high)
+    unit = Univariate(
         lambda u: np.where(u < c, np.sqrt(u * c), 1 - np.sqrt((1 - u) * (1 - c))),
         lambda x: x * x / c if x < c else 1 - (1 - x) ** 2 / (1 - c),
     )
     return _stretched(unit, low, high)
 
 
-def _shaped_beta(a: float, b: float) -> Law:
+def _beta_from_shapes(a: float, b: float) -> Univariate:
     from scipy import special
 
-    return Law(lambda u: special.betaincinv(a, b, u), lambda x: special.betainc(a, b, x), 0, 1)
+    return Univariate(
+        lambda u: special.betaincinv(a, b, u), lambda x: special.betainc(a, b, x), 0, 1
+    )
 
 
-def _pert(low: float, mode: float, high: float) -> Law:
-    c = _peak(low, mode, high)
-    return _stretched(_shaped_beta(1 + 4 * c, 5 - 4 * c), low, high)
+def _pert(low: float, mode: float, high: float) -> Univariate:
+    """Beta(1 + 4c, 5 - 4c) on the range, where c is the mode's relative position in it."""
+    c = _relative_mode(low, mode, high)
+    return _stretched(_beta_from_shapes(1 + 4 * c, 5 - 4 * c), low, high)
 
 
 def _check_spread(mean: float, sd: float, ci95: Sequence[float], low: float, high: float) -> None:
+    """Check a mean and an sd, or else a 95% interval, against the support (low, high)."""
     if ci95:
         _check_range(*ci95)
     else:
@@ -116,13 +125,15 @@ def _check_spread(mean: float, sd: float, ci95: Sequence[float], low: float, hig
         raise ValueError(f"{'ci95' if ci95 else 'the mean'} must lie {where}")
 
 
-def _normal(mean: float = 0, sd: float = 0, ci95: Sequence[float] = ()) -> Law:
+def _normal(mean: float = 0, sd: float = 0, ci95: Sequence[float] = ()) -> Univariate:
     from scipy import special
 
     _check_spread(mean, sd, ci95, -math.inf, math.inf)
     if ci95:
-        mean, sd = (ci95[0] + ci95[1]) / 2, (ci95[1] - ci95[0]) / (2 * _Z)
-    return Law(lambda u: mean + sd * special.ndtri(u), lambda x: special.ndtr((x - mean) / sd))
+        mean, sd = (ci95[0] + ci95[1]) / 2, (ci95[1] - ci95[0]) / (2 * Z_975)
+    return Univariate(
+        lambda u: mean + sd * special.ndtri(u), lambda x: special.ndtr((x - mean) / sd)
+    )
 
 
 def _lognormal(
@@ -131,47 +142,53 @@ def _lognormal(
     ci95: Sequence[float] = (),
     meanlog: float = 0,
     sdlog: float | None = None,
-) -> Law:
+) -> Univariate:
+    """From a mean and an sd, σ² = log(1 + (sd/mean)²) and μ = log(mean) - σ²/2."""
     if sdlog is not None:
         _check_positive(sdlog=sdlog)
-        return _exponential_of(_normal(meanlog, sdlog), 0, math.inf)
+        return _exp_of(_normal(meanlog, sdlog), 0, math.inf)
     _check_spread(mean, sd, ci95, 0, math.inf)
     if ci95:
-        return _exponential_of(_normal(ci95=list(map(math.log, ci95))), 0, math.inf)
+        return _exp_of(_normal(ci95=list(map(math.log, ci95))), 0, math.inf)
     variance = math.log1p((sd / mean) ** 2)
-    return _exponential_of(_normal(math.log(mean) - variance / 2, variance**0.5), 0, math.inf)
+    return _exp_of(_normal(math.log(mean) - variance / 2, variance**0.5), 0, math.inf)
 
 
-def _exponential(mean: float = 0, rate: float | None = None) -> Law:
+def _exponential(mean: float = 0, rate: float | None = None) -> Univariate:
     if rate is not None:
         _check_positive(rate=rate)
         mean = 1 / rate
     _check_positive(mean=mean)
-    return Law(lambda u: -mean * np.log1p(-u), lambda x: -np.expm1(-x / mean), low=0)
+    return Univariate(lambda u: -mean * np.log1p(-u), lambda x: -np.expm1(-x / mean), low=0)
 
 
-def _cauchy(median: float, scale: float) -> Law:
+def _cauchy(median: float, scale: float) -> Univariate:
     _check_positive(scale=scale)
-    return Law(
+    return Univariate(
         lambda u: median + scale * np.tan(np.pi * (u - 0.5)),
         lambda x: np.arctan2(scale, median - x) / np.pi,
     )
 
 
-def _shape_where(excess: Callable[[float], float], low: float, high: float) -> float:
-    """The root of a monotone function, searched for on a log scale."""
+def _solve_for_shape(residual: Callable[[float], float], low: float, high: float) -> float:
+    """The root of a monotone function, by Brent's method on a logarithmic scale."""
     from scipy.optimize import brentq
 
     try:
         with np.errstate(all="ignore"):
             ends = math.log(low), math.log(high)
-            return math.exp(brentq(lambda x: excess(math.exp(x)), *ends, xtol=1e-14))
+            return math.exp(brentq(lambda x: residual(math.exp(x)), *ends, xtol=1e-14))
     except (ValueError, RuntimeError):
         raise ValueError("no distribution of this family has that ci95") from None
 
 
-def _gamma(mean: float = 0, sd: float = 0, ci95: Sequence[float] = (), **shaped: float) -> Law:
-    """`shaped` is the shape, and either the rate or the scale."""
+def _gamma(
+    mean: float = 0, sd: float = 0, ci95: Sequence[float] = (), **shaped: float
+) -> Univariate:
+    """`shaped` is the shape, and either the rate or the scale.
+
+    The ratio of the ends of a 95% interval depends on the shape alone, so it fixes the shape.
+    """
     from scipy import special
 
     if shaped:
@@ -180,45 +197,55 @@ def _gamma(mean: float = 0, sd: float = 0, ci95: Sequence[float] = (), **shaped:
     elif ci95:
         _check_spread(mean, sd, ci95, 0, math.inf)
         width = math.log(ci95[1] / ci95[0])
-        shape = _shape_where(
+        shape = _solve_for_shape(
             lambda k: np.diff(np.log(special.gammaincinv(k, _TAILS)))[0] - width, 0.01, 1e12
         )
         scale = ci95[1] / float(special.gammaincinv(shape, _TAILS[1]))
     else:
         _check_spread(mean, sd, ci95, 0, math.inf)
         shape, scale = (mean / sd) ** 2, sd * sd / mean
-    return Law(
+    return Univariate(
         lambda u: scale * special.gammaincinv(shape, u),
         lambda x: special.gammainc(shape, x / scale),
         low=0,
     )
 
 
-def _beta(mean: float = 0, sd: float = 0, ci95: Sequence[float] = (), **shapes: float) -> Law:
-    """`shapes` are alpha and beta."""
+def _beta(
+    mean: float = 0, sd: float = 0, ci95: Sequence[float] = (), **shapes: float
+) -> Univariate:
+    """`shapes` are alpha and beta.
+
+    A mean and an sd give them by the method of moments. A 95% interval takes two nested root
+    searches: the inner one finds the beta that fits the upper end, and the outer one the alpha that
+    fits the lower.
+    """
     from scipy import special
 
     if shapes:
         _check_positive(**shapes)
-        return _shaped_beta(shapes["alpha"], shapes["beta"])
+        return _beta_from_shapes(shapes["alpha"], shapes["beta"])
     _check_spread(mean, sd, ci95, 0, 1)
     if not ci95:
         if (size := mean * (1 - mean) / sd**2 - 1) <= 0:
             raise ValueError(f"with this mean, sd must be below {(mean - mean**2) ** 0.5:.4g}")
-        return _shaped_beta(mean * size, (1 - mean) * size)
+        return _beta_from_shapes(mean * size, (1 - mean) * size)
 
-    def second(a: float) -> float:
-        return _shape_where(lambda b: special.betainc(a, b, ci95[1]) - _TAILS[1], 1e-8, 1e30)
+    def second_shape(a: float) -> float:
+        return _solve_for_shape(lambda b: special.betainc(a, b, ci95[1]) - _TAILS[1], 1e-8, 1e30)
 
-    a = _shape_where(lambda a: special.betainc(a, second(a), ci95[0]) - _TAILS[0], 0.01, 1e10)
-    return _shaped_beta(a, second(a))
+    a = _solve_for_shape(
+        lambda a: special.betainc(a, second_shape(a), ci95[0]) - _TAILS[0], 0.01, 1e10
+    )
+    return _beta_from_shapes(a, second_shape(a))
 
 
-def _choice(values: Sequence[float]) -> Law:
+def _choice(values: Sequence[float]) -> Univariate:
+    """Each of the values with equal probability."""
     if len(set(values)) < 2:
         raise ValueError("a choice needs two different values or more")
     ranked: Array = np.sort(values)
-    return Law(
+    return Univariate(
         lambda u: ranked[np.minimum(np.asarray(u * len(ranked), dtype=int), len(ranked) - 1)],
         lambda x: np.mean(ranked <= x),
         float(ranked[0]),

@@ -1,4 +1,4 @@
-"""A study's inputs to and from a SALib `problem`."""
+"""Convert a study's varied inputs to and from a SALib `problem` dict."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -7,13 +7,12 @@ from typing import Any
 from uq.errors import listing, refuse
 from uq.formats.language.document import Field
 from uq.sampling.distributions import Distribution
+from uq.sampling.families import Z_975
 
-_Z = 1.959963984540054
 
-
-def _lognormal(centre: float, spread: float) -> str:
-    mean = math.exp(centre + spread**2 / 2)
-    return f"lognormal(mean={mean!r}, sd={mean * math.expm1(spread**2) ** 0.5!r})"
+def _lognormal(meanlog: float, sdlog: float) -> str:
+    mean = math.exp(meanlog + sdlog**2 / 2)
+    return f"lognormal(mean={mean!r}, sd={mean * math.expm1(sdlog**2) ** 0.5!r})"
 
 
 def _triangular(*bounds: float) -> str:
@@ -67,31 +66,40 @@ def read_problem(
     return ranges, dict(zip(names, groups, strict=False))
 
 
-def _to_salib(own: Distribution) -> tuple[str, list[float]] | None:
-    given: dict[str, Any] = dict(own.arguments)
-    is_whole = own.share_kept > 1 - 1e-12
-    if own.inverted:
+def _to_salib(distribution: Distribution) -> tuple[str, list[float]] | None:
+    """SALib's name and bounds for a distribution, or None if it has no equivalent."""
+    given: dict[str, Any] = dict(distribution.arguments)
+    is_untruncated = distribution.mass_kept > 1 - 1e-12
+    if distribution.inverted:
         return None
-    if own.family in ("uniform", "loguniform"):
-        return "unif" if own.family == "uniform" else "logunif", [own.low, own.high]
-    if own.family == "triangular" and is_whole:
-        peak = (given["mode"] - own.low) / (own.high - own.low)
-        return "triang", [own.low, own.high, min(peak, 1 - 1e-16)]
-    if own.family in ("normal", "lognormal"):
-        whole = Distribution(own.family, own.arguments)
-        scale = math.log if own.family == "lognormal" else float
-        mean, upper = scale(whole.quantile(0.5)), scale(whole.quantile(0.975))
-        sd = given["sd"] if "sd" in given and own.family == "normal" else (upper - mean) / _Z
-        if is_whole:
-            return "norm" if own.family == "normal" else "lognorm", [mean, sd]
-        if own.family == "normal":
-            ends = max(own.low, mean - 40 * sd), min(own.high, mean + 40 * sd)
+    if distribution.family in ("uniform", "loguniform"):
+        return "unif" if distribution.family == "uniform" else "logunif", [
+            distribution.low,
+            distribution.high,
+        ]
+    if distribution.family == "triangular" and is_untruncated:
+        peak = (given["mode"] - distribution.low) / (distribution.high - distribution.low)
+        return "triang", [distribution.low, distribution.high, min(peak, 1 - 1e-16)]
+    if distribution.family in ("normal", "lognormal"):
+        untruncated = Distribution(distribution.family, distribution.arguments)
+        scale = math.log if distribution.family == "lognormal" else float
+        mean, upper = scale(untruncated.quantile(0.5)), scale(untruncated.quantile(0.975))
+        sd = (
+            given["sd"]
+            if "sd" in given and distribution.family == "normal"
+            else (upper - mean) / Z_975
+        )
+        if is_untruncated:
+            return "norm" if distribution.family == "normal" else "lognorm", [mean, sd]
+        if distribution.family == "normal":
+            ends = max(distribution.low, mean - 40 * sd), min(distribution.high, mean + 40 * sd)
             return "truncnorm", [*ends, mean, sd]
     return None
 
 
 def as_problem(varied: Mapping[str, Distribution], groups: Mapping[str, str]) -> dict[str, Any]:
-    found = {name: _to_salib(own) for name, own in varied.items()}
+    """The SALib problem for these inputs. A distribution that SALib lacks is refused."""
+    found = {name: _to_salib(distribution) for name, distribution in varied.items()}
     if lacking := [f"{name} = {varied[name].written()}" for name in found if not found[name]]:
         cause = f"SALib has no distribution like {listing(lacking, 5)}"
         raise refuse(None, cause, "Use uq.sample for the draws, or choose another distribution.")

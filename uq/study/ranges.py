@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from uq.errors import listing, refuse, suggest
 from uq.formats.language.document import Field
@@ -24,28 +24,38 @@ FORMS = 'Write [low, high], "±20%", or a distribution such as "lognormal(mean=1
 
 
 @dataclass(frozen=True)
-class Written:
+class WrittenRange:
+    """A distribution as the study gives it, before it is checked and cut to the input's bounds."""
+
     family: str
     arguments: Arguments
     limits: dict[str, float]
+    """The truncation, under the keys min and max."""
     inverted: bool = False
     unused_mean: float | None = None
     """A mean that was given beside an interval, which settles the distribution alone."""
 
 
-def match_percentage(entry: Field) -> tuple[float, bool] | None:
-    """0.2 for "±20%", and whether 1/ stands before it. None if the field is no percentage."""
+class Percentage(NamedTuple):
+    share: float
+    """0.2 for "±20%"."""
+    inverted: bool
+    """Whether 1/ stands before it."""
+
+
+def match_percentage(entry: Field) -> Percentage | None:
     match = entry.is_text and _PERCENTAGE.fullmatch(" ".join(entry.string().split()))
-    return (float(match[2]) / 100, bool(match[1])) if match else None
+    return Percentage(float(match[2]) / 100, bool(match[1])) if match else None
 
 
 def read_percentage(entry: Field) -> float | None:
+    """0.2 for "±20%". None for anything else, including "1/±20%"."""
     found = match_percentage(entry)
-    return found[0] if found and not found[1] else None
+    return found.share if found and not found.inverted else None
 
 
-def between(low: float, high: float, inverted: bool = False) -> Written:
-    return Written("uniform", (("low", low), ("high", high)), {}, inverted)
+def between(low: float, high: float, inverted: bool = False) -> WrittenRange:
+    return WrittenRange("uniform", (("low", low), ("high", high)), {}, inverted)
 
 
 def read_number(entry: Field) -> float:
@@ -64,7 +74,7 @@ def read_interval(entry: Field) -> tuple[float, float]:
     return low, high
 
 
-def read_distribution(entry: Field, baseline: float = math.nan) -> Written:
+def read_distribution(entry: Field, baseline: float = math.nan) -> WrittenRange:
     """A call such as gamma(mean=5, sd=1, min=2), perhaps after 1/.
 
     As in a parameter table, the baseline serves as a mean or a mode that is left out.
@@ -93,7 +103,9 @@ def read_distribution(entry: Field, baseline: float = math.nan) -> Written:
     form = next((form for form in family.forms if set(form) == set(given)), None)
     if form is None:
         raise refuse(call.place, f"{name}() has the wrong arguments", _usage(name))
-    return Written(name, tuple((key, given[key]) for key in form), limits, inverted, unused_mean)
+    return WrittenRange(
+        name, tuple((key, given[key]) for key in form), limits, inverted, unused_mean
+    )
 
 
 def _parse_call(entry: Field) -> tuple[str, Call, bool]:
@@ -130,7 +142,7 @@ def _arguments(name: str, spelling: str, call: Call, entry: Field) -> dict[str, 
 
 
 def _positions(name: str, spelling: str, call: Call, entry: Field) -> tuple[str, ...]:
-    """What the arguments without names are, where custom leaves no doubt."""
+    """The names of the unnamed arguments, for families in which everyone writes one order."""
     family = FAMILIES[name]
     unnamed = [operand for operand in call.operands if not isinstance(operand, Keyword)]
     if name == "beta" and len(unnamed) == 2 and max(_number(n, entry) for n in unnamed) >= 1:

@@ -14,15 +14,20 @@ from uq.formats.tables.source import TableFile
 from uq.formats.tables.times import MONTHS, SECONDS, Calendar, ratio
 from uq.model.model import Model
 
+# A number in the text of a distribution, such as lognormal(mean=1.5, sd=2e-1).
 _NUMBER = re.compile(r"(?<=[(\[= ])-?\d[\d.]*(?:e[-+]?\d+)?")
-# Near enough to recognise 365, 365.25 and 52 in an equation.
-_LENGTHS = SECONDS | {unit: 365.25 * 86400 * months / 12 for unit, months in MONTHS.items()}
+# The length of each unit, near enough to recognise 365, 365.25 and 52 in an equation.
+_MEAN_SECONDS = SECONDS | {unit: 365.25 * 86400 * months / 12 for unit, months in MONTHS.items()}
 
 
 def in_model_units(
     rows: list[ParameterRow], model: Model | None, file: TableFile
 ) -> list[ParameterRow]:
-    """An input is in the unit that the model gives it, or else in the model's `time_unit`."""
+    """Convert each row to the unit that the model gives its input, or else to its `time_unit`.
+
+    Where the model gives the input no unit, its equations are searched for signs that they convert
+    the input themselves, and then the row is left as it is. Every choice is noted in `file`.
+    """
     problems, converted, unchecked = Problems(), [], set[str]()
     for row in rows:
         with problems.gather():
@@ -40,7 +45,7 @@ def in_model_units(
 
 
 def _in_units(row: ParameterRow, model: Model, file: TableFile) -> ParameterRow | None:
-    """None if the model does not say in which unit it takes the row's input."""
+    """The row in the model's unit, or None if the model does not say which unit that is."""
     array = split_element(row.name)[0]
     name = row.name if row.name in model.inputs else model.arrays.get(array, [row.name])[0]
     if name not in model.inputs:
@@ -53,9 +58,9 @@ def _in_units(row: ParameterRow, model: Model, file: TableFile) -> ParameterRow 
     if not foreign:
         return row
     unit, power = foreign[0]
-    uses = _Uses(model, set(model.arrays.get(array, [row.name])))
+    uses = _InputUses(model, set(model.arrays.get(array, [row.name])))
     if not declared and (
-        name not in model.reach(model.rates.values()) or uses.convert(unit, target)
+        name not in model.reach(model.rates.values()) or uses.convert_already(unit, target)
     ):
         file.note(f"{row.name} stays in {unit}s, as the model seems to take it.")
         return row
@@ -73,32 +78,32 @@ def _in_units(row: ParameterRow, model: Model, file: TableFile) -> ParameterRow 
         else:
             file.note(f"{converted}.")
         return _scaled(row, factor**power, target, power)
-    own = unit if power > 0 and not row.is_inverted else f"1/{unit}"
+    row_unit = unit if power > 0 and not row.is_inverted else f"1/{unit}"
     raise refuse(
         row.place,
         f"{row.name}: the row is in {unit}s, and the model takes it in {target}s",
         f"Give it in {target}s. If the equations do take it in {unit}s, say so where the model "
-        f'gives {array} its value: unit = "{own}".',
+        f'gives {array} its value: unit = "{row_unit}".',
     )
 
 
 def described_scales(model: Model) -> dict[str, str]:
-    """What the model says of each input. One that is a whole exponent, as in 10^b, is a log."""
+    """The unit and description of each input, or "log" for an exponent, as b is in 10^b."""
     known = {split_element(name)[0]: f"{i.unit} {i.about}" for name, i in model.inputs.items()}
-    for node in ordered([*model.rates.values(), *(own.formula for own in model.inputs.values())]):
+    for node in ordered([*model.rates.values(), *(each.formula for each in model.inputs.values())]):
         is_power = node.op == "exp" or (node.op == "pow" and node.args[0].op == "number")
         if is_power and node.args[-1].op == "input":
             known[split_element(node.args[-1].label)[0]] = "log"
     return known
 
 
-class _Uses:
-    """The parts of a model that hold some inputs. They show which unit it takes those in."""
+class _InputUses:
+    """The nodes of a model that depend on some inputs, which hint at the unit that those are in."""
 
     def __init__(self, model: Model, names: set[str]) -> None:
         self.model, self.names = model, names
         timings = (x for event in model.events for x in (*event.at, event.every, event.when) if x)
-        self.formulas = [*(own.formula for own in model.inputs.values()), *timings]
+        self.formulas = [*(each.formula for each in model.inputs.values()), *timings]
         self.nodes: set[Expr] = set()
         for node in ordered([*model.rates.values(), *self.formulas]):
             if (node.op == "input" and node.label in names) or self.nodes.intersection(node.args):
@@ -115,9 +120,9 @@ class _Uses:
                 seen.update(inner)
         return [factor for factor in found if factor not in self.nodes]
 
-    def convert(self, unit: str, target: str) -> bool:
+    def convert_already(self, unit: str, target: str) -> bool:
         """Whether a factor is the ratio of two units, as in L*365, (mu + nu)/365 or t/7 > D."""
-        wanted = abs(math.log(_LENGTHS[unit] / _LENGTHS[target]))
+        wanted = abs(math.log(_MEAN_SECONDS[unit] / _MEAN_SECONDS[target]))
         for factor in self._factors():
             value = factor.value if factor.op == "number" else 0
             # A parameter may be 7 or 12 by chance, but hardly 365, or with a name such as days.
@@ -145,7 +150,7 @@ class _Uses:
 
 
 def _scaled(row: ParameterRow, factor: Fraction, target: str, power: int) -> ParameterRow:
-    """Every number of a range is in the row's unit. A percentage has none."""
+    """The row with each of its numbers multiplied by `factor`. A percentage stays as it is."""
 
     def scaled(value: float | str, by: Fraction) -> float:
         return float(Fraction(str(value)) * by)

@@ -9,7 +9,7 @@ from uq.formats.language.document import Field
 from uq.formats.language.names import element_name, split_element
 from uq.model.factors import Limits, limits_of, moved_by, slice_elements
 from uq.model.model import Model
-from uq.sampling.distributions import Distribution
+from uq.sampling.distributions import Distribution, uniform
 from uq.simulation.outputs import RESERVED
 from uq.study.inputs import (
     about_factor,
@@ -21,7 +21,7 @@ from uq.study.inputs import (
 )
 from uq.study.ranges import (
     FORMS,
-    Written,
+    WrittenRange,
     between,
     match_percentage,
     read_distribution,
@@ -30,19 +30,29 @@ from uq.study.ranges import (
 )
 
 MAX_INPUTS = 5000
-_NOTABLE = 1e-3  # The share of a distribution whose loss, or change of sign, is worth a word.
+# The least probability in a tail that is reported if it is cut off or has the other sign.
+_TAIL = 1e-3
 
 
 @dataclass
 class Variation:
+    """The distribution of each varied input, with what the user should be told about them."""
+
     inputs: dict[str, Distribution] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
 
 def read_variation(model: Model, entries: Mapping[str, Field], fixed: Collection[str]) -> Variation:
-    """`fixed` are the inputs to which a table gave a value and no range."""
-    found, reader = Variation(), _Reader(model, entries, fixed)
+    """Read the entries of [vary], adding any faults to their document's problems.
+
+    Args:
+        model: The model whose inputs are varied.
+        entries: The range for each key, which is an input, an array, a pattern such as C[*,old],
+            or "*" for every other parameter.
+        fixed: The inputs to which a parameter table gave a value and no range.
+    """
+    found, reader = Variation(), _VaryReader(model, entries, fixed)
     for name, entry in entries.items():
         with entry.problems.gather():
             if name != "*":
@@ -51,7 +61,7 @@ def read_variation(model: Model, entries: Mapping[str, Field], fixed: Collection
         with rest.problems.gather():
             if read_percentage(rest) is None:
                 raise rest.error('"*" takes a percentage', 'Write "*" = "±50%".')
-            reader.add(found, reader.ordinary('"*"', reader.others(found), found), rest)
+            reader.add(found, reader.scalable('"*"', reader.others(found), found), rest)
     if arrays := [entries[name] for name in entries if split_element(name)[0] in model.arrays]:
         with arrays[0].problems.gather():
             check_together(model, found.inputs, arrays[0].key_place)
@@ -59,17 +69,19 @@ def read_variation(model: Model, entries: Mapping[str, Field], fixed: Collection
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _VaryReader:
     model: Model
     entries: Mapping[str, Field]
     fixed: Collection[str]
 
     def matching(self, name: str, entry: Field, found: Variation) -> list[str]:
+        """The inputs that a key stands for."""
         if name in self.model.inputs or name in self.model.arrays:
             return [name]
         array, labels = split_element(name)
         is_shared = set(labels) == {":"} and bool(slice_elements(self.model, name))
-        if is_shared and match_percentage(entry):  # Of elements that differ, that is no one value.
+        if is_shared and match_percentage(entry):
+            # A percentage needs one baseline, which elements that differ do not have.
             is_shared = not math.isnan(limits_of(self.model, name).baseline)
         if is_shared:
             found.notes.append(
@@ -79,37 +91,46 @@ class _Reader:
             return [name]
         names = elements_matching(self.model, name, entry.key_place)
         names = [element for element in names if element not in self.entries]
-        return self.ordinary(f'"{name}"', names, found) if match_percentage(entry) else names
+        return self.scalable(f'"{name}"', names, found) if match_percentage(entry) else names
 
     def others(self, found: Variation) -> list[str]:
         """The parameters that are not yet varied, with each array as one."""
-        whole = {element: name for name, own in self.model.arrays.items() for element in own}
+        array_of = {
+            element: name for name, members in self.model.arrays.items() for element in members
+        }
         named = {
             *self.entries,
-            *(own for name in found.inputs for own in moved_by(self.model, name)),
+            *(moved for name in found.inputs for moved in moved_by(self.model, name)),
         }
-        rest = (n for n in self.model.parameters if n not in named and whole.get(n) not in named)
-        touched = {whole[name] for name in whole if name in found.inputs or name in self.fixed}
-        names = (name if whole.get(name) in touched else whole.get(name, name) for name in rest)
+        rest = (n for n in self.model.parameters if n not in named and array_of.get(n) not in named)
+        touched = {
+            array_of[name] for name in array_of if name in found.inputs or name in self.fixed
+        }
+        names = (
+            name if array_of.get(name) in touched else array_of.get(name, name) for name in rest
+        )
         return list(dict.fromkeys(names))
 
-    def ordinary(self, key: str, names: list[str], found: Variation) -> list[str]:
-        """Those that a percentage can vary. The rest are named in a note."""
-        model, skipped = self.model, dict[str, list[str]]()
+    def scalable(self, key: str, names: list[str], found: Variation) -> list[str]:
+        """Those of the names that a percentage can vary. The rest are listed in a note."""
+        model, kept = self.model, []
+        skipped: dict[str, list[str]] = {}
         for name in names:
             elements = model.arrays.get(name, (name,))
             inputs, limits = [model.inputs[e] for e in elements], limits_of(model, name)
             reasons = {
-                "derived": any(own.derived for own in inputs),
-                "fixed": name in self.fixed or any(own.fixed for own in inputs),
+                "derived": any(each.derived for each in inputs),
+                "fixed": name in self.fixed or any(each.fixed for each in inputs),
                 "set by an event": any(element in model.held for element in elements),
                 "zero": not any(model.baseline[element] for element in elements),
                 "held by bounds": limits.least == limits.most,
             }
-            skipped.setdefault(next((why for why in reasons if reasons[why]), ""), []).append(name)
-        kept = skipped.pop("", [])
+            if reason := next((why for why, applies in reasons.items() if applies), None):
+                skipped.setdefault(reason, []).append(name)
+            else:
+                kept.append(name)
         if skipped:
-            parts = (f"{listing(own, 200)} ({why})" for why, own in sorted(skipped.items()))
+            parts = (f"{listing(group, 200)} ({why})" for why, group in sorted(skipped.items()))
             found.notes.append(f"{key} does not vary {'; '.join(parts)}.")
         return kept
 
@@ -121,50 +142,53 @@ class _Reader:
             check_drawn(self.model, name, entry.key_place, RESERVED)
             limits = limits_of(self.model, name)
             try:
-                found.inputs[name] = own = self.distribution(name, entry, limits, found)
+                found.inputs[name] = drawn = self.distribution(name, entry, limits, found)
             except InputError:
                 raise
             except ValueError as error:
                 remedy = "Check its numbers, the lowest first. A fixed value goes under [set]."
                 raise entry.error(f"cannot vary '{name}': {error}", remedy) from None
             if name in self.model.arrays:
-                is_meant = match_percentage(entry) or reads_as_factor(*_usual_range(own))
-                (found.notes if is_meant else found.warnings).append(about_factor(self.model, name))
-            found.warnings += _cautions(name, own, limits.baseline)
+                if match_percentage(entry) or reads_as_factor(*_usual_range(drawn)):
+                    found.notes.append(about_factor(self.model, name))
+                else:
+                    found.warnings.append(about_factor(self.model, name))
+            found.warnings += _warnings(name, drawn, limits.baseline)
 
     def distribution(
         self, name: str, entry: Field, limits: Limits, found: Variation
     ) -> Distribution:
-        written = _written(name, entry, limits.baseline)
+        """The distribution that an entry states, truncated to the input's bounds."""
+        written = _read_range(name, entry, limits.baseline)
         least, most = written.limits.get("min", -math.inf), written.limits.get("max", math.inf)
-        own = Distribution(written.family, written.arguments, least, most)
+        stated = Distribution(written.family, written.arguments, least, most)
         if written.unused_mean is not None:
             found.notes.append(
                 f"The interval of {name} settles its distribution, whose median is "
-                f"{own.quantile(0.5):g}. Its mean={written.unused_mean:g} is not used."
+                f"{stated.quantile(0.5):g}. Its mean={written.unused_mean:g} is not used."
             )
         if written.inverted:
-            if own.low < 0 and (own.has_ends or own.quantile(_NOTABLE) < 0):
+            if stated.low < 0 and (stated.has_ends or stated.quantile(_TAIL) < 0):
                 raise ValueError("1/ needs a value that is above zero, so give it a min=")
-            own = replace(own.within(0, math.inf), inverted=True)
+            stated = replace(stated.within(0, math.inf), inverted=True)
         is_explicit = written.family in ("uniform", "choice") and not match_percentage(entry)
-        if is_explicit or own.low >= limits.most or own.high <= limits.least:
-            check_bounds(self.model, name, own.low, own.high, entry)
-        cut = own.within(limits.least, limits.most)
-        if cut.family == "uniform" and not cut.inverted:
-            cut = Distribution("uniform", between(cut.low, cut.high).arguments)
-        ends = f"{cut.low:g} to {cut.high:g}"
-        if match_percentage(entry) and cut.low < 0 < cut.high:
+        if is_explicit or stated.low >= limits.most or stated.high <= limits.least:
+            check_bounds(self.model, name, stated.low, stated.high, entry)
+        bounded = stated.within(limits.least, limits.most)
+        if bounded.family == "uniform" and not bounded.inverted:
+            bounded = uniform(bounded.low, bounded.high)
+        ends = f"{bounded.low:g} to {bounded.high:g}"
+        if match_percentage(entry) and bounded.low < 0 < bounded.high:
             found.warnings.append(f"The range of {name}, {ends}, changes its sign.")
-        if (cut.low, cut.high) != (own.low, own.high):
+        if (bounded.low, bounded.high) != (stated.low, stated.high):
             if match_percentage(entry):
                 found.notes.append(f"The range of {name} is cut to its bounds: {ends}.")
-            elif cut.share_kept < (1 - _NOTABLE) * own.share_kept:
+            elif bounded.mass_kept < (1 - _TAIL) * stated.mass_kept:
                 found.notes.append(f"{name} is truncated to its bounds: {ends}.")
-        return cut
+        return bounded
 
 
-def _written(name: str, entry: Field, baseline: float) -> Written:
+def _read_range(name: str, entry: Field, baseline: float) -> WrittenRange:
     if percentage := match_percentage(entry):
         share, inverted = percentage
         if baseline == 0 or math.isnan(baseline):
@@ -182,21 +206,30 @@ def _written(name: str, entry: Field, baseline: float) -> Written:
     return read_distribution(entry, baseline)
 
 
-def _usual_range(own: Distribution) -> tuple[float, float]:
-    if own.has_ends:
-        return own.low, own.high
-    return own.quantile(_NOTABLE), own.quantile(1 - _NOTABLE)
+def _usual_range(distribution: Distribution) -> tuple[float, float]:
+    """The two ends, or the 0.1% and 99.9% points of a distribution that has tails."""
+    if distribution.has_ends:
+        return distribution.low, distribution.high
+    return distribution.quantile(_TAIL), distribution.quantile(1 - _TAIL)
 
 
-def _cautions(name: str, own: Distribution, baseline: float) -> list[str]:
-    found, (low, high) = [], _usual_range(own)
+def _warnings(name: str, distribution: Distribution, baseline: float) -> list[str]:
+    found, (low, high) = [], _usual_range(distribution)
     if baseline < low - 1e-12 * abs(low) or baseline > high + 1e-12 * abs(high):
         found.append(
             f"The baseline of {name}, {baseline:g}, lies outside its range, {low:g} to {high:g}."
         )
-    if own.family in ("normal", "cauchy") and low < 0 < own.quantile(0.2) and baseline > 0:
+    if (
+        distribution.family in ("normal", "cauchy")
+        and low < 0 < distribution.quantile(0.2)
+        and baseline > 0
+    ):
         found.append(f"Some draws of {name} will be below zero. If they must not be, add min=0.")
-    if own.family == "uniform" and not own.inverted and 0 < 1000 * low <= high * (1 + 1e-12):
+    if (
+        distribution.family == "uniform"
+        and not distribution.inverted
+        and 0 < 1000 * low <= high * (1 + 1e-12)
+    ):
         found.append(
             f"{name} is uniform over three decades or more, so nine draws in ten fall in the top "
             f'one. To sample every decade, write "loguniform({low:.15g}, {high:.15g})".'

@@ -1,4 +1,9 @@
-"""A TOML file or a dict, read field by field, so that every complaint points at its line."""
+"""Read a TOML file or a dict field by field, so that every error points at its line.
+
+`read_document` and `given` return the root `Field`, and `table`, `entries` and `elements` lead down
+from it. A value of the wrong type raises InputError. Unknown and duplicate keys are added to the
+document's `problems` instead, so the caller must finish with `problems.check()`.
+"""
 
 import contextlib
 import datetime
@@ -22,6 +27,8 @@ _JOINED_COMMENT = re.compile(r"^[^#\n]*#[^\n]*(?<!\\)(\\)[ \t]*$", re.MULTILINE)
 
 @dataclass(frozen=True)
 class Document:
+    """What the fields of one file share: its text, their positions, and the problems so far."""
+
     source: Source
     positions: TomlMap = field(default_factory=TomlMap)
     problems: Problems = field(default_factory=Problems)
@@ -29,7 +36,7 @@ class Document:
 
 @dataclass(frozen=True)
 class Field:
-    """One value of a document. Each reading method raises InputError for another type."""
+    """A value, and the keys and indices that lead to it. Reading it as another type is refused."""
 
     document: Document
     path: KeyPath
@@ -41,11 +48,13 @@ class Field:
 
     @property
     def label(self) -> str:
+        """How a message names the field: by its last key, in quotes."""
         keys = [part for part in self.path if isinstance(part, str)]
         return f"'{keys[-1]}'" if keys else "the value"
 
     @property
     def key_place(self) -> Place:
+        """Where its key stands, or else the nearest key above it."""
         source = self.document.source
         if not source.numbered:
             return Place(source.name + "".join(f"[{part!r}]" for part in self.path))
@@ -56,10 +65,12 @@ class Field:
 
     @property
     def place(self) -> Place:
+        """Where its value stands."""
         span = self.document.positions.values.get(self.path)
         return self.document.source.place(*span) if span else self.key_place
 
     def error(self, cause: str, remedy: str = "") -> InputError:
+        """An error that points at the value, ready to raise."""
         return refuse(self.place, cause, remedy)
 
     @property
@@ -76,6 +87,7 @@ class Field:
         return isinstance(self.value, str)
 
     def number(self, infinite: bool = False) -> float:
+        """A float, which must be finite unless `infinite` allows ±inf. It is never NaN."""
         if infinite and self.is_text and self.value in ("inf", "-inf"):
             return float(self.string())  # JSON has no other way to write these.
         if isinstance(self.value, bool) or not isinstance(self.value, Real):
@@ -90,6 +102,7 @@ class Field:
         return number
 
     def integer(self, least: int, most: int) -> int:
+        """A whole number from `least` to `most`. A float such as 1e6 counts."""
         remedy = f"Give a whole number from {least:,} to {most:,}."
         value = self.value
         whole = isinstance(value, Integral) or (isinstance(value, float) and value.is_integer())
@@ -111,19 +124,20 @@ class Field:
         return self.value
 
     def date(self) -> datetime.date:
-        """A day, as TOML writes it or in quotes. JSON has no other way to write one."""
+        """A day, as TOML writes it, or in quotes as JSON must."""
         value = self.value
         with contextlib.suppress(ValueError):
             value = datetime.date.fromisoformat(value) if isinstance(value, str) else value
         if isinstance(value, datetime.datetime):
-            value = value.date() if value == value and value.time() == datetime.time() else None
+            is_nat = value != value  # pandas's missing time is a datetime too.
+            value = None if is_nat or value.time() != datetime.time() else value.date()
         if not isinstance(value, datetime.date) or not 1000 <= value.year <= 9000:
             remedy = "Write the year, month and day, with no time of day, as in 2021-05-02."
             raise self.error(f"{self.label} must be a date", remedy)
         return value
 
     def file(self) -> Path:
-        """A path, which starts from the folder of the document."""
+        """A path. A relative one starts from the document's folder."""
         source = self.document.source
         folder = Path(source.name).parent if source.numbered else Path()
         return folder / os.path.expanduser(self.string())  # noqa: PTH111
@@ -157,7 +171,7 @@ class Field:
         return low, high
 
     def entries(self, spelling: Callable[[str], str] = str) -> dict[str, "Field"]:
-        """A table whose keys the user chooses. Keys that are one name once spelt are reported."""
+        """A table whose keys the user chooses. Two keys with the same `spelling` are a problem."""
         if not isinstance(self.value, Mapping):
             raise self.error(f"{self.label} must be a table", "Give it as name = value pairs.")
         found: dict[str, Field] = {}
@@ -175,7 +189,7 @@ class Field:
         return found
 
     def table(self, keys: Collection[str], planned: Collection[str] = ()) -> dict[str, "Field"]:
-        """A table with fixed keys. Others are reported; `planned` ones as not yet supported."""
+        """A table with fixed keys. Any other is reported, as unsupported if it is `planned`."""
         found = self.entries()
         for key, entry in found.items():
             if key in planned:
@@ -188,7 +202,7 @@ class Field:
 
 
 def given(value: object, label: str) -> Field:
-    """A Python argument as a document; `label` names it in errors."""
+    """A Python value as the root of a document. `label` names it in errors."""
     return Field(Document(Source(label, "", numbered=False)), (), value)
 
 
@@ -201,13 +215,14 @@ def parse_document(source: Source) -> Field:
     positions = map_toml(source, problems)
     data = {}
     try:
-        data = tomllib.loads(positions.mended)
+        data = tomllib.loads(positions.repaired)
     except (ValueError, RecursionError) as error:
         _report_syntax(source, str(error), problems)
         problems.check()
     return Field(Document(source, positions, problems), (), data)
 
 
+# For a line that tomllib refuses, the first pattern that it matches gives the remedy.
 _HINTS = (
     (
         r"^[^#]*\\[A-Za-z]{2}(?!.*\.[a-z]{3,7}\b)",
@@ -227,6 +242,7 @@ _HINTS = (
 
 
 def _report_syntax(source: Source, message: str, problems: Problems) -> None:
+    """Turn tomllib's message into a problem with a place and a likely remedy."""
     content = source.content
     lines = content.split("\n")
     where = re.search(r" \(at (?:line (\d+), column (\d+)|end of document)\)$", message)

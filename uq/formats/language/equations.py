@@ -44,6 +44,7 @@ def parse_sides(text: Text) -> tuple[Node, Node]:
 
 
 def _left_side(text: Text, tokens: list[Token]) -> Statement:
+    """Read X, X' or dX/dt, each perhaps with subscripts and (t). The value is left as None."""
     first, place = tokens[0], text.place(tokens[0].start, tokens[-1].end)
     subscripts: tuple[Node, ...] = ()
     if opening := next((i for i, token in enumerate(tokens) if token.is_mark("[")), 0):
@@ -56,10 +57,10 @@ def _left_side(text: Text, tokens: list[Token]) -> Statement:
     if first.kind == "name":
         if head[1:] in ([], ["'"]):
             name = Name(text, first.start, first.end, first.value)
-            return Statement(name, len(head) == 2, None, subscripts)
+            return Statement(name, is_rate=len(head) == 2, value=None, subscripts=subscripts)
         if head[1:] == ["/", "dt"] and first.value[0] == "d" and first.value[1:]:
             name = Name(text, first.start + 1, first.end, first.value[1:])
-            return Statement(name, True, None, subscripts)
+            return Statement(name, is_rate=True, value=None, subscripts=subscripts)
     remedy = "Write 'dX/dt = ...' or \"X' = ...\" for a state, and 'name = ...' for a definition."
     if head[1:] == ["(", "0", ")"]:
         remedy = "Initial values go under [initial]."

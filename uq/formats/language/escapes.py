@@ -10,7 +10,7 @@ from dataclasses import replace
 from uq.errors import Problems
 from uq.formats.language.source import Text
 
-# Python also has the last two.
+# The letter and the name of each escaped character. The last two exist only in Python.
 _ESCAPES = {
     "\b": ("b", "a backspace"),
     "\t": ("t", "a tab"),
@@ -41,7 +41,7 @@ def without_commands(text: Text, problems: Problems) -> Text:
     """Report each swallowed command. The text comes back with its first letter restored."""
     characters = list(text.value)
     for match in _COMMAND.finditer(text.value):
-        if _is_meant(text, *match.span()):
+        if _is_intended(text, *match.span()):
             continue
         (letter, meaning), rest = _ESCAPES[match[0][0]], match[0][1:]
         characters[match.start()] = letter
@@ -55,7 +55,7 @@ def without_commands(text: Text, problems: Problems) -> Text:
     return replace(text, value="".join(characters))
 
 
-def _is_meant(text: Text, start: int, end: int) -> bool:
+def _is_intended(text: Text, start: int, end: int) -> bool:
     """Whether the control character at `start` is harmless, or is there for its own sake."""
     value, content = text.value, text.source.content
     if text.source.numbered and content[text.offsets[start]] != "\\":

@@ -6,6 +6,16 @@ from html import escape
 from uq.errors import Problems
 from uq.formats.language.equations import parse_equations
 from uq.formats.language.names import GREEK, typeset_parts
+from uq.formats.language.precedence import (
+    ATOM,
+    BINARY_LEVELS,
+    IF,
+    NOT,
+    OR,
+    POWER,
+    PRODUCT,
+    SUM,
+)
 from uq.formats.language.source import Text
 from uq.formats.language.syntax import (
     Call,
@@ -22,8 +32,6 @@ from uq.formats.language.syntax import (
     Statement,
 )
 
-_IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _POWER, _ATOM = range(9)
-_LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT, "^": _POWER}
 _MARKS = {"-": "−", "<=": "≤", ">=": "≥", "==": "=", "!=": "≠", "in": "∈"}
 _THIN = '<mspace width="0.15em"></mspace>'
 
@@ -55,13 +63,16 @@ def _bracketed(content: str, ends: str = "()") -> str:
 
 
 def _name(name: str, subscripts: str = "") -> str:
-    after = _bracketed("<mn>0</mn>") * name.endswith("(0)")
-    letter, below, _ = typeset_parts(name.removesuffix("(0)")) or (name.removesuffix("(0)"), "", "")
-    base = _tag("mi", escape(GREEK.get(letter, letter)))
-    lower = [_tag("mn" if below.isdigit() else "mi", escape(below))] * bool(below)
-    if lower := [*lower, *[subscripts] * bool(subscripts)]:
-        base = _tag("msub", base, _tag("mrow", "<mo>,</mo>".join(lower)))
-    return base + after
+    stem = name.removesuffix("(0)")
+    letter, below, _ = typeset_parts(stem) or (stem, "", "")
+    symbol, lower = _tag("mi", escape(GREEK.get(letter, letter))), []
+    if below:
+        lower.append(_tag("mn" if below.isdigit() else "mi", escape(below)))
+    if subscripts:
+        lower.append(subscripts)
+    if lower:
+        symbol = _tag("msub", symbol, _tag("mrow", "<mo>,</mo>".join(lower)))
+    return symbol if stem == name else symbol + _bracketed("<mn>0</mn>")
 
 
 def _listed(nodes: tuple[Node, ...]) -> str:
@@ -77,22 +88,26 @@ def _left(statement: Statement) -> str:
 
 def _right(node: Node) -> str:
     """Each term of a sum is a formula of its own, so that a long line can break between them."""
-    if not isinstance(node, Chain) or _level(node) != _SUM:
+    if not isinstance(node, Chain) or _level(node) != SUM:
         return "<mo>=</mo>" + _node(node)
     terms = zip(("=", *node.operators), node.operands, strict=True)
-    parts = (f"<mi></mi>{_mark(mark)}{_node(term, _SUM + (mark != '='))}" for mark, term in terms)
+    parts = [
+        f"<mi></mi>{_mark(mark)}{_node(term, SUM if mark == '=' else PRODUCT)}"
+        for mark, term in terms
+    ]
     return '</math><wbr><math displaystyle="true">'.join(parts)
 
 
 def _level(node: Node) -> int:
     if isinstance(node, Chain):
-        return _LEVELS.get(node.operators[0], _COMPARE)
+        return BINARY_LEVELS[node.operators[0]]
     if isinstance(node, Prefix):
-        return _NOT if node.operator == "not" else _SUM
-    return _IF if isinstance(node, Conditional | Over) else _ATOM
+        return NOT if node.operator == "not" else SUM
+    return IF if isinstance(node, Conditional | Over) else ATOM
 
 
-def _node(node: Node, least: int = _IF) -> str:
+def _node(node: Node, least: int = IF) -> str:
+    """A node, in brackets if it binds less tightly than `least`."""
     content = _tag("mrow", _content(node))
     return _bracketed(content) if _level(node) < least else content
 
@@ -113,7 +128,7 @@ def _content(node: Node) -> str:
             return _mark(node.operator) + _node(node.operands[0], _level(node) + 1)
         case Conditional():
             a, test, b = node.operands
-            return _node(a, _OR) + _mark("if") + _node(test, _OR) + _mark("else") + _node(b)
+            return _node(a, OR) + _mark("if") + _node(test, OR) + _mark("else") + _node(b)
         case Call():
             return _call(node)
         case Chain():
@@ -131,24 +146,25 @@ def _call(node: Call) -> str:
     body, *tests = first.operands
     ranges = [f"{_name(index.name)}<mo>∈</mo>{_name(axis.name)}" for index, axis in first.loops]
     under = "<mo>,</mo>".join([*ranges, *map(_node, tests)])
-    return _tag("munder", operator, _tag("mrow", under)) + _node(body, _PRODUCT)
+    return _tag("munder", operator, _tag("mrow", under)) + _node(body, PRODUCT)
 
 
 def _chain(node: Chain) -> str:
     level, first = _level(node), node.operands[0]
-    if level == _POWER:
-        return _tag("msup", _node(first, _ATOM), _node(node.operands[1]))
+    if level == POWER:
+        return _tag("msup", _node(first, ATOM), _node(node.operands[1]))
     pairs = list(zip(("*", *node.operators), node.operands, strict=True))
-    if level != _PRODUCT:
+    if level != PRODUCT:
         rest = (_mark(mark) + _node(operand, level + 1) for mark, operand in pairs[1:])
         return _node(first, level) + "".join(rest)
     sign = ""
     if isinstance(first, Prefix) and first.operator != "not":
         sign, pairs[0] = _mark(first.operator), ("*", first.operands[0])
-    above, below = ([operand for mark, operand in pairs if mark == own] for own in "*/")
+    above = [operand for mark, operand in pairs if mark == "*"]
+    below = [operand for mark, operand in pairs if mark == "/"]
     if not below:
-        return sign + _product(above, _PRODUCT)
-    sides = (_product(side, _PRODUCT if side[1:] else _IF) for side in (above, below))
+        return sign + _product(above, PRODUCT)
+    sides = (_product(side, PRODUCT if len(side) > 1 else IF) for side in (above, below))
     return sign + _tag("mfrac", *sides)
 
 

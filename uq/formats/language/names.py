@@ -1,4 +1,8 @@
-"""Names as papers print them, and their ASCII spelling."""
+"""Names in a model: their ASCII spelling, their parts, and how they are typeset.
+
+A user may write β or beta, and γ₁ or gamma1. Inside uq every name is in ASCII. An element of an
+array is called C[child,old], and the initial value of a state is called I(0).
+"""
 
 import re
 import unicodedata
@@ -55,6 +59,7 @@ def ascii_name(text: str) -> str:
 
 
 def is_name(text: str) -> bool:
+    """Whether ASCII text can name a state, a parameter or a definition."""
     return bool(_NAME.fullmatch(text)) and text not in KEYWORDS and len(text) <= MAX_NAME_LENGTH
 
 
@@ -78,7 +83,7 @@ def resting_name(state: str) -> str:
 
 
 def split_element(name: str) -> tuple[str, list[str]]:
-    """The array and the labels in an element's name. Any other name has no labels."""
+    """Split C[child,old] into C and its labels. A name that is not an element has no labels."""
     if not (match := _ELEMENT.fullmatch(name)):
         return name, []
     labels = [label.strip().strip("\"'“”‘’").strip() for label in match[2].split(",")]
@@ -86,7 +91,7 @@ def split_element(name: str) -> tuple[str, list[str]]:
 
 
 def input_name(text: str) -> str:
-    """The spelling of a key or column that names a parameter or an initial value."""
+    """The standard spelling of an input's name: "β [ old ]" is beta[old]."""
     array, labels = split_element(with_backslash(text))
     if labels:
         return element_name(input_name(array), labels)
@@ -104,8 +109,9 @@ def typeset_parts(name: str) -> tuple[str, str, str] | None:
 
 
 def latex_symbol(name: str) -> str | None:
-    """For LaTeX's mathematics. None for a name that reads as a word."""
+    """A name in LaTeX's mathematics, or None for a name that reads as a word."""
     if not (parts := typeset_parts(name)):
         return None
     letter, below, after = parts
-    return LATEX_LETTERS.get(GREEK.get(letter, ""), letter) + f"_{{{below}}}" * bool(below) + after
+    subscript = f"_{{{below}}}" if below else ""
+    return LATEX_LETTERS.get(GREEK.get(letter, ""), letter) + subscript + after

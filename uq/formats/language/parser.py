@@ -1,4 +1,4 @@
-"""Parse expressions by precedence climbing. Nothing is ever run as Python."""
+"""Parse expressions into a syntax tree by precedence climbing. Nothing is ever run as Python."""
 
 import math
 from collections.abc import Callable
@@ -8,6 +8,15 @@ from dataclasses import replace
 from uq.errors import InputError, refuse
 from uq.formats.language.escapes import check_commands
 from uq.formats.language.names import initial_name
+from uq.formats.language.precedence import (
+    BINARY_LEVELS,
+    COMPARE,
+    IF,
+    NOT,
+    OR,
+    POWER,
+    SIGN,
+)
 from uq.formats.language.source import Text
 from uq.formats.language.syntax import (
     Call,
@@ -30,9 +39,6 @@ MAX_NESTING = 100
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 MEMBERSHIP = ("in", "not in")
-_IF, _OR, _AND, _NOT, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER = range(9)
-_LEVELS = {"or": _OR, "and": _AND, "+": _SUM, "-": _SUM, "*": _PRODUCT, "/": _PRODUCT}
-_LEVELS |= {"^": _POWER} | dict.fromkeys((*COMPARISONS, "in"), _COMPARE)
 
 _STRAY_REMEDIES = {
     "{}": "Group terms with round brackets.",
@@ -52,7 +58,7 @@ def parse_expression(text: Text) -> Node:
 
 
 class Parser:
-    """`fallback` is where an error points if there are no tokens."""
+    """Parses `tokens` of `text`. If there are none, an error points at the offset `fallback`."""
 
     def __init__(self, text: Text, tokens: list[Token], fallback: int) -> None:
         last = tokens[-1].start if tokens else fallback
@@ -68,15 +74,18 @@ class Parser:
         return self.tokens[self.at - 1]
 
     def take(self, *marks: str) -> bool:
+        """Consume the next token if it is one of these marks."""
         found = self.next.is_mark(*marks)
-        self.at += found
+        if found:
+            self.at += 1
         return found
 
     def error(self, token: Token, cause: str, remedy: str) -> InputError:
         return refuse(self.text.place(token.start, token.end), cause, remedy)
 
     def whole(self) -> Node:
-        node = self.expression(_IF)
+        """An expression that uses up all the tokens."""
+        node = self.expression(IF)
         if self.next.kind != "end":
             raise self.unexpected()
         return node
@@ -98,24 +107,25 @@ class Parser:
                 operators.append("not in" if self.take("not") else self.next.value)
                 self.at += 1
                 # An exponent may have a sign, and takes any further ^ with it.
-                operands.append(self.expression(_SIGN if found == _POWER else found + 1))
+                operands.append(self.expression(SIGN if found == POWER else found + 1))
             node = Chain(self.text, start, self.last.end, tuple(operands), tuple(operators))
-        if level == _IF and self.take("if"):
-            keyword, test = self.last, self.expression(_OR)
+        if level == IF and self.take("if"):
+            keyword, test = self.last, self.expression(OR)
             if not self.take("else"):
                 if self.next.kind != "end" and not self.next.is_mark(")", "]", ","):
                     raise self.unexpected()
                 raise self.error(keyword, "this 'if' has no 'else'", "Write 'a if test else b'.")
-            parts = (node, test, self.expression(_IF))
+            parts = (node, test, self.expression(IF))
             node = Conditional(self.text, start, self.last.end, parts)
         self.depth -= 1
         return node
 
     def operator_level(self) -> int:
+        """The precedence of the binary operator that comes next, or -1 if none does."""
         if self.ahead("not", "in"):
-            return _COMPARE
+            return COMPARE
         is_operator = self.next.kind == "mark" or self.is_word("in")
-        return _LEVELS.get(self.next.value, -1) if is_operator else -1
+        return BINARY_LEVELS.get(self.next.value, -1) if is_operator else -1
 
     def is_word(self, word: str) -> bool:
         """`for` and `in` are keywords only after a value, so a model may use them as names."""
@@ -123,11 +133,11 @@ class Parser:
 
     def operand(self, level: int) -> Node:
         token = self.next
-        if self.take("+", "-") or (level <= _NOT and self.take("not")):
-            inner = self.expression(_NOT if token.value == "not" else _SIGN)
+        if self.take("+", "-") or (level <= NOT and self.take("not")):
+            inner = self.expression(NOT if token.value == "not" else SIGN)
             return Prefix(self.text, token.start, self.last.end, (inner,), token.value)
         if self.take("("):
-            inner = self.expression(_IF)
+            inner = self.expression(IF)
             self.close(token)
             return inner
         if self.take("["):
@@ -163,13 +173,15 @@ class Parser:
         return Name(self.text, token.start, token.end, token.value)
 
     def ahead(self, *values: str) -> bool:
+        """Whether the next tokens have these values."""
         tokens = self.tokens[self.at : self.at + len(values)]
         return tuple(token.value for token in tokens if token.kind != "label") == values
 
     def named(self, name: Name) -> Node:
         """A name, a call or an element of an array."""
-        initial = self.ahead("(", "0", ")", "[")
-        self.at += 3 * initial
+        # The initial value of an element is written I(0)[a] or I[a](0).
+        if initial := self.ahead("(", "0", ")", "["):
+            self.at += 3
         if self.take("("):
             arguments = self.members(self.last, self.argument)
             return Call(self.text, name.start, self.last.end, arguments, name)
@@ -182,6 +194,7 @@ class Parser:
         return Element(self.text, name.start, self.last.end, subscripts, array)
 
     def members(self, opening: Token, member: Callable[[], Node]) -> tuple[Node, ...]:
+        """A list separated by commas, up to and including the bracket that closes `opening`."""
         found = [] if self.next.is_mark(")", "]") else [member()]
         while self.take(","):
             found.append(member())
@@ -193,14 +206,14 @@ class Parser:
         if self.next.kind == "name" and self.tokens[self.at + 1].is_mark("="):
             name = self.name()
             self.take("=")
-            value = self.expression(_IF)
+            value = self.expression(IF)
             return Keyword(self.text, start, self.last.end, (value,), name)
         return self.comprehension()
 
     def comprehension(self) -> Node:
         """An expression, and any `for a in age` after it."""
         start = self.next.start
-        operands, loops = [self.expression(_IF)], []
+        operands, loops = [self.expression(IF)], []
         while self.is_word("for"):
             self.at += 1
             index = self.name()
@@ -212,12 +225,13 @@ class Parser:
                 raise self.error(self.next, "'for' runs over the name of an axis", remedy)
             loops.append((index, self.name()))
             if self.take("if"):
-                operands.append(self.expression(_OR))
+                operands.append(self.expression(OR))
         if not loops:
             return operands[0]
         return Over(self.text, start, self.last.end, tuple(operands), tuple(loops))
 
     def subscript(self) -> Node:
+        """One subscript: a colon, an expression, or a label without quotes."""
         first, at, depth = self.next, self.at, self.depth
         if self.take(":"):
             return Whole(self.text, first.start, first.end)
@@ -225,12 +239,12 @@ class Parser:
         while self.tokens[end].kind != "end" and not self.tokens[end].is_mark(*"()[],:"):
             end += 1
         if end == at or not self.tokens[end].is_mark(",", "]"):
-            return self.expression(_IF)
+            return self.expression(IF)
         with suppress(InputError):
-            node = self.expression(_IF)
+            node = self.expression(IF)
             if self.at == end:
                 return node
-        # Column names have labels without quotes, and 65+ is no expression.
+        # A result column such as I[65+] has its label without quotes, and 65+ does not parse.
         self.at, self.depth = end, depth
         written = self.text.value[first.start : self.last.end]
         return Label(self.text, first.start, self.last.end, written)

@@ -1,4 +1,4 @@
-"""Text that remembers where it came from."""
+"""Text that knows its position in a file, so that an error can point at a line and a column."""
 
 import bisect
 import re

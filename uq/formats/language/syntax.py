@@ -9,6 +9,8 @@ from uq.formats.language.source import Text
 
 @dataclass(frozen=True)
 class Node:
+    """The characters `start` to `end` of `text`."""
+
     text: Text
     start: int
     end: int
@@ -43,7 +45,9 @@ class Name(Node):
 
 
 @dataclass(frozen=True)
-class Branch(Node):
+class Compound(Node):
+    """A node that has other nodes inside it."""
+
     operands: tuple[Node, ...]
 
     @property
@@ -52,7 +56,9 @@ class Branch(Node):
 
 
 @dataclass(frozen=True)
-class Call(Branch):
+class Call(Compound):
+    """`f(a, b)`, with the arguments as operands."""
+
     function: Name
 
     @property
@@ -62,31 +68,33 @@ class Call(Branch):
 
 
 @dataclass(frozen=True)
-class Prefix(Branch):
+class Prefix(Compound):
+    """`-x`, `+x` or `not x`."""
+
     operator: str
 
 
 @dataclass(frozen=True)
-class Chain(Branch):
+class Chain(Compound):
     """Operands joined by operators of one precedence, so that a long sum is not a deep tree."""
 
     operators: tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Conditional(Branch):
+class Conditional(Compound):
     """`a if test else b`, with the operands in that order."""
 
 
 @dataclass(frozen=True)
-class Keyword(Branch):
+class Keyword(Compound):
     """`name=value` among the arguments of a call. The value is the one operand."""
 
     name: Name
 
 
 @dataclass(frozen=True)
-class ListOf(Branch):
+class ListOf(Compound):
     """`[a, b]`."""
 
 
@@ -103,14 +111,14 @@ class Whole(Node):
 
 
 @dataclass(frozen=True)
-class Element(Branch):
+class Element(Compound):
     """`I[a, b]`, with the subscripts as operands. In `I[a](0)` the array is named I(0)."""
 
     array: Name
 
 
 @dataclass(frozen=True)
-class Over(Branch):
+class Over(Compound):
     """`x for a in age for r in risk if test`. The operands are x and any tests."""
 
     loops: tuple[tuple[Name, Name], ...]

@@ -14,6 +14,7 @@ _SUPERSCRIPT = re.compile("[⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 _SKIPPED = re.compile(r"(?:[^\S\n]|[\u200b\u2060\u2061\ufeff])+|#[^\n]*")
 _MARK = re.compile(r"\*\*|[<>=!]=|[-+*/^(),<>='\[\]:]")
 _LABEL = re.compile(r"""["“”][^"“”\n]*["“”]|['‘’][^'‘’\n]*['‘’]""")
+# Operators as papers print them, and their ASCII.
 _PRINTED = {"**": "^", "≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="} | {
     printed: mark
     for mark, group in {"-": "−–‐‑", "*": "×·⋅∙∗", "/": "÷∕⁄", "'": "′’"}.items()
@@ -24,6 +25,8 @@ _JOINING = KEYWORDS | {"+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!="
 
 @dataclass(frozen=True)
 class Token:
+    """A "mark" is an operator, a bracket or a keyword. A "label" is text in quotes."""
+
     kind: Kind
     value: str
     start: int
@@ -53,6 +56,7 @@ def tokenize(text: str) -> list[list[Token]]:
 
 
 def _is_prime(quote: str, before: list[Token]) -> bool:
+    """Whether a quote marks a derivative, as in S', and does not open a label."""
     follows_value = before and (before[-1].kind == "name" or before[-1].is_mark("]", ")"))
     return quote in "'’" and bool(follows_value)
 
@@ -91,5 +95,6 @@ def split_statements(lines: list[list[Token]]) -> list[list[Token]]:
             statements.append([])
             open_brackets = 0
         statements[-1] += line
-        open_brackets += sum(token.is_mark("(", "[") - token.is_mark(")", "]") for token in line)
+        open_brackets += sum(token.is_mark("(", "[") for token in line)
+        open_brackets -= sum(token.is_mark(")", "]") for token in line)
     return statements

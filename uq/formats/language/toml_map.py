@@ -1,8 +1,8 @@
 """Find where each key and value of a TOML file stands, which tomllib does not tell.
 
 The scan decides no value and checks no syntax: it stops where it is lost, and tomllib then
-reports the fault. It also notes the mends that let tomllib read on: quotes round keys with Greek
-letters or indices, plain spaces for typographic ones, and fresh names for keys given twice.
+reports the fault. It also repairs the text where tomllib would stop needlessly: it quotes keys with
+Greek letters or indices, makes typographic spaces plain, and renames keys that are given twice.
 """
 
 import json
@@ -35,15 +35,18 @@ _SCALAR = re.compile(r"[^,\]}#\n]*[^,\]}#\s]")
 _CHARACTER = re.compile(r"(\\[ \t]*\n[ \t\n]*)|\\u.{4}|\\U.{8}|\\.|.", re.DOTALL)
 
 
-class _Lost(Exception):
+class _NotToml(Exception):
     """The text is not TOML from here on."""
 
 
 @dataclass
 class TomlMap:
+    """The offsets in the file of each key and of each value."""
+
     keys: dict[KeyPath, Span] = field(default_factory=dict)
     values: dict[KeyPath, Span] = field(default_factory=dict)
-    mended: str = ""
+    repaired: str = ""
+    """The text to give to tomllib."""
 
 
 def map_toml(source: Source, problems: Problems) -> TomlMap:
@@ -81,19 +84,19 @@ class _Scanner:
                     table = self.header()
                 else:
                     self.pair(table)
-        except _Lost:
+        except _NotToml:
             pass
         pieces, done = [], 0
         for start, end, new in sorted(self.edits):
             pieces += [self.text[done:start], new]
             done = end
-        self.found.mended = "".join([*pieces, self.text[done:]])
+        self.found.repaired = "".join([*pieces, self.text[done:]])
         return self.found
 
     def match(self, pattern: re.Pattern[str]) -> Span:
         match = pattern.match(self.text, self.at)
         if match is None:
-            raise _Lost
+            raise _NotToml
         self.at = match.end()
         return match.span()
 
@@ -113,7 +116,8 @@ class _Scanner:
     def take(self, mark: str) -> bool:
         self.skip_space()
         found = self.text.startswith(mark, self.at)
-        self.at += len(mark) * found
+        if found:
+            self.at += len(mark)
         return found
 
     def check_depth(self, path: KeyPath) -> None:
@@ -125,6 +129,7 @@ class _Scanner:
             )
 
     def key(self, path: KeyPath, repeatable: bool = False) -> KeyPath:
+        """Scan a dotted key under `path`. Only that of an array of tables is `repeatable`."""
         while True:
             self.skip_space()
             quoted = self.text.startswith(('"', "'"), self.at)
@@ -136,7 +141,7 @@ class _Scanner:
                 try:
                     name = tomllib.loads(f"key = {name}")["key"]
                 except tomllib.TOMLDecodeError:
-                    raise _Lost from None
+                    raise _NotToml from None
             last = not self.take(".")
             if last and not repeatable and (*path, name) in self.defined:
                 first = self.source.place(self.defined[(*path, name)], 0)
@@ -158,7 +163,7 @@ class _Scanner:
         is_array = self.take("[")
         path = self.key((), repeatable=is_array)
         if not self.take("]]" if is_array else "]"):
-            raise _Lost
+            raise _NotToml
         if not is_array:
             return path
         self.array_lengths[path] = self.array_lengths.get(path, -1) + 1
@@ -167,7 +172,7 @@ class _Scanner:
     def pair(self, table: KeyPath) -> None:
         path = self.key(table)
         if not self.take("="):
-            raise _Lost
+            raise _NotToml
         self.value(path)
 
     def value(self, path: KeyPath) -> None:

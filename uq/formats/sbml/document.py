@@ -23,11 +23,13 @@ _MATHML = "http://www.w3.org/1998/Math/MathML"
 # Faults in notes, annotations, units and the like, which cannot change a result.
 _HARMLESS_CODES = {*range(10307, 10314), *range(10401, 10405), *range(10801, 10806), 20203, 21103}
 _HARMLESS = re.compile(r"attribute '(?:constant|reversible|fast)' is missing")
-_EXPORT = "Export it again from the program that made it, as SBML Level 2 or 3."
+_EXPORT_AGAIN = "Export it again from the program that made it, as SBML Level 2 or 3."
 
 
 @dataclass(frozen=True)
-class Document:
+class SbmlDocument:
+    """An SBML file: its path, its text for error messages, and libSBML's tree."""
+
     source: str
     text: str
     root: Any
@@ -51,7 +53,7 @@ class Document:
         return refuse(self.line(element.getLine()), cause, remedy)
 
 
-def open_document(path: Path) -> Document:
+def open_document(path: Path) -> SbmlDocument:
     source = str(path)
     try:
         import libsbml
@@ -59,10 +61,10 @@ def open_document(path: Path) -> Document:
         remedy = "Install it with: pip install python-libsbml"
         raise refuse(Place(source), "reading SBML needs python-libsbml", remedy) from None
     text = _decode(read_bytes(path, MAX_BYTES), source)
-    _Survey(Document(source, text, None)).run()
+    _XmlCheck(SbmlDocument(source, text, None)).run()
     # libSBML holds an integer in 32 bits, which is too few for the world's population.
     widened = re.sub(r"""(<(?:\w+:)?cn\b[^<>]{0,200}type=["'])integer""", r"\1real", text)
-    document = Document(source, text, libsbml.readSBMLFromString(widened))
+    document = SbmlDocument(source, text, libsbml.readSBMLFromString(widened))
     problems = Problems()
     for error in map(document.root.getError, range(document.root.getNumErrors())):
         message = " ".join(error.getMessage().encode(errors="replace").decode().split())
@@ -70,10 +72,10 @@ def open_document(path: Path) -> Document:
         if (error.isError() or error.isFatal()) and not harmless:
             detail = re.split(r"Reference: L\dV\d Section [\d.]+", message)[-1].strip() or message
             cause = f"invalid SBML: {error.getShortMessage()}"
-            problems.add(document.line(error.getLine()), cause, f"{detail[:400]}\n{_EXPORT}")
+            problems.add(document.line(error.getLine()), cause, f"{detail[:400]}\n{_EXPORT_AGAIN}")
     problems.check()
     if document.model is None:
-        raise refuse(Place(source), "the SBML file holds no model", _EXPORT)
+        raise refuse(Place(source), "the SBML file holds no model", _EXPORT_AGAIN)
     return document
 
 
@@ -94,12 +96,12 @@ def _decode(data: bytes, source: str) -> str:
     raise refuse(Place(source), "the file is not text in a known encoding", "Save it as UTF-8.")
 
 
-class _Survey:
-    """A first pass over the XML, for what libSBML would expand, pass over, or crash on."""
+class _XmlCheck:
+    """A first pass over the XML, which refuses what libSBML would expand, ignore or crash on."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: SbmlDocument) -> None:
         self.document, self.problems = document, Problems()
-        self.children: list[int] = []
+        self.children: list[int] = []  # For each open element, its MathML children so far.
         self.characters: list[str] = []
         self.parser = expat.ParserCreate(namespace_separator=" ")
         self.parser.StartDoctypeDeclHandler = self.doctype
@@ -116,7 +118,7 @@ class _Survey:
             self.parser.Parse(self.document.text, True)
         except expat.ExpatError as error:
             cause = f"the file is not well-formed XML: {expat.ErrorString(error.code)}"
-            raise refuse(self.document.line(error.lineno), cause, _EXPORT) from None
+            raise refuse(self.document.line(error.lineno), cause, _EXPORT_AGAIN) from None
         self.problems.check()
 
     def doctype(self, *_: object) -> None:

@@ -3,25 +3,27 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from uq.formats.sbml.infix import ONE, ZERO, Infix, chain
 from uq.formats.sbml.mathml import children, kind, walk
-from uq.formats.sbml.meanings import AfterEvent, InRun
-from uq.formats.sbml.terms import ONE, ZERO, Term, chain
+from uq.formats.sbml.scopes import EventScope, RunScope
 
 
 @dataclass(frozen=True)
-class Event:
+class EventEntry:
+    """One entry of [[events]], with its keys of the same names. `changes` is its `do`."""
+
     label: str
-    when: Term | None
-    at: list[Term]
-    changes: dict[str, Term]
+    when: Infix | None
+    at: list[Infix]
+    changes: dict[str, Infix]
     at_start: bool
     together: bool
     is_helper: bool = False
     """Whether it sets only parameters that the SBML file lacks."""
 
 
-def translate_event(event: Any, run: InRun, earlier: set[str]) -> list[Event]:
-    """`earlier` holds what the events above it set. One that can never act gives nothing."""
+def translate_event(event: Any, run: RunScope, earlier: set[str]) -> list[EventEntry]:
+    """The entries for one SBML event, if it can act. `earlier` is what the events above it set."""
     trigger = event.getTrigger()
     changes = _changes(event, run)
     if trigger is None or not trigger.isSetMath() or not changes:
@@ -34,7 +36,7 @@ def translate_event(event: Any, run: InRun, earlier: set[str]) -> list[Event]:
         at.append(ZERO)
     if instants and not at:
         return []
-    found = Event(
+    found = EventEntry(
         label=event.getName() or event.getId(),
         when=None if at else run.formula(trigger),
         at=list({time.text: time for time in at}.values()),
@@ -42,14 +44,14 @@ def translate_event(event: Any, run: InRun, earlier: set[str]) -> list[Event]:
         at_start=at_start,
         together=event.getUseValuesFromTriggerTime(),
     )
-    sources = run.symbols.behind(run.symbols.uses(trigger.getMath()))
-    fleeting = event.getLevel() > 2 and not trigger.getPersistent()
-    if fleeting and found.when and any(symbol.stored in earlier for symbol in sources):
+    sources = run.symbols.dependencies(run.symbols.uses(trigger.getMath()))
+    is_cancellable = event.getLevel() > 2 and not trigger.getPersistent()
+    if is_cancellable and found.when and any(symbol.stored in earlier for symbol in sources):
         return _cancellable(found, found.when, run)
     return [found]
 
 
-def _cancellable(event: Event, test: Term, run: InRun) -> list[Event]:
+def _cancellable(event: EventEntry, test: Infix, run: RunScope) -> list[EventEntry]:
     """An event that is called off if an earlier one of the same instant undoes its trigger.
 
     In a model file an event that is due always runs. So a first one only raises a flag, and keeps
@@ -57,17 +59,20 @@ def _cancellable(event: Event, test: Term, run: InRun) -> list[Event]:
     """
     flag = run.symbols.fresh("event_due")
     kept = {n: run.symbols.fresh(f"{n}_next") for n in event.changes if event.together}
-    noted = {flag: ONE} | {helper: event.changes[name] for name, helper in kept.items()}
-    changes = event.changes | {name: Term(helper) for name, helper in kept.items()}
-    due = chain("==", [Term(flag), ONE])
+    saved = {flag: ONE} | {helper: event.changes[name] for name, helper in kept.items()}
+    changes = event.changes | {name: Infix(helper) for name, helper in kept.items()}
+    due = chain("==", [Infix(flag), ONE])
     return [
-        replace(event, changes=noted, is_helper=True),
-        Event(event.label, chain("and", [due, test]), [], changes, True, False),
-        Event(event.label, due, [], {flag: ZERO}, True, False),
+        replace(event, changes=saved, is_helper=True),
+        EventEntry(
+            event.label, chain("and", [due, test]), [], changes, at_start=True, together=False
+        ),
+        EventEntry(event.label, due, [], {flag: ZERO}, at_start=True, together=False),
     ]
 
 
-def _changes(event: Any, run: InRun) -> dict[str, Term]:
+def _changes(event: Any, run: RunScope) -> dict[str, Infix]:
+    """The new value of each state or parameter that the event sets."""
     changes = {}
     for assignment in event.getListOfEventAssignments():
         if assignment.isSetMath():
@@ -76,19 +81,19 @@ def _changes(event: Any, run: InRun) -> dict[str, Term]:
                 cause = f"the event sets '{symbol.id}' twice"
                 raise run.document.error(assignment, cause, "Keep one assignment.")
             scaled = symbol.amount and symbol.size
-            changes[symbol.stored] = value * run.term(scaled) if scaled else value
+            changes[symbol.stored] = value * run.text_of(scaled) if scaled else value
     # A jump in a compartment's size leaves amounts as they are, also where a rate rule makes the
     # concentration the state.
-    after = AfterEvent(run, dict(changes))
+    after = EventScope(run, dict(changes))
     for species in run.symbols.of("species"):
         if species.rate_rule and species.size:
-            old, new = run.term(species.size), after.term(species.size)
+            old, new = run.text_of(species.size), after.text_of(species.size)
             if new != old:
-                changes[species.name] = changes.get(species.name, run.term(species)) * old / new
+                changes[species.name] = changes.get(species.name, run.text_of(species)) * old / new
     return changes
 
 
-def _instants(trigger: Any, run: InRun) -> list[Term]:
+def _instants(trigger: Any, run: RunScope) -> list[Infix]:
     """The times of a trigger such as time == 10 or time == 20, which holds for an instant only."""
 
     def is_instant(node: Any) -> bool:
@@ -99,8 +104,8 @@ def _instants(trigger: Any, run: InRun) -> list[Term]:
     if not any(map(is_instant, walk(root))):
         return []
     times = [side for test in tests for side in children(test) if kind(side) != "name_time"]
-    moving = any(s.changes or s.is_state for s in run.symbols.behind(run.symbols.uses(root)))
-    if moving or len(times) != len(tests) or not all(map(is_instant, tests)):
+    varies = any(s.changes or s.is_state for s in run.symbols.dependencies(run.symbols.uses(root)))
+    if varies or len(times) != len(tests) or not all(map(is_instant, tests)):
         cause = "a trigger that tests time for equality, and more besides, is not supported"
         raise run.document.error(trigger, cause, "Compare time with <geq/>.")
     return [run.write(trigger, time, {}) for time in times]

@@ -1,12 +1,12 @@
-"""Write libSBML's formulas as terms, with function definitions expanded."""
+"""Translate libSBML's trees of MathML into the model language, with function calls expanded."""
 
 import math
 from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Any, Protocol
 
+from uq.formats.sbml.infix import ONE, ZERO, Infix, Untranslatable, call, number
 from uq.formats.sbml.operators import OPERATORS
-from uq.formats.sbml.terms import ONE, ZERO, Term, Untranslatable, call, number
 
 MAX_DEPTH = 80
 MAX_NODES = 300_000
@@ -16,12 +16,12 @@ AVOGADRO = 6.02214179e23
 _NUMBERS = ("integer", "real", "real_e", "rational")
 
 
-class Meanings(Protocol):
+class IdScope(Protocol):
     """What time and ids stand for, which differs between a run, its start and an event."""
 
-    def time(self) -> Term: ...
-    def value(self, symbol: str) -> Term: ...
-    def rate(self, symbol: str) -> Term: ...
+    def time(self) -> Infix: ...
+    def value(self, symbol: str) -> Infix: ...
+    def rate(self, symbol: str) -> Infix: ...
 
 
 @cache
@@ -46,7 +46,7 @@ def kind(node: Any) -> str:
 
 
 def children(node: Any) -> list[Any]:
-    """libSBML nests a long sum or product to the left, two by two. Here it is flat again."""
+    """A node's operands. libSBML nests a long sum or product in pairs, and this flattens it."""
     found: list[Any] = []
     nests = kind(node) in ("plus", "times", "and", "or")
     while nests and node.getNumChildren() == 2 and node.getChild(0).getType() == node.getType():
@@ -77,21 +77,23 @@ def literal(node: Any) -> float | None:
     return float(node.getValue())
 
 
-class Writer:
+class MathTranslator:
+    """Translates the formulas of one model, within limits on their depth and total size."""
+
     def __init__(self, model: Any, pi_is_taken: bool) -> None:
         self.functions = {f.getId(): f for f in model.getListOfFunctionDefinitions()}
         self.constants = {
-            "constant_pi": number(math.pi) if pi_is_taken else Term("pi"),
+            "constant_pi": number(math.pi) if pi_is_taken else Infix("pi"),
             "constant_e": call("exp", ONE),
             "constant_true": ONE,
             "constant_false": ZERO,
             "name_avogadro": number(AVOGADRO),
         }
         self.depth = self.count = 0
-        self.calls: dict[tuple[object, ...], Term] = {}
+        self.calls: dict[tuple[object, ...], Infix] = {}
 
-    def write(self, node: Any, meanings: Meanings, bound: Mapping[str, Term]) -> Term:
-        """`bound` holds a function's arguments or a reaction's own parameters, which hide ids."""
+    def write(self, node: Any, scope: IdScope, bound: Mapping[str, Infix]) -> Infix:
+        """`bound` holds a function's arguments or a reaction's local parameters, which hide ids."""
         self.count += 1
         if self.depth >= MAX_DEPTH or self.count > MAX_NODES:
             raise Untranslatable(
@@ -101,27 +103,27 @@ class Writer:
             )
         self.depth += 1
         try:
-            return self._term(node, meanings, bound)
+            return self._term(node, scope, bound)
         finally:
             self.depth -= 1
 
-    def _term(self, node: Any, meanings: Meanings, bound: Mapping[str, Term]) -> Term:
+    def _term(self, node: Any, scope: IdScope, bound: Mapping[str, Infix]) -> Infix:
         operator = kind(node)
         if operator == "name":
-            return bound.get(name := node.getName()) or meanings.value(name)
+            return bound.get(name := node.getName()) or scope.value(name)
         if operator in _NUMBERS and (value := literal(node)) is not None:
             return number(value)
         if operator == "name_time":
-            return meanings.time()
+            return scope.time()
         if operator in self.constants:
             return self.constants[operator]
-        operands = [self.write(child, meanings, bound) for child in children(node)]
+        operands = [self.write(child, scope, bound) for child in children(node)]
         if operator == "function":
-            if (key := (meanings, node.getName(), *operands)) not in self.calls:
-                self.calls[key] = self._call(node.getName(), operands, meanings)
+            if (key := (scope, node.getName(), *operands)) not in self.calls:
+                self.calls[key] = self._call(node.getName(), operands, scope)
             return self.calls[key]
         if operator == "rate_of":
-            return _rate_of(operands, meanings)
+            return _rate_of(operands, scope)
         if operator == "delay":
             if operands[1:] == [ZERO]:
                 return operands[0]
@@ -137,7 +139,7 @@ class Writer:
             )
         return build(*operands)
 
-    def _call(self, name: str, operands: list[Term], meanings: Meanings) -> Term:
+    def _call(self, name: str, operands: list[Infix], scope: IdScope) -> Infix:
         function = self.functions.get(name)
         if function is None or function.getBody() is None:
             cause = f"the function '{name}' is not defined"
@@ -148,15 +150,15 @@ class Writer:
             cause = f"random draws are not supported, and the function '{name}' makes one"
             raise Untranslatable(cause, "Use a parameter, and vary it in a study.")
         if "sbml.org/annotations/symbols" in annotation and "Derivative" in annotation:
-            return _rate_of(operands, meanings)
+            return _rate_of(operands, scope)
         names = [function.getArgument(i).getName() for i in range(function.getNumArguments())]
         if len(names) != len(operands):
             cause = f"the function '{name}' takes {len(names)} arguments, not {len(operands)}"
             raise Untranslatable(cause, "Correct the call.")
-        return self.write(function.getBody(), meanings, dict(zip(names, operands, strict=True)))
+        return self.write(function.getBody(), scope, dict(zip(names, operands, strict=True)))
 
 
-def _rate_of(operands: list[Term], meanings: Meanings) -> Term:
+def _rate_of(operands: list[Infix], scope: IdScope) -> Infix:
     if len(operands) != 1 or not operands[0].symbol:
         raise Untranslatable("rateOf takes one id", "Write out the derivative of the formula.")
-    return meanings.rate(operands[0].symbol)
+    return scope.rate(operands[0].symbol)

@@ -1,16 +1,17 @@
 """Refuse by name the parts of SBML that an ODE with events cannot hold."""
 
+from typing import Any
+
 from uq.errors import Problems
-from uq.formats.sbml.document import Document
+from uq.formats.sbml.document import SbmlDocument
 from uq.formats.sbml.mathml import literal
 
 
-def check_support(document: Document, problems: Problems) -> None:
+def check_support(document: SbmlDocument, problems: Problems) -> None:
     model = document.model
 
-    def report(element: object, cause: str, remedy: str) -> None:
-        with problems.gather():
-            raise document.error(element, cause, remedy)
+    def report(element: Any, cause: str, remedy: str) -> None:
+        problems.add(document.line(element.getLine()), cause, remedy)
 
     for rule in model.getListOfRules():
         if rule.isAlgebraic() and rule.isSetMath():

@@ -3,20 +3,22 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from uq.errors import Problems
 from uq.formats.language.names import MAX_NAME_LENGTH, is_name
-from uq.formats.sbml.document import Document
+from uq.formats.sbml.document import SbmlDocument
 from uq.formats.sbml.mathml import ids_in
 
-_TAKEN = {"t", "ngm_R0"}
+_RESERVED = {"t", "ngm_R0"}
 
 Kind = Literal["species", "compartment", "parameter", "stoichiometry", "reaction"]
 
 
 @dataclass
 class Symbol:
+    """An SBML id, libSBML's element for it, and its `name` in the model file."""
+
     id: str
     kind: Kind
     element: Any
@@ -25,12 +27,13 @@ class Symbol:
     """Its assignment rule, or a reaction's kinetic law."""
     rate_rule: Any = None
     initial: Any = None
+    """Its initial assignment."""
     is_set_by_event: bool = False
     is_state: bool = False
     size: "Symbol | None" = None
     """The compartment of a species whose id means a concentration."""
     amount: str = ""
-    """The name of the amount that stands behind a concentration whose compartment changes."""
+    """The name of the amount that is stored for a concentration whose compartment changes."""
 
     @property
     def stored(self) -> str:
@@ -46,6 +49,14 @@ class Symbol:
         return bool(self.rule or self.rate_rule or self.is_set_by_event)
 
 
+class Participation(NamedTuple):
+    """A species as a reactant (sign -1) or a product (+1), by libSBML's species reference."""
+
+    sign: int
+    reference: Any
+    reaction: Symbol
+
+
 def references(reaction: Any) -> Iterator[tuple[int, Any]]:
     """The species references of a reaction, each with its sign."""
     yield from ((-1, reference) for reference in reaction.getListOfReactants())
@@ -53,31 +64,32 @@ def references(reaction: Any) -> Iterator[tuple[int, Any]]:
 
 
 class Symbols:
-    """Every id of a model that a formula may use. A reaction's own have the id reaction.name."""
+    """Every id that a formula may use. A reaction's local parameter has the id reaction.name."""
 
-    def __init__(self, document: Document, problems: Problems) -> None:
+    def __init__(self, document: SbmlDocument, problems: Problems) -> None:
         self.document, self.problems, model = document, problems, document.model
         self.by_id: dict[str, Symbol] = {}
-        self.flows: dict[str, list[tuple[int, Any, Symbol]]] = {}
-        """For each species that reactions change: the sign, the reference and the reaction."""
+        self.flows: dict[str, list[Participation]] = {}
+        """For each species that reactions change, its part in each of them."""
         self.declare(model)
-        self.taken = _TAKEN | set(self.by_id)
+        self.taken = _RESERVED | set(self.by_id)
         for symbol in self:
             # A reaction that happens to be called R0 must not pass for the reproduction number.
             misleads = symbol.id == "R0" and symbol.kind == "reaction"
-            usable = is_name(symbol.id) and symbol.id not in _TAKEN and not misleads
+            usable = is_name(symbol.id) and symbol.id not in _RESERVED and not misleads
             symbol.name = symbol.id if usable else self.fresh(symbol.id.replace(".", "_"))
-        self.attach(model)
+        self.attach_rules(model)
         for symbol in self.of("reaction"):
-            self.connect(symbol)
+            self.connect_reaction(symbol)
         for symbol in self.of("species"):
-            self.place(symbol)
+            self.choose_storage(symbol)
         for symbol in self:
             symbol.is_state |= symbol.rate_rule is not None
         for symbol in self:
-            # A derived parameter would follow the event, where SBML keeps its first value.
+            # If an event changes what a constant was computed from, SBML keeps the constant's first
+            # value. A derived parameter would follow the change, so make it a state with no rate.
             if not (symbol.rule or symbol.is_state or symbol.is_set_by_event):
-                sources = self.starts_from(symbol)
+                sources = self.initial_dependencies(symbol)
                 symbol.is_state = any(s.is_set_by_event and not s.is_state for s in sources)
 
     def __iter__(self) -> Iterator[Symbol]:
@@ -86,8 +98,9 @@ class Symbols:
     def of(self, kind: Kind) -> list[Symbol]:
         return [symbol for symbol in self if symbol.kind == kind]
 
-    def fresh(self, wish: str) -> str:
-        stem = wish[: MAX_NAME_LENGTH - 6]
+    def fresh(self, preferred: str) -> str:
+        """Reserve a valid name that is not yet taken, as near to `preferred` as can be."""
+        stem = preferred[: MAX_NAME_LENGTH - 6]
         name, count = stem, 1
         while name in self.taken or not is_name(name):
             name = f"{stem}_" if count == 1 else f"{stem}_{count}"
@@ -111,8 +124,8 @@ class Symbols:
         add("reaction", model.getListOfReactions())
         for reaction in model.getListOfReactions():
             if (law := reaction.getKineticLaw()) is not None:
-                own = map(law.getParameter, range(law.getNumParameters()))
-                add("parameter", own, f"{reaction.getId()}.")
+                local = map(law.getParameter, range(law.getNumParameters()))
+                add("parameter", local, f"{reaction.getId()}.")
             if model.getLevel() > 2:
                 add("stoichiometry", (r for _, r in references(reaction) if r.isSetId()))
         add("compartment", model.getListOfCompartments())
@@ -126,7 +139,7 @@ class Symbols:
             return None
         return symbol if element.isSetMath() else None
 
-    def attach(self, model: Any) -> None:
+    def attach_rules(self, model: Any) -> None:
         for rule in model.getListOfRules():
             if not rule.isAlgebraic() and (symbol := self.target(rule, rule.getVariable())):
                 if symbol.rule or symbol.rate_rule:
@@ -145,7 +158,7 @@ class Symbols:
                         self.report(assignment, cause, "Keep one.")
                     symbol.is_set_by_event = True
 
-    def connect(self, reaction: Symbol) -> None:
+    def connect_reaction(self, reaction: Symbol) -> None:
         reaction.rule = reaction.element.getKineticLaw()
         for sign, reference in references(reaction.element):
             species = self.by_id.get(key := reference.getSpecies())
@@ -157,10 +170,10 @@ class Symbols:
                 cause = f"a reaction changes '{key}', which is constant or has a rule"
                 self.report(reference, cause, 'Give the species boundaryCondition="true".')
             else:
-                self.flows.setdefault(key, []).append((sign, reference, reaction))
+                self.flows.setdefault(key, []).append(Participation(sign, reference, reaction))
 
     def compartment(self, species: Symbol) -> Symbol | None:
-        """None if it has no size. Before Level 3, that is so of one with no dimensions."""
+        """None if it has no size, as a compartment of zero dimensions has none before Level 3."""
         found = self.by_id.get(key := species.element.getCompartment())
         if found is None or found.kind != "compartment":
             self.report(species.element, f"unknown compartment '{key}'", "Declare it.")
@@ -168,7 +181,8 @@ class Symbols:
         is_point = found.element.getSpatialDimensionsAsDouble() == 0
         return None if is_point and found.element.getLevel() < 3 else found
 
-    def place(self, species: Symbol) -> None:
+    def choose_storage(self, species: Symbol) -> None:
+        """Decide whether a species is a state, and whether its amount is stored in its place."""
         element, compartment = species.element, self.compartment(species)
         species.size = None if element.getHasOnlySubstanceUnits() else compartment
         if not (species.rule or species.rate_rule):
@@ -177,11 +191,11 @@ class Symbols:
                 species.amount = self.fresh(f"{species.name}_amount")
 
     def uses(self, node: Any) -> list[Symbol]:
-        """What a formula names."""
+        """The symbols that a formula names."""
         return [self.by_id[key] for key in sorted(ids_in(node)) if key in self.by_id]
 
-    def behind(self, symbols: Iterable[Symbol]) -> list[Symbol]:
-        """These, and all that their values are worked out from in the course of a run."""
+    def dependencies(self, symbols: Iterable[Symbol]) -> list[Symbol]:
+        """These symbols, and all that their values depend on during a run."""
         found = {symbol.id: symbol for symbol in symbols}
         for symbol in (pending := list(found.values())):
             sources = [self.by_id[key] for key in symbol.rule_uses if key in self.by_id]
@@ -191,13 +205,14 @@ class Symbols:
                     pending.append(source)
         return pending
 
-    def starts_from(self, symbol: Symbol) -> list[Symbol]:
+    def initial_dependencies(self, symbol: Symbol) -> list[Symbol]:
+        """The symbols that its value at t = 0 depends on."""
         sources = self.uses(symbol.initial.getMath()) if symbol.initial else []
         if symbol.kind == "species" and (compartment := self.compartment(symbol)):
-            element = symbol.element
-            as_amount = element.isSetInitialAmount() and not symbol.initial
-            in_amounts = symbol.amount or not symbol.size
-            given = as_amount or (symbol.initial and not symbol.size)
-            if bool(in_amounts) != bool(given):
+            is_stored_as_amount = bool(symbol.amount) or not symbol.size
+            is_given_as_amount = (
+                not symbol.size if symbol.initial else symbol.element.isSetInitialAmount()
+            )
+            if is_stored_as_amount != is_given_as_amount:
                 sources.append(compartment)
-        return self.behind(sources)
+        return self.dependencies(sources)

@@ -1,17 +1,17 @@
-"""An SBML file as the text of a model file."""
+"""Translate an SBML file into the text of a model file."""
 
 import os
 from pathlib import Path
 
 from uq.errors import Problems, warn
 from uq.formats.sbml import writing
-from uq.formats.sbml.document import Document, open_document
-from uq.formats.sbml.events import Event, translate_event
-from uq.formats.sbml.mathml import Writer
-from uq.formats.sbml.meanings import AtStart, InRun, has_value
+from uq.formats.sbml.document import SbmlDocument, open_document
+from uq.formats.sbml.events import EventEntry, translate_event
+from uq.formats.sbml.infix import ZERO, Infix, Untranslatable
+from uq.formats.sbml.mathml import MathTranslator
+from uq.formats.sbml.scopes import RunScope, StartScope, has_value
 from uq.formats.sbml.support import check_support
 from uq.formats.sbml.symbols import Symbol, Symbols
-from uq.formats.sbml.terms import ZERO, Term, Untranslatable
 
 MAX_SYMBOLS = 20_000
 
@@ -39,10 +39,15 @@ def as_model_file(path: str | os.PathLike[str]) -> str:
 
 
 class _Translation:
-    def __init__(self, document: Document, symbols: Symbols, problems: Problems) -> None:
+    """Collects the lines of each section of the model file, symbol by symbol."""
+
+    def __init__(self, document: SbmlDocument, symbols: Symbols, problems: Problems) -> None:
         self.document, self.symbols, self.problems = document, symbols, problems
-        writer = Writer(document.model, pi_is_taken="pi" in symbols.taken)
-        self.run, self.start = InRun(document, symbols, writer), AtStart(document, symbols, writer)
+        translator = MathTranslator(document.model, pi_is_taken="pi" in symbols.taken)
+        self.run, self.start = (
+            RunScope(document, symbols, translator),
+            StartScope(document, symbols, translator),
+        )
         self.rules: list[str] = []
         self.reactions: list[str] = []
         self.rates: list[str] = []
@@ -51,7 +56,7 @@ class _Translation:
 
     def text(self) -> str:
         model = self.document.model
-        events: list[Event] = []
+        events: list[EventEntry] = []
         for symbol in self.symbols:
             with self.problems.gather():
                 try:
@@ -68,7 +73,7 @@ class _Translation:
         self.parameters += [f"{name} = 0" for e in events if e.is_helper for name in e.changes]
         blocks = ["\n".join(block) for block in (self.rules, self.reactions, self.rates) if block]
         # A model file needs an equation, though SBML may have nothing but constants.
-        blocks = blocks or [writing.equation(self.symbols.fresh("time"), Term("t"))]
+        blocks = blocks or [writing.equation(self.symbols.fresh("time"), Infix("t"))]
         lines = [*self.head(), "", 'equations = """', "\n\n".join(blocks), '"""']
         for section, entries in (("parameters", self.parameters), ("initial", self.initial)):
             if entries:
@@ -90,6 +95,7 @@ class _Translation:
         return [*lines, "# For R0, list the infected states here: infected = [...]"]
 
     def add(self, symbol: Symbol) -> None:
+        """Write a symbol as a definition, as a parameter, or as a state with its rate."""
         element = symbol.element
         label = element.getName() if element.getName() != element.getId() else ""
         if not label and symbol.name != symbol.id.replace(".", "_"):
@@ -100,9 +106,9 @@ class _Translation:
             return
         if symbol.kind == "parameter" and not (has_value(symbol) or symbol.changes):
             return  # It is refused wherever it is used.
-        first = self.start.first(symbol)
+        first = self.start.initial_value(symbol)
         if symbol.amount and symbol.size:
-            ratio = Term(symbol.amount) / self.run.term(symbol.size)
+            ratio = Infix(symbol.amount) / self.run.text_of(symbol.size)
             self.rules.append(writing.equation(symbol.name, ratio, label))
         if first.text in _NOT_FINITE and not (symbol.is_state or symbol.is_set_by_event):
             self.rules.append(writing.equation(symbol.stored, first, label))

@@ -1,4 +1,4 @@
-"""Write TOML in which text from the SBML file stays text."""
+"""Format the lines of the model file, escaped so that no text from SBML is read as TOML."""
 
 import json
 import math
@@ -6,8 +6,8 @@ import re
 import textwrap
 from typing import Any
 
-from uq.formats.sbml.events import Event
-from uq.formats.sbml.terms import Term
+from uq.formats.sbml.events import EventEntry
+from uq.formats.sbml.infix import Infix
 
 _WIDTH = 100
 _SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
@@ -31,8 +31,8 @@ def _commented(line: str, about: str) -> str:
     return f"{line}  {comment(about)}" if about else line
 
 
-def equation(left: str, right: Term, about: str = "") -> str:
-    """A long one goes on in lines that begin with a sign."""
+def equation(left: str, right: Infix, about: str = "") -> str:
+    """An equation. A long one continues on lines that begin with an operator."""
     pieces = re.split(r" (?=[-+] |if |else |or )", f"{left} = {right.text}")
     lines = [pieces[0]]
     for piece in pieces[1:]:
@@ -43,11 +43,12 @@ def equation(left: str, right: Term, about: str = "") -> str:
     return _commented("\n".join(lines), about)
 
 
-def _value(term: Term) -> str:
+def _value(term: Infix) -> str:
     return term.text if term.value is not None else f'"{term.text}"'
 
 
-def entry(name: str, value: Term, about: str, unit: str, fixed: bool) -> str:
+def entry(name: str, value: Infix, about: str, unit: str, fixed: bool) -> str:
+    """A line of [parameters] or [initial]."""
     details = [
         f"{key} = {quoted(text)}" for key, text in (("about", about), ("unit", unit)) if text
     ]
@@ -65,7 +66,7 @@ def name_list(key: str, names: list[str]) -> str:
     return f"{key} = [" + "\n    ".join(lines) + "]"
 
 
-def event_lines(event: Event, alone: bool) -> list[str]:
+def event_lines(event: EventEntry, alone: bool) -> list[str]:
     lines = ["", _commented("[[events]]", event.label)]
     if event.when is None:
         lines.append(f"at = [{', '.join(map(_value, event.at))}]")
@@ -75,7 +76,12 @@ def event_lines(event: Event, alone: bool) -> list[str]:
             lines.append("at_start = false")
     if event.together and not alone:
         lines.append("together = true")
-    return [*lines, 'do = """', *(equation(*change) for change in event.changes.items()), '"""']
+    return [
+        *lines,
+        'do = """',
+        *(equation(name, value) for name, value in event.changes.items()),
+        '"""',
+    ]
 
 
 def unit_name(model: Any, unit: str) -> str:
