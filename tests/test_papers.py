@@ -105,7 +105,7 @@ def test_the_committed_results_are_those_of_the_studies(name):
 
 
 def test_the_page_on_the_papers_gives_each_computed_value():
-    page = (ROOT / "docs" / "papers.md").read_text(encoding="utf-8").replace("−", "-")
+    page = (ROOT / "docs/reference/papers.md").read_text(encoding="utf-8").replace("−", "-")
     for name in ELASTICITIES:
         table = uq.load_results(ROOT / "results" / name).published
         for printed, computed in zip(table["printed"], table["computed"], strict=True):
