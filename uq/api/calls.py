@@ -1,16 +1,16 @@
 """The calls that need no study: simulate, evaluate and r0."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from uq.errors import Place, refuse, warn
-from uq.expr.graph import input_symbol, ordered
+from uq.expr.graph import Expr, input_symbol, ordered
 from uq.expr.operations import Array
-from uq.formats.language.document import given
+from uq.formats.language.document import Field, given
 from uq.formats.language.names import input_name
 from uq.kernel.system import Tolerances
 from uq.model.changes import changed, without_idle_forcing
@@ -39,6 +39,7 @@ Overrides = Mapping[str, float | str] | None
 
 
 def with_overrides(model: ModelLike, overrides: Overrides, label: str = "overrides") -> Model:
+    """The model, loaded if need be, with these changes. `label` names them in errors."""
     model = model if isinstance(model, Model) else load_model(model)
     if overrides is None:
         return model
@@ -68,8 +69,18 @@ def simulate(
 ) -> pd.DataFrame:
     """Solve once from t = 0, and give a row for each of `times`.
 
-    The columns are the states, or the expressions in `show`. If the solve fails there is a
-    warning, and the rows from then on are NaN.
+    Args:
+        model: A `Model`, the path of a model file, or the name of a bundled model.
+        times: The times that are wanted, in any order. None may be negative.
+        overrides: New values or formulas for parameters and initial values.
+        show: The expressions that are wanted. The default is the model's `show`, or its states.
+        rtol: The relative tolerance of each step.
+        atol: The absolute tolerance. By default it follows from the scale of the initial values.
+        solver: "auto", or the name of a method.
+
+    Returns:
+        A table indexed by time, with a column for each expression. If the solve fails there is a
+        warning, and the rows from then on are NaN.
     """
     tolerances = _tolerances(rtol=rtol, atol=atol, solver=solver)
     table, runs = simulation(with_overrides(model, overrides), times, show, tolerances)
@@ -80,6 +91,7 @@ def simulate(
 def simulation(
     model: Model, times: ArrayLike, show: Sequence[str] | None, tolerances: Tolerances
 ) -> tuple[pd.DataFrame, Runs]:
+    """The table of `simulate`, and the run, whose warnings are left for the caller to give."""
     try:
         wanted = np.asarray(times).astype(float, casting="same_kind")  # Not dates, or text.
     except (TypeError, ValueError):
@@ -109,26 +121,31 @@ def evaluate(
     solver: str = "auto",
     jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Work out each output for each row of `draws`, whose columns name inputs of the model.
+    """Work out each output for each row of `draws`.
 
-    The result has the index of `draws`, a column for each output, and `status`: "ok", or why the
-    solve failed. An output that is undefined, or that needed a failed solve, is NaN. An
-    output over time has a column for each time, such as "prevalence@2.5".
+    Args:
+        model: A `Model`, the path of a model file, or the name of a bundled model.
+        draws: A row for each draw, and a column for each input that varies. A column with an
+            array's bare name, such as "cov", is a factor on its baseline. "cov[:]" gives every
+            element the value itself.
+        outputs: The expression of each output, such as {"top": "peak(I)"}.
+        t_end: The time at which runs end. Outputs such as R0, which need no run, can do without.
+        rtol: The relative tolerance of each step.
+        atol: The absolute tolerance. By default each draw gets one from its initial values.
+        solver: "auto", or the name of a method.
+        jobs: The number of threads. The default is one for each core.
 
-    A column with an array's bare name, such as "cov", is a factor on its baseline. "cov[:]" gives
-    every element the value itself.
+    Returns:
+        A table with the index of `draws`, a column for each output, and `status`: "ok", or why the
+        solve failed. An output that is undefined, or that needed a failed solve, is NaN. An output
+        over time has a column for each time, such as "prevalence@2.5".
     """
     model, table = with_overrides(model, None), as_table(draws, "draws")
-    columns = _draws(model, table)
+    columns = _read_draws(model, table)
     t_end = None if t_end is None else read_t_end(given(t_end, "t_end"))
     field = given(outputs, "outputs")
-    scope, entries = NamedScope(model, t_end, field.problems), field.entries()
-    values = scope.read_outputs(entries)
-    for name, value in values.items():
-        if name in RESERVED or (name in columns and value is not input_symbol(name)):
-            cause = f"'{name}' cannot name this output: another column has that name"
-            field.problems.add(entries.get(name, field).key_place, cause, "Rename the output.")
-    field.problems.check()
+    scope = NamedScope(model, t_end, field.problems)
+    values = _read_outputs(scope, field, columns)
     tolerances, threads = _tolerances(rtol=rtol, atol=atol, solver=solver), count_jobs(jobs)
 
     plan = Plan(with_factors(model, columns), values, t_end, tolerances)
@@ -141,7 +158,20 @@ def evaluate(
     return result
 
 
-def _draws(model: Model, table: pd.DataFrame) -> dict[str, Array]:
+def _read_outputs(scope: NamedScope, field: Field, varied: Collection[str]) -> dict[str, Expr]:
+    """An output may have the name of a varied input only if it is that input."""
+    entries = field.entries()
+    outputs = scope.read_outputs(entries)
+    for name, value in outputs.items():
+        if name in RESERVED or (name in varied and value is not input_symbol(name)):
+            cause = f"'{name}' cannot name this output: another column has that name"
+            field.problems.add(entries.get(name, field).key_place, cause, "Rename the output.")
+    field.problems.check()
+    return outputs
+
+
+def _read_draws(model: Model, table: pd.DataFrame) -> dict[str, Array]:
+    """The checked columns. Those that a study adds to its draws are passed over."""
     table = table.drop(columns=[c for c in ("draw", DUMMY) if c in table and c not in model.inputs])
     names = [input_name(str(column)) for column in table.columns]
     for name in names:
@@ -165,7 +195,12 @@ def _draws(model: Model, table: pd.DataFrame) -> dict[str, Array]:
 def r0(model: ModelLike, overrides: Overrides = None) -> float:
     """The model's own R0 if it declares one, and else that of its next-generation matrix.
 
-    Raises InputError, with the reason, where there is none.
+    Args:
+        model: A `Model`, the path of a model file, or the name of a bundled model.
+        overrides: New values or formulas for parameters and initial values.
+
+    Raises:
+        InputError: If the model has no R0. The message gives the reason.
     """
     model = without_idle_forcing(with_overrides(model, overrides))
     declared = declared_r0(model) is not None

@@ -26,6 +26,8 @@ MAX_ELEMENTS = 50_000
 
 @dataclass(frozen=True)
 class Axis:
+    """A dimension along which a model is stratified, such as age."""
+
     name: str
     labels: tuple[str, ...]
 
@@ -49,18 +51,19 @@ class Axis:
 
     def position(self, label: str, place: Place) -> int:
         if label not in self.positions:
-            raise self.lacks(label, place)
+            raise self.no_such_label(label, place)
         return self.positions[label]
 
-    def lacks(self, label: str, place: Place) -> InputError:
+    def no_such_label(self, label: str, place: Place) -> InputError:
+        """The error for a label that is not on this axis."""
         remedy = f"Its labels are {listing(self.labels, 12)}."
         remedy = f"{suggest(label, () if self.numbers else self.labels)} {remedy}".strip()
         return refuse(place, f"the axis '{self.name}' has no label '{label[:100]}'", remedy)
 
-    def lies_on(self, other: "Axis") -> bool:
+    def is_part_of(self, other: "Axis") -> bool:
         """Whether an index of this axis can stand for one of the other, as adults among ages."""
-        named = not self.numbers and all(label in other.positions for label in self.labels)
-        return self.name == other.name or named
+        is_subset = not self.numbers and all(label in other.positions for label in self.labels)
+        return self.name == other.name or is_subset
 
 
 Shape = tuple[Axis, ...]
@@ -75,14 +78,16 @@ class Slot:
     positions: Sequence[int]
     name: str = ""
     whole: bool = False
-    """Whether an array with no index follows this slot, element by element."""
+    """Whether the axis is taken whole, as by `:` or no subscript. Bare arrays broadcast over it."""
 
 
 def along(axis: Axis, name: str = "", whole: bool = False) -> Slot:
+    """The slot that covers all of an axis."""
     return Slot(axis, range(len(axis.labels)), name, whole)
 
 
 def covered(slots: Sequence[Slot]) -> Iterable[Positions]:
+    """The positions of each element that the slots cover, the last axis running fastest."""
     return itertools.product(*(slot.positions for slot in slots))
 
 
@@ -95,27 +100,28 @@ def array_symbol(name: str, shape: Shape) -> Expr:
 
 
 @lru_cache(maxsize=1024)
-def described_by(symbol: Expr | None) -> Shape:
+def _axes_of(symbol: Expr | None) -> Shape:
     """The axes of an array's or an axis's symbol. Any other has none."""
     if symbol is None or symbol.op not in ("axis", "array"):
         return ()
     if symbol.op == "array":
-        return tuple(described_by(arg)[0] for arg in symbol.args)
+        return tuple(_axes_of(arg)[0] for arg in symbol.args)
     name, *labels = json.loads(symbol.label)
     return (Axis(name, tuple(labels)),)
 
 
 def shape_of(symbols: Mapping[str, Expr], name: str) -> Shape:
     symbol = symbols.get(name)
-    return described_by(symbol) if symbol is not None and symbol.op == "array" else ()
+    return _axes_of(symbol) if symbol is not None and symbol.op == "array" else ()
 
 
 def axis_named(symbols: Mapping[str, Expr], name: str) -> Axis | None:
     symbol = symbols.get(name)
-    return described_by(symbol)[0] if symbol is not None and symbol.op == "axis" else None
+    return _axes_of(symbol)[0] if symbol is not None and symbol.op == "axis" else None
 
 
-def needed_axis(symbols: Mapping[str, Expr], name: str, place: Place) -> Axis:
+def require_axis(symbols: Mapping[str, Expr], name: str, place: Place) -> Axis:
+    """The axis of this name. Raises InputError if there is none."""
     if axis := axis_named(symbols, name):
         return axis
     known = [other for other, symbol in symbols.items() if symbol.op == "axis"]
@@ -146,7 +152,7 @@ def select(symbols: Mapping[str, Expr], key: str, place: Place) -> tuple[str, li
     if name not in symbols:
         return name, []
     if len(labels) != len(shape):
-        raise wrong_count(name, shape, len(labels), place)
+        raise wrong_index_count(name, shape, len(labels), place)
     return name, [
         along(axis, whole=True)
         if label in ("*", ":", axis.name) and label not in axis.positions
@@ -156,11 +162,13 @@ def select(symbols: Mapping[str, Expr], key: str, place: Place) -> tuple[str, li
 
 
 def selected(name: str, slots: Sequence[Slot]) -> list[str]:
+    """The names of the elements that the slots cover."""
     shape = tuple(slot.axis for slot in slots)
     return [element(name, shape, at) for at in covered(slots)]
 
 
-def wrong_count(name: str, shape: Shape, count: int, place: Place) -> InputError:
+def wrong_index_count(name: str, shape: Shape, count: int, place: Place) -> InputError:
+    """The error for the wrong number of indices."""
     if not shape:
         remedy = (
             f"Write {name} alone, and group terms with round brackets. An array has an index on "
@@ -184,8 +192,10 @@ def read_axis(name: str, field: Field) -> Axis:
         label = entry.string().strip() if entry.is_text else format_number(entry.number())
         if label in labels:
             raise entry.error(f"duplicate label '{label}'", "List it once.")
-        odd = any(c in ",[]\"'“”‘’" or unicodedata.category(c)[0] == "C" for c in label)
-        if odd or label in ("", "*", ":") or len(label) > MAX_LABEL_LENGTH:
+        has_bad_character = any(
+            c in ",[]\"'“”‘’" or unicodedata.category(c)[0] == "C" for c in label
+        )
+        if has_bad_character or label in ("", "*", ":") or len(label) > MAX_LABEL_LENGTH:
             raise entry.error(
                 "this cannot be a label",
                 f"Use up to {MAX_LABEL_LENGTH} characters, with no comma, quote or square "

@@ -7,12 +7,11 @@ from uq.expr.graph import ZERO, Expr, input_symbol, labels, number, ordered, rew
 from uq.formats.language.document import Field
 from uq.formats.language.names import initial_name, input_name, split_element
 from uq.model.axes import select, selected
-from uq.model.checks import check_baseline, check_derivation
-from uq.model.events import check_events
-from uq.model.flattening import narrowest
+from uq.model.checks import check_derivation, check_model
+from uq.model.flattening import merge_parts
 from uq.model.model import Model
 from uq.model.scope import Scope
-from uq.model.values import as_inputs, read_values
+from uq.model.values import Formulas, as_inputs, read_values
 
 
 def not_an_input(model: Model, name: str, place: Place) -> InputError:
@@ -37,7 +36,7 @@ def not_an_input(model: Model, name: str, place: Place) -> InputError:
     return refuse(place, f"the model has no parameter '{array}'", remedy)
 
 
-def read_changes(model: Model, changes: Field, scope: Scope) -> dict[str, tuple[Expr, Place]]:
+def read_changes(model: Model, changes: Field, scope: Scope) -> Formulas:
     """The new formula of each input that a table names, alone or as part of an array.
 
     An element that is named wins over its array. Problems go to the field's document.
@@ -50,7 +49,7 @@ def read_changes(model: Model, changes: Field, scope: Scope) -> dict[str, tuple[
                 if selected(name, slots)[0] not in model.inputs:
                     raise not_an_input(model, key, field.key_place)
                 found.append((field.key_place, read_values(name, slots, field, scope)))
-    return as_inputs(narrowest(found, problems), model.states, problems)
+    return as_inputs(merge_parts(found, problems), model.states, problems)
 
 
 def changed(model: Model, changes: Field) -> Model:
@@ -64,8 +63,11 @@ def changed(model: Model, changes: Field) -> Model:
     new = read_changes(model, changes, Scope(model.symbols, problems))
     for name, (formula, place) in new.items():
         array = split_element(name)[0]
-        own = [n for n in labels([formula], "input") if n in new and split_element(n)[0] == array]
-        former = {input_symbol(n): _former(model, n) for n in own}
+        former = {
+            input_symbol(used): _former_value(model, used)
+            for used in labels([formula], "input")
+            if used in new and split_element(used)[0] == array
+        }
         inputs[name] = replace(
             inputs[name], formula=substitute(formula, former), place=place, equation=None
         )
@@ -73,27 +75,29 @@ def changed(model: Model, changes: Field) -> Model:
     if problems:
         return model
     result = replace(model, inputs=inputs)
-    check_baseline(result, problems)
-    if not problems:
-        check_events(result, problems)
+    check_model(result, problems)
     return model if problems else result
 
 
-def _former(model: Model, name: str) -> Expr:
+def _former_value(model: Model, name: str) -> Expr:
     return number(model.baseline[name]) if name in model.solved else model.inputs[name].formula
 
 
 def without_idle_forcing(model: Model) -> Model:
-    """The model with the seasonal terms that a zero switches off taken out, for its baseline."""
+    """The model without the terms in t that a parameter of zero switches off.
+
+    With a = 0, beta*(1 + a*cos(t)) becomes beta. The model then has an R0 and equilibria at its
+    baseline, but it must not be used for other values of that parameter.
+    """
     forced = set(labels((rate for rate in model.rates.values() if rate.has_time), "input"))
-    idle = [n for n in model.independent if n in forced and not model.baseline[n]]
-    for name in (name for name in idle if name not in model.held):
+    zeros = [name for name in model.independent if model.baseline[name] == 0]
+    for name in [name for name in zeros if name in forced and name not in model.held]:
         zero = {input_symbol(name): ZERO}
         timed = [node for node in ordered(model.rates.values()) if node.has_time]
         if not all(node.has_time for node in rewrite(timed, zero)):
-            rates, new = (
+            rates, new_infections = (
                 dict(zip(part, rewrite(part.values(), zero), strict=True))
                 for part in (model.rates, model.new_infections)
             )
-            model = replace(model, rates=rates, new_infections=new)
+            model = replace(model, rates=rates, new_infections=new_infections)
     return model

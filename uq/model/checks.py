@@ -1,46 +1,37 @@
-"""Checks that hold for a model as read, and again after any change to its baseline."""
+"""Check a model at its baseline, and find the values in it that deserve a warning.
+
+The checks apply to a model as it is read, and again after any change to its inputs.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
-from graphlib import CycleError, TopologicalSorter
+
+import numpy as np
 
 from uq.errors import InputError, Place, Problems, listing
+from uq.expr.evaluator import compute
 from uq.expr.graph import Expr, labels, ordered
 from uq.formats.language.names import initial_name, split_element
 from uq.model.model import Input, Model
+from uq.model.ordering import dependency_order
 from uq.model.r0.next_generation import FAULTS, next_generation
 from uq.model.solving import UNTIMED
 
 
-def dependency_order(
-    uses: Mapping[str, Iterable[str]],
-    places: Mapping[str, Place],
-    problems: Problems,
-    remedy: str = "A value cannot depend on itself. Define one of these without the others.",
-) -> list[str]:
-    """The names, each after those that it uses. Every cycle is reported, and then cut."""
-    graph = {name: [other for other in used if other in uses] for name, used in uses.items()}
-    position = {name: i for i, name in enumerate(uses)}
-    while True:
-        try:
-            return list(TopologicalSorter(graph).static_order())
-        except CycleError as error:
-            ring = error.args[1][:0:-1]
-            first = ring.index(min(ring, key=position.__getitem__))
-            ring = ring[first:] + ring[:first]
-            shown = ring if len(ring) <= 10 else [*ring[:9], "..."]
-            problems.add(places[ring[0]], f"cycle: {' -> '.join([*shown, ring[0]])}", remedy)
-            # The elements of an array share a place, and one report serves them all.
-            lines = {places[name] for name in ring}
-            graph |= {name: [] for name in graph if places[name] in lines}
-
-
 def check_derivation(inputs: Mapping[str, Input], problems: Problems) -> None:
+    """Refuse inputs whose formulas use one another in a cycle. A model cannot be built on them."""
     uses = {name: labels([entry.formula], "input") for name, entry in inputs.items()}
     dependency_order(uses, {name: entry.place for name, entry in inputs.items()}, problems)
 
 
-def check_equations(model: Model, problems: Problems) -> None:
+def check_model(model: Model, problems: Problems) -> None:
+    """Each check needs a model that has passed those before it."""
+    for check in (_check_solved_inputs, _check_baseline, _check_event_times):
+        if not problems:
+            check(model, problems)
+
+
+def _check_solved_inputs(model: Model, problems: Problems) -> None:
     """Refuse solved inputs that cannot be found one after another."""
     for name in model.solved:
         entry = model.inputs[name]
@@ -64,6 +55,7 @@ def check_equations(model: Model, problems: Problems) -> None:
 
 
 def _no_root(model: Model, name: str) -> tuple[str, str]:
+    """The cause and the remedy for a solved input that has no value."""
     unknown = model.unknowns[name]
     cause = f"no value of '{name}' was found that gives {unknown.equation.text}"
     if unknown.thresholds:
@@ -77,32 +69,44 @@ def _no_root(model: Model, name: str) -> tuple[str, str]:
     return cause, f"{remedy} It keeps the sign of that guess." if unknown.thresholds else remedy
 
 
-def check_baseline(model: Model, problems: Problems) -> None:
-    check_equations(model, problems)
-    if problems:
-        return
+def _check_baseline(model: Model, problems: Problems) -> None:
+    """Refuse values that are undefined or out of bounds. An array is reported only once."""
     reported: set[Place] = set()
     for name, value in model.baseline.items():
         entry = model.inputs[name]
         if entry.place in reported:
             continue
-        if not math.isfinite(value):
-            if all(math.isfinite(model.baseline[other]) for other in model.uses[name]):
-                reported.add(entry.place)
-                cause = f"'{name}' works out to {value}"
-                remedy = (
-                    "Look for a division by zero, or the root or logarithm of a negative number."
-                )
-                problems.add(
-                    entry.place, *(_no_root(model, name) if entry.equation else (cause, remedy))
-                )
-        elif not entry.bounds[0] <= value <= entry.bounds[1]:
-            reported.add(entry.place)
-            problems.add(
-                entry.place,
-                f"'{name}' is {value:g}, outside its bounds {entry.bounds_text}",
-                "Change the value, or the bounds in the model file.",
-            )
+        if math.isfinite(value):
+            if entry.bounds[0] <= value <= entry.bounds[1]:
+                continue
+            cause = f"'{name}' is {value:g}, outside its bounds {entry.bounds_text}"
+            remedy = "Change the value, or the bounds in the model file."
+        elif not all(math.isfinite(model.baseline[other]) for other in model.uses[name]):
+            continue  # The fault lies in an input that this one uses.
+        elif entry.equation:
+            cause, remedy = _no_root(model, name)
+        else:
+            cause = f"'{name}' works out to {value}"
+            remedy = "Look for a division by zero, or the root or logarithm of a negative number."
+        reported.add(entry.place)
+        problems.add(entry.place, cause, remedy)
+
+
+def _check_event_times(model: Model, problems: Problems) -> None:
+    """Refuse times that move in the course of a run, or that make no sense at the baseline."""
+    known = {model.symbols[name]: np.float64(value) for name, value in model.baseline.items()}
+    for event in model.events:
+        times = [*event.at, event.every] if event.every else event.at
+        values = [float(value) for value in compute(times, known)]
+        if moving := [node.label for node in ordered(times) if node in model.moving]:
+            cause = f"the time of this event uses '{moving[0]}', which events change"
+            problems.add(event.place, cause, f'Write when = "t >= {moving[0]}" instead.')
+        elif early := [time for time in values[: len(event.at)] if not time >= 0]:
+            cause = f"this event is at t = {early[0]:g}, but a run starts at 0"
+            problems.add(event.place, cause, "Give a time of 0 or more.")
+        elif event.every is not None and not 0 < values[-1] < math.inf:
+            cause = f"this event repeats every {values[-1]:g}"
+            problems.add(event.place, cause, "Give 'every' a value above 0.")
 
 
 def negative_starts(model: Model) -> list[str]:
@@ -114,12 +118,11 @@ def negative_starts(model: Model) -> list[str]:
 
 
 def unused_parameters(model: Model, elsewhere: Iterable[Expr] = ()) -> list[str]:
-    """Those with a value of their own that nothing uses, in the model or `elsewhere`."""
+    """The parameters that are not derived, and that nothing uses in the model or `elsewhere`."""
     parts = (model.rates, model.definitions, model.new_infections, model.disease_free)
     roots = [*elsewhere, *(value for part in parts for value in part.values())]
     for event in model.events:
-        roots += [*event.at, *filter(None, (event.every, event.when))]
-        roots += [value for _, value in event.changes]
+        roots += [*event.timing, *(value for _, value in event.changes)]
     names = {*labels(roots, "input"), *labels(roots, "state"), *model.show, "R0"}
     names.update(other for used in model.uses.values() for other in used)
     for name in model.solved:
@@ -131,9 +134,9 @@ def unused_parameters(model: Model, elsewhere: Iterable[Expr] = ()) -> list[str]
 
 def unused_remarks(model: Model, elsewhere: Iterable[Expr] = ()) -> list[str]:
     """Name the unused parameters. `elsewhere` are a study's expressions, which may use some."""
-    if not (model.rates or model.definitions) or not (names := unused_parameters(model, elsewhere)):
+    if not model.has_equations or not (names := unused_parameters(model, elsewhere)):
         return []
-    subject = f"parameters {listing(names)} are" if names[1:] else f"parameter {names[0]} is"
+    subject = f"parameters {listing(names)} are" if len(names) > 1 else f"parameter {names[0]} is"
     return [
         f"The {subject} never used. Look for a misspelt name or a missing term, unless it is "
         "kept for some study's outputs."
@@ -146,5 +149,5 @@ def value_warnings(model: Model) -> list[str]:
 
 
 def model_warnings(model: Model) -> list[str]:
-    """For a model that is checked alone. In a study, an unused parameter is only noted."""
+    """The warnings of a model that is checked alone. A study only notes an unused parameter."""
     return value_warnings(model) + unused_remarks(model)

@@ -7,13 +7,15 @@ from uq.expr.graph import NAN, ZERO, Expr, labels, state_symbol, substitute
 from uq.formats.language.document import Field
 from uq.formats.language.names import input_name, split_element
 from uq.model.axes import Slot, select, selected
-from uq.model.checks import dependency_order
-from uq.model.flattening import narrowest
+from uq.model.flattening import merge_parts
+from uq.model.ordering import dependency_order
 from uq.model.scope import Scope
 from uq.model.values import Formulas, read_values
 
 
 class Compartments:
+    """`top_keys` are those that belong above the first section, for the hint if one does not."""
+
     def __init__(self, scope: Scope, states: Sequence[str], top_keys: Collection[str]) -> None:
         self.scope, self.problems, self.top_keys = scope, scope.problems, top_keys
         self.names = dict.fromkeys(split_element(state)[0] for state in states)
@@ -32,24 +34,26 @@ class Compartments:
         with self.problems.gather():
             for entry in field.elements() if field else []:
                 with self.problems.gather():
-                    own = selected(*self.part(input_name(entry.string()), entry.place))
-                    if twice := [name for name in own if name in names]:
+                    states = selected(*self.part(input_name(entry.string()), entry.place))
+                    if twice := [name for name in states if name in names]:
                         raise entry.error(f"duplicate state '{twice[0]}'", "List it once.")
-                    names |= dict.fromkeys(own)
+                    names |= dict.fromkeys(states)
         return tuple(names)
 
     def formulas(self, entries: Mapping[str, Field]) -> Formulas:
+        """The formula of each state that a section names."""
         parts = []
         for key, field in entries.items():
             with self.problems.gather():
                 name, slots = self.part(key, field.key_place)
                 parts.append((field.key_place, read_values(name, slots, field, self.scope)))
-        return narrowest(parts, self.problems)
+        return merge_parts(parts, self.problems)
 
     def new_infections(
         self, entries: Mapping[str, Field], infected: Collection[str]
     ) -> dict[str, Expr]:
         formulas = self.formulas(entries)
+        # The elements of an array share a place, where only the first is reported.
         healthy = {place: s for s, (_, place) in reversed(formulas.items()) if s not in infected}
         for place, state in healthy.items():
             cause = f"'{state}' is not an infected state"

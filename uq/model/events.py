@@ -1,12 +1,8 @@
-"""Read a model's [[events]], and check their times."""
+"""Read a model's [[events]]: when each happens, and what it changes."""
 
-import math
 from collections.abc import Mapping
 
-import numpy as np
-
-from uq.errors import Problems, listing, refuse, suggest
-from uq.expr.evaluator import compute
+from uq.errors import Place, Problems, listing, refuse, suggest
 from uq.expr.graph import NAN, Expr, labels, ordered
 from uq.expr.operations import JUMPS
 from uq.formats.language.document import Field
@@ -16,7 +12,7 @@ from uq.formats.language.syntax import Statement
 from uq.model.axes import elements
 from uq.model.flattening import flatten
 from uq.model.functions import truth
-from uq.model.model import Event, Model
+from uq.model.model import Event
 from uq.model.scope import Scope
 
 MAX_EVENTS = 1000
@@ -45,6 +41,19 @@ def _event(entry: Field, scope: Scope, targets: Mapping[str, Expr]) -> Event:
     place = (keys.get("at") or keys.get("when") or keys.get("do") or entry).place
     if "do" not in keys:
         problems.add(place, "this event does nothing", 'Add a line such as do = "S = 0.9*S".')
+    _check_timing(keys, place, problems)
+    return Event(
+        changes=changes,
+        place=place,
+        at=_times(keys["at"], scope) if "at" in keys else (),
+        every=_time(keys["every"], scope) if "every" in keys else None,
+        when=_test(keys["when"], scope) if "when" in keys else None,
+        at_start=keys["at_start"].boolean() if "at_start" in keys else True,
+        together=keys["together"].boolean() if "together" in keys else False,
+    )
+
+
+def _check_timing(keys: Mapping[str, Field], place: Place, problems: Problems) -> None:
     if "at" in keys and "when" in keys:
         remedy = 'Keep one. For a change that has a condition, write do = "x = 1 if test else x".'
         problems.add(keys["when"].key_place, "an event has 'at' or 'when', not both", remedy)
@@ -56,15 +65,6 @@ def _event(entry: Field, scope: Scope, targets: Mapping[str, Expr]) -> Event:
         problems.add(keys["every"].key_place, "'every' goes with 'at'", remedy)
     elif "at_start" in keys and "at" in keys:
         problems.add(keys["at_start"].key_place, "'at_start' goes with 'when'", "Remove it.")
-    return Event(
-        changes=changes,
-        place=place,
-        at=_times(keys["at"], scope) if "at" in keys else (),
-        every=_time(keys["every"], scope) if "every" in keys else None,
-        when=_test(keys["when"], scope) if "when" in keys else None,
-        at_start=keys["at_start"].boolean() if "at_start" in keys else True,
-        together=keys["together"].boolean() if "together" in keys else False,
-    )
 
 
 def _times(field: Field, scope: Scope) -> tuple[Expr, ...]:
@@ -96,8 +96,10 @@ def _test(field: Field, scope: Scope) -> Expr:
     if not field.is_text:
         raise field.error("'when' must be a test, in quotes", "For a time, write at = 10.")
     test = scope.read(field)
-    smooth = test.op == "eq" and not any(node.op in JUMPS for node in ordered(test.args))
-    if smooth and test.has_time:
+    is_smooth_equality = test.op == "eq" and not any(
+        node.op in JUMPS for node in ordered(test.args)
+    )
+    if is_smooth_equality and test.has_time:
         cause = "this test holds for an instant only, which a run would miss"
         raise field.error(cause, "For a time, write at = 10. Otherwise compare with >= or <=.")
     return truth(test)
@@ -106,6 +108,7 @@ def _test(field: Field, scope: Scope) -> Expr:
 def _changes(
     field: Field, scope: Scope, targets: Mapping[str, Expr]
 ) -> tuple[tuple[Expr, Expr], ...]:
+    """Each symbol that the key `do` sets, with its new value."""
     problems = field.problems
     changes: dict[Expr, Expr] = {}
     if not field.is_text:
@@ -141,20 +144,3 @@ def _check_target(statement: Statement, scope: Scope, targets: Mapping[str, Expr
     if elements(name, scope.shape(name))[0] not in targets:
         remedy = "Set a state or a parameter that it uses, or move it to [parameters]."
         raise refuse(place, f"'{name}' is not a state or a parameter", remedy)
-
-
-def check_events(model: Model, problems: Problems) -> None:
-    """Refuse times that move in the course of a run, or that make no sense at the baseline."""
-    known = {model.symbols[name]: np.float64(value) for name, value in model.baseline.items()}
-    for event in model.events:
-        times = [*event.at, *([] if event.every is None else [event.every])]
-        values = [float(value) for value in compute(times, known)]
-        if moving := [node.label for node in ordered(times) if node in model.moving]:
-            cause = f"the time of this event uses '{moving[0]}', which events change"
-            problems.add(event.place, cause, f'Write when = "t >= {moving[0]}" instead.')
-        elif early := [time for time in values[: len(event.at)] if not time >= 0]:
-            cause = f"this event is at t = {early[0]:g}, but a run starts at 0"
-            problems.add(event.place, cause, "Give a time of 0 or more.")
-        elif event.every is not None and not 0 < values[-1] < math.inf:
-            cause = f"this event repeats every {values[-1]:g}"
-            problems.add(event.place, cause, "Give 'every' a value above 0.")

@@ -1,4 +1,8 @@
-"""An array that one column of draws moves: c is a factor on it, and c[:] its elements' value."""
+"""Columns of draws that move a whole array.
+
+A column with an array's bare name, c, is a *factor* that multiplies every element. A column named
+as a *slice*, c[:] or C[child,:], gives its value to every element of that slice.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -15,6 +19,8 @@ Column = TypeVar("Column")
 
 
 class Limits(NamedTuple):
+    """The baseline and the bounds of a column of draws."""
+
     baseline: float
     least: float
     most: float
@@ -62,10 +68,13 @@ def as_model_inputs(model: Model, draws: Mapping[str, Column]) -> dict[str, Colu
 
 
 def _scaled(model: Model, array: str) -> list[str]:
-    """An element that is derived from another follows it, and must not get the factor twice."""
-    own, followers = set(model.arrays[array]), set[str]()
+    """The elements that the factor multiplies.
+
+    One that is derived from another element follows it, and must not get the factor twice.
+    """
+    members, followers = set(model.arrays[array]), set[str]()
     for name, used in model.uses.items():
-        if any(other in own or other in followers for other in used):
+        if any(other in members or other in followers for other in used):
             followers.add(name)
     return [name for name in model.arrays[array] if name not in followers]
 
@@ -82,7 +91,10 @@ def with_factors(model: Model, drawn: Iterable[str]) -> Model:
 
 
 def _factors_within(value: float, low: float, high: float) -> list[float]:
-    """A quotient may round outward, so that its product would pass the bound."""
+    """The least and the greatest factor that keep a value within its bounds.
+
+    A quotient may round outward, so that its product passes the bound. It is then moved inward.
+    """
     ends = (low / value, high / value)
     return sorted(x if low <= x * value <= high else math.nextafter(x, 1) for x in ends)
 

@@ -1,22 +1,22 @@
-"""Write out equations with indices, as one scalar equation for each element."""
+"""Write out equations with indices, as one scalar equation for each element.
+
+Several statements may share an array between them. Where they overlap, the one for the smaller
+part wins, so that S[1]' = ... is an exception to S[age]' = ....
+"""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from graphlib import CycleError, TopologicalSorter
 from typing import TypeVar
 
-from uq.errors import Place, Problems, refuse
-from uq.expr.graph import NAN, ZERO, Expr, labels, make, ordered, rewrite, substitute
+from uq.errors import Place, Problems, listing, refuse
+from uq.expr.graph import NAN, ZERO, Expr, ordered
 from uq.formats.language.syntax import (
-    Call,
     Chain,
-    Element,
     Label,
     Name,
     Node,
     Number,
-    Over,
     Statement,
     Whole,
 )
@@ -27,11 +27,10 @@ from uq.model.axes import (
     axis_named,
     element,
     elements,
-    needed_axis,
+    require_axis,
     selected,
-    wrong_count,
+    wrong_index_count,
 )
-from uq.model.checks import dependency_order
 from uq.model.scope import Scope
 
 T = TypeVar("T")
@@ -57,7 +56,7 @@ def with_axis_names(slots: Sequence[Slot]) -> list[Slot]:
     ]
 
 
-def narrowest(parts: Iterable[tuple[Place, Mapping[str, T]]], problems: Problems) -> dict[str, T]:
+def merge_parts(parts: Iterable[tuple[Place, Mapping[str, T]]], problems: Problems) -> dict[str, T]:
     """Join values that were given for parts of arrays. A part inside another wins over it."""
     found: dict[str, T] = {}
     owners: dict[str, tuple[Place, Mapping[str, T]]] = {}
@@ -84,16 +83,17 @@ def flatten(statements: Sequence[Statement], scope: Scope) -> dict[str, Expr]:
         (s.target.place, dict.fromkeys(selected(name, at), s))
         for s, at in zip(statements, slots, strict=True)
     ]
-    owners = narrowest(parts, scope.problems)
+    owners = merge_parts(parts, scope.problems)
     found: dict[str, Expr] = {}
-    for statement, own in zip(statements, slots, strict=True):
-        found |= _expanded(statement, own, owners, scope)
+    for statement, its_slots in zip(statements, slots, strict=True):
+        found |= _expanded(statement, its_slots, owners, scope)
     return found
 
 
 def _expanded(
     statement: Statement, slots: list[Slot], owners: Mapping[str, Statement], scope: Scope
 ) -> dict[str, Expr]:
+    """The value of each element of which `owners` says that this statement gives it."""
     name, node, shape = statement.target.name, statement.value, tuple(s.axis for s in slots)
     past_ends = scope.past_ends
     values = scope.expand(
@@ -117,12 +117,13 @@ def _is_undefined(node: Expr) -> bool:
 
 
 def _slots(statement: Statement, scope: Scope) -> list[Slot]:
+    """The part of each axis that the left-hand side covers."""
     name, subscripts = statement.target.name, statement.subscripts
     shape = scope.shape(name)
     if not subscripts:
         return with_axis_names([along(axis, whole=True) for axis in shape])
     if len(subscripts) != len(shape):
-        raise wrong_count(name, shape, len(subscripts), statement.target.place)
+        raise wrong_index_count(name, shape, len(subscripts), statement.target.place)
     slots = [_slot(*pair, statement, scope) for pair in zip(subscripts, shape, strict=True)]
     names = [slot.name for slot in slots]
     for node, slot in reversed(list(zip(subscripts, slots, strict=True))):
@@ -133,22 +134,24 @@ def _slots(statement: Statement, scope: Scope) -> list[Slot]:
 
 
 def _slot(node: Node, axis: Axis, statement: Statement, scope: Scope) -> Slot:
+    """What one subscript on the left covers. It is `:`, an axis, a label or a new index."""
     if isinstance(node, Whole):
         return along(axis, whole=True)
     pair = named_index(node)
     if isinstance(node, Name) and axis_named(scope.symbols, node.name):
         pair = node, node
     if pair:
-        own = needed_axis(scope.symbols, pair[1].name, pair[1].place)
-        if not own.lies_on(axis):
-            cause = f"this place is for the axis '{axis.name}', not '{own.name}'"
+        named = require_axis(scope.symbols, pair[1].name, pair[1].place)
+        if not named.is_part_of(axis):
+            cause = f"this place is for the axis '{axis.name}', not '{named.name}'"
             raise refuse(node.place, cause, "Check the order of the indices.")
-        return Slot(axis, [axis.positions[label] for label in own.labels], pair[0].name)
+        return Slot(axis, [axis.positions[label] for label in named.labels], pair[0].name)
     if isinstance(node, Label | Number) or node.written in axis.positions:
         return Slot(axis, [scope.position(node, axis)])
     if isinstance(node, Name):
+        # An index that the right-hand side never uses is taken for a misspelt label.
         if statement.value and not any(is_name(n, node.name) for n in statement.value.walk()):
-            raise axis.lacks(node.name, node.place)
+            raise axis.no_such_label(node.name, node.place)
         return along(axis, node.name)
     remedy = "Move the step to the right: write S[age] = S[age - 1], not S[age + 1] = S[age]."
     raise refuse(node.place, "an index on the left is an axis or a label", remedy)
@@ -159,79 +162,13 @@ def is_name(node: Node, name: str) -> bool:
 
 
 def flatten_all(statements: Sequence[Statement], scope: Scope) -> dict[str, Expr]:
-    """The same for a state or a definition, which needs an equation for every element."""
+    """`flatten` for a state or a definition, which needs an equation for every element."""
     target = statements[0].target
     names = elements(target.name, scope.shape(target.name))
     with scope.problems.gather():
         found = flatten(statements, scope)
         if missing := [name for name in names if name not in found]:
-            more = f" and {len(missing) - 1} more" * (len(missing) > 1)
-            cause = f"there is no equation for {missing[0]}{more}"
+            cause = f"there is no equation for {listing(missing, 1)}"
             raise refuse(target.place, cause, "Every element needs one, if only ... = 0.")
         return {name: found[name] for name in names}
     return dict.fromkeys(names, NAN)
-
-
-def define(
-    groups: Mapping[str, Sequence[Statement]], scope: Scope, symbols: dict[str, Expr]
-) -> dict[str, Expr]:
-    """Work out the definitions, each after those that it uses, and enter them in `symbols`."""
-    places = {name: group[0].target.place for name, group in groups.items()}
-    members = {name: elements(name, scope.shape(name)) for name in groups}
-    uses = {
-        name: [used for s in group if s.value for used in _mentions(s.value, _indices(s))]
-        for name, group in groups.items()
-    }
-    # An array may build on its own elements, as survival does. Those stand in for one another
-    # until all are read, and are then put in order one by one.
-    recurring = _recurring(uses, [name for name in groups if scope.shape(name)])
-    standing = {e: make("definition", label=e) for name in recurring for e in members[name]}
-    symbols |= standing
-    uses = {name: [used for used in uses[name] if used not in recurring] for name in uses}
-    found: dict[str, Expr] = {}
-    for name in dependency_order(uses, places, scope.problems):
-        found |= (values := flatten_all(groups[name], scope))
-        if name not in recurring:
-            symbols |= values
-    if standing:
-        known = dict.fromkeys(standing.values(), NAN)
-        uses = {name: labels([found[name]], "definition") for name in standing}
-        places = {e: places[name] for name in recurring for e in members[name]}
-        for name in dependency_order(uses, places, scope.problems):
-            known[standing[name]] = substitute(found[name], known)
-        symbols |= zip(found, rewrite(found.values(), known), strict=True)
-    return {e: symbols[e] for name in groups for e in members[name]}
-
-
-def _indices(statement: Statement) -> set[str]:
-    return {n.name for part in statement.subscripts for n in part.walk() if isinstance(n, Name)}
-
-
-def _mentions(node: Node, indices: Collection[str]) -> Iterable[str]:
-    if isinstance(node, Name) and node.name not in indices:
-        yield node.name
-    if isinstance(node, Call) and node.is_of_time:
-        yield node.function.name
-    children = node.children
-    if isinstance(node, Element):
-        yield node.array.name
-        children = tuple(child for child in children if not isinstance(child, Name))
-    if isinstance(node, Over):
-        indices = {*indices, *(index.name for index, _ in node.loops)}
-    for child in children:
-        yield from _mentions(child, indices)
-
-
-def _recurring(uses: Mapping[str, list[str]], arrays: Collection[str]) -> list[str]:
-    """The arrays whose definitions lead back to themselves."""
-    graph, found = dict(uses), []
-    while arrays:
-        try:
-            TopologicalSorter(graph).prepare()
-            break
-        except CycleError as error:
-            ring = error.args[1][1:]
-            cut = [name for name in ring if name in arrays]
-            found += cut
-            graph |= {name: [] for name in cut or ring}
-    return found

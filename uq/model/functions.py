@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import reduce
+from typing import NamedTuple
 
 from uq.expr.graph import ONE, ZERO, Expr, apply
 from uq.expr.operations import FUNCTIONS
@@ -10,8 +11,13 @@ from uq.expr.operations import FUNCTIONS
 _ARITHMETIC = {"+": "add", "-": "sub", "*": "mul", "/": "div", "^": "pow"}
 _COMPARE = {"<": "lt", "<=": "le", ">": "lt", ">=": "le", "==": "eq", "!=": "ne"}
 
-# Each function's least and greatest number of arguments, and what builds it.
-Signature = tuple[int, float, Callable[..., Expr]]
+
+class Signature(NamedTuple):
+    """A function's least and greatest number of arguments, and what builds its graph."""
+
+    least: int
+    most: float
+    build: Callable[..., Expr]
 
 
 def _fold(op: str) -> Callable[..., Expr]:
@@ -22,14 +28,15 @@ def _unary(op: str) -> Callable[..., Expr]:
     return lambda x: apply(op, x)
 
 
-SIGNATURES: dict[str, Signature] = {name: (1, 1, _unary(name)) for name in FUNCTIONS} | {
-    "min": (2, math.inf, _fold("min")),
-    "max": (2, math.inf, _fold("max")),
-    "mod": (2, 2, lambda a, b: a - b * apply("floor", a / b)),
+SIGNATURES = {name: Signature(1, 1, _unary(name)) for name in FUNCTIONS} | {
+    "min": Signature(2, math.inf, _fold("min")),
+    "max": Signature(2, math.inf, _fold("max")),
+    "mod": Signature(2, 2, lambda a, b: a - b * apply("floor", a / b)),
 }
 
 
 def truth(value: Expr) -> Expr:
+    """1 where the value is not zero, and else 0."""
     return value if value.op in _COMPARE.values() else apply("ne", value, ZERO)
 
 
@@ -41,8 +48,11 @@ def either(a: Expr, b: Expr) -> Expr:
     return apply("if", truth(a), ONE, truth(b))
 
 
-def compare(a: Expr | float, mark: str, b: Expr | float) -> Expr:
-    return apply(_COMPARE[mark], *((b, a) if mark[0] == ">" else (a, b)))
+def compare(a: Expr | float, operator: str, b: Expr | float) -> Expr:
+    """The graph has no "greater than", so a > b becomes b < a."""
+    if operator in (">", ">="):
+        a, b = b, a
+    return apply(_COMPARE[operator], a, b)
 
 
 def chain(args: Sequence[Expr], operators: Sequence[str]) -> Expr:
@@ -50,6 +60,6 @@ def chain(args: Sequence[Expr], operators: Sequence[str]) -> Expr:
     if operators[0] in ("and", "or"):
         return reduce(both if operators[0] == "and" else either, args)
     value = args[0]
-    for mark, arg in zip(operators, args[1:], strict=True):
-        value = apply(_ARITHMETIC[mark], value, arg)
+    for operator, arg in zip(operators, args[1:], strict=True):
+        value = apply(_ARITHMETIC[operator], value, arg)
     return value

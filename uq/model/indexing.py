@@ -1,8 +1,15 @@
-"""The indices that are in force while an expression is read, and the elements that they pick."""
+"""The indices that are in force while an expression is read, and the elements that they pick.
+
+An expression over arrays is read once for each element, by `Indexing.expand`. An array in it finds
+its element in one of two ways: by a named index, as in I[a], or by broadcasting, where a bare I or
+I[:] takes the position that the element being read has on the same axis. Subscripts are therefore
+constants, and a subscript that steps past the end of its axis gives 0.
+"""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
 
 from uq.errors import InputError, Place, refuse
 from uq.expr.graph import NAN, ZERO, Expr
@@ -29,30 +36,60 @@ from uq.model.axes import (
     element,
     shape_of,
     signature,
-    wrong_count,
+    wrong_index_count,
 )
 
-MAX_WORK = 2_000_000
-GATHERING = ("sum", "min", "max")
+MAX_TERMS = 2_000_000
+AGGREGATES = ("sum", "min", "max")
 
-Index = tuple[Axis, int]
+
+class Index(NamedTuple):
+    """The position that an index has reached on its axis."""
+
+    axis: Axis
+    position: int
+
+    @property
+    def label(self) -> str:
+        return self.axis.labels[self.position]
+
+    @property
+    def value(self) -> float:
+        """What it stands for in arithmetic."""
+        return self.axis.values[self.position]
+
+
+class CachedAggregate(NamedTuple):
+    value: Expr
+    past_ends: int
+    call: Call
+    """The key holds the id of this node. Keeping it alive stops that id from being reused."""
 
 
 class Indexing(ABC):
-    """A fault in an index raises InputError."""
+    """The part of `Scope` that deals with arrays. A fault in a subscript raises InputError.
+
+    Attributes:
+        bound: The named indices that are in force.
+        frames: The indices that a bare array may broadcast over, in order of preference: those of
+            the axes that are taken whole, and then all of them.
+        terms: How many nodes of syntax have been read, which limits the size of a model.
+        faults: How many errors have been reported.
+        past_ends: How many subscripts have stepped past the end of an axis.
+        aggregates: The sums and extremes already read, for the other elements that share them.
+    """
 
     def __init__(self, symbols: Mapping[str, Expr]) -> None:
         self.symbols = symbols
         self.bound: dict[str, Index] = {}
-        # What an array with no index follows: the slots taken whole, or else all of them.
         self.frames: tuple[tuple[Index, ...], ...] = ()
-        self.work = self.faults = self.past_ends = 0
+        self.terms = self.faults = self.past_ends = 0
         self.in_subscript = False
-        # Each sum, its indices past an end, and its node, kept so that no other takes its id.
-        self.sums: dict[tuple[object, ...], tuple[Expr, int, Call]] = {}
+        self.aggregates: dict[tuple[object, ...], CachedAggregate] = {}
 
     @abstractmethod
-    def lower(self, node: Node) -> Expr: ...
+    def lower(self, node: Node) -> Expr:
+        """The graph of a parsed expression."""
 
     def expand(
         self,
@@ -60,42 +97,50 @@ class Indexing(ABC):
         place: Place,
         value: Callable[[], Expr],
         keep: Callable[[Positions], bool] = lambda _: True,
-        framed: bool = False,
+        broadcast: bool = False,
     ) -> dict[Positions, Expr]:
-        """The value at each position. After a fault the rest are NaN, so it is reported once.
+        """Call `value` at each position that the slots cover, with their indices in force.
 
-        If `framed`, an array with no index follows the slots even where none is taken whole.
+        After a fault the remaining values are NaN, so that it is reported only once.
+
+        Args:
+            slots: The part of each axis to run over.
+            place: Where to report an expression that is too large.
+            value: Reads the expression.
+            keep: Which positions are wanted.
+            broadcast: Whether bare arrays broadcast over the slots even if none is taken whole.
         """
-        outer, frames, faults, start = self.bound, self.frames, self.faults, self.work
+        outer, frames, faults, start = self.bound, self.frames, self.faults, self.terms
         count = math.prod(len(slot.positions) for slot in slots)
-        self._afford(count, place)
+        self._check_size(count, place)
         names, whole = [slot.name for slot in slots], [slot.whole for slot in slots]
         found: dict[Positions, Expr] = {}
         try:
             for at in filter(keep, covered(slots)):
-                indices = tuple((slot.axis, i) for slot, i in zip(slots, at, strict=True))
+                indices = tuple(Index(slot.axis, i) for slot, i in zip(slots, at, strict=True))
                 self.bound = outer | {n: i for n, i in zip(names, indices, strict=True) if n}
-                if framed or any(whole):
+                if broadcast or any(whole):
                     taken = tuple(i for i, is_whole in zip(indices, whole, strict=True) if is_whole)
                     self.frames = (taken, indices)
-                before = self.work
+                before = self.terms
                 found[at] = value() if self.faults == faults else NAN
-                # The first element may have filled the store of sums that the others draw on.
+                # The cost of the rest is estimated from the second element, since the first also
+                # pays for the sums that they all share.
                 if len(found) == 2:
-                    self._afford((self.work - before) * (count - 2), place)
-                elif self.work > start:
-                    self._afford(0, place)
+                    self._check_size((self.terms - before) * (count - 2), place)
+                elif self.terms > start:
+                    self._check_size(0, place)
         finally:
             self.bound, self.frames = outer, frames
             if not outer and not frames:
-                self.sums.clear()
+                self.aggregates.clear()
         return found
 
-    def _afford(self, work: int, place: Place) -> None:
-        if self.work + work > MAX_WORK:
+    def _check_size(self, terms_to_come: int, place: Place) -> None:
+        if self.terms + terms_to_come > MAX_TERMS:
             raise refuse(
                 place,
-                f"written out for each element, this is over the limit of {MAX_WORK:,} terms",
+                f"written out for each element, this is over the limit of {MAX_TERMS:,} terms",
                 "Give inner sums names, on lines of their own, or use fewer strata.",
             )
 
@@ -103,21 +148,15 @@ class Indexing(ABC):
         """The axes along which an expression has many values: those of I, I[:] or I[age]."""
         if isinstance(node, Name):
             axis = axis_named(self.symbols, node.name)
-            return () if node.name in bound else (axis,) if axis else self.shape(node.name)
+            if node.name in bound:
+                return ()
+            return (axis,) if axis else self.shape(node.name)
         if isinstance(node, Element):
-            found: list[Axis] = []
-            named: set[str] = set(bound)
-            for part, axis in zip(node.operands, self.shape(node.array.name), strict=False):
-                found += [axis] * isinstance(part, Whole)
-                for name in (n.name for n in part.walk() if isinstance(n, Name)):
-                    if name not in named and (other := axis_named(self.symbols, name)):
-                        found.append(other)
-                        named.add(name)
-            return tuple(found)
+            return self._free_axes_of_element(node, bound)
         if isinstance(node, Over):
             bound = {*bound, *(index.name for index, _ in node.loops)}
         if isinstance(node, Call) and len(node.operands) == 1:
-            if node.function.name in GATHERING and not isinstance(node.operands[0], Over):
+            if node.function.name in AGGREGATES and not isinstance(node.operands[0], Over):
                 return ()
             if shape := self.shape(initial_name(node.function.name)):
                 return shape
@@ -129,11 +168,23 @@ class Indexing(ABC):
             merged += [axis for axis in shape if axis not in merged]
         return tuple(merged)
 
+    def _free_axes_of_element(self, node: Element, bound: Collection[str]) -> Shape:
+        found: list[Axis] = []
+        named = set(bound)
+        for part, axis in zip(node.operands, self.shape(node.array.name), strict=False):
+            if isinstance(part, Whole):
+                found.append(axis)
+            for name in (n.name for n in part.walk() if isinstance(n, Name)):
+                if name not in named and (other := axis_named(self.symbols, name)):
+                    found.append(other)
+                    named.add(name)
+        return tuple(found)
+
     def shape(self, name: str) -> Shape:
         return shape_of(self.symbols, name)
 
-    def followed(self, axes: Sequence[Axis]) -> list[int] | None:
-        """The positions of an array or slice that stands for its elements, one by one."""
+    def broadcast_positions(self, axes: Sequence[Axis]) -> list[int] | None:
+        """The element that a bare array with these axes stands for. None if it matches no frame."""
         for frame in self.frames:
             matches = {a.name: [i for b, i in frame if b.name == a.name] for a in axes}
             if sum(map(len, matches.values())) == len(axes) and all(matches.values()):
@@ -147,11 +198,12 @@ class Indexing(ABC):
         if node.name in self.bound:
             return self.bound[node.name]
         axis = axis_named(self.symbols, node.name)
-        return (axis, at[0]) if axis and (at := self.followed([axis])) else None
+        return Index(axis, at[0]) if axis and (at := self.broadcast_positions([axis])) else None
 
     def whole_array(self, name: str, node: Node) -> Expr:
+        """The element that an array with no subscript stands for here."""
         shape = self.shape(name)
-        if (at := self.followed(shape)) is None:
+        if (at := self.broadcast_positions(shape)) is None:
             first = element(name, shape, [0] * len(shape))
             raise refuse(
                 node.place,
@@ -161,11 +213,12 @@ class Indexing(ABC):
         return self.symbols[element(name, shape, at)]
 
     def pick(self, node: Element) -> Expr:
+        """The element that an array with subscripts stands for here."""
         name, parts = node.array.name, node.operands
         if len(parts) != len(shape := self.shape(name)) or not parts:
-            raise wrong_count(name, shape, len(parts), node.place)
+            raise wrong_index_count(name, shape, len(parts), node.place)
         sliced = [axis for part, axis in zip(parts, shape, strict=True) if isinstance(part, Whole)]
-        if (taken := self.followed(sliced) if sliced else []) is None:
+        if (taken := self.broadcast_positions(sliced) if sliced else []) is None:
             cause = "this slice has many values, where one belongs"
             raise refuse(node.place, cause, f"Add them up with sum({node.written[:60]}).")
         at = []
@@ -179,14 +232,14 @@ class Indexing(ABC):
     def position(self, node: Node, axis: Axis) -> int:
         """Where a subscript points along an axis. It may be past either end."""
         if index := self.index(node):
-            return _moved(index, axis, node)
+            return _position_on(index, axis, node)
         if isinstance(node, Label):
             return axis.position(node.label, node.place)
         if (written := node.written) in axis.positions:
             return axis.positions[written]
         if isinstance(node, Name) and node.name not in self.symbols:
             if not self.bound:
-                raise axis.lacks(written, node.place)
+                raise axis.no_such_label(written, node.place)
             cause = f"'{written}' is neither an index here nor a label of '{axis.name}'"
             remedy = f"Sum over it, as in sum(... for {written} in {axis.name}), or correct it."
             raise refuse(node.place, cause, remedy)
@@ -194,30 +247,38 @@ class Indexing(ABC):
             a, test, b = node.operands
             return self.position(a if self._constant(test) else b, axis)
         if isinstance(node, Chain) and node.operators[0] in "+-":
-            signs = [1, *(1 if mark == "+" else -1 for mark in node.operators)]
-            for k, part in enumerate(node.operands):
-                if signs[k] > 0 and (index := self.index(part)):
-                    others = (j for j in range(len(signs)) if j != k)
-                    step = sum(signs[j] * self._constant(node.operands[j]) for j in others)
-                    if not float(step).is_integer():
-                        raise refuse(node.place, "an index moves by whole steps", "Use floor().")
-                    return _moved(index, axis, part) + int(step)
+            shifted = self._shifted_position(node, axis)
+            if shifted is not None:
+                return shifted
         value = self._constant(node)
         if value in axis.values:
             return axis.values.index(value)
         beyond = not min(axis.values) <= value <= max(axis.values)
         if beyond and any(map(self.index, node.walk())):
-            return -1
-        raise axis.lacks(written if beyond else f"{value:g}", node.place)
+            return -1  # Any position that is off the axis will do.
+        raise axis.no_such_label(written if beyond else f"{value:g}", node.place)
+
+    def _shifted_position(self, node: Chain, axis: Axis) -> int | None:
+        """Where an index plus or minus constants points, as age - 1 does. None for other sums."""
+        signs = [1, *(1 if operator == "+" else -1 for operator in node.operators)]
+        for k, part in enumerate(node.operands):
+            if signs[k] > 0 and (index := self.index(part)):
+                others = (j for j in range(len(signs)) if j != k)
+                step = sum(signs[j] * self._constant(node.operands[j]) for j in others)
+                if not float(step).is_integer():
+                    raise refuse(node.place, "an index moves by whole steps", "Use floor().")
+                return _position_on(index, axis, part) + int(step)
+        return None
 
     def _constant(self, node: Node) -> float:
+        """The value of a part of a subscript."""
         before, self.in_subscript = self.in_subscript, True
         try:
             faults, value = self.faults, self.lower(node)
         finally:
             self.in_subscript = before
         if self.faults > faults:
-            raise InputError
+            raise InputError  # It is empty, since the fault has been reported.
         if value.op != "number" or not math.isfinite(value.value):
             raise refuse(
                 node.place,
@@ -227,11 +288,11 @@ class Indexing(ABC):
         return value.value
 
 
-def _moved(index: Index, axis: Axis, node: Node) -> int:
-    own, at = index
-    if own.name == axis.name:
-        return at
-    if own.lies_on(axis):
-        return axis.positions[own.labels[at]]
-    cause = f"'{node.written}' runs over '{own.name}', but this place is for '{axis.name}'"
+def _position_on(index: Index, axis: Axis, node: Node) -> int:
+    """The index's position on an axis, which is its own or one that its own is a part of."""
+    if index.axis.name == axis.name:
+        return index.position
+    if index.axis.is_part_of(axis):
+        return axis.positions[index.label]
+    cause = f"'{node.written}' runs over '{index.axis.name}', but this place is for '{axis.name}'"
     raise refuse(node.place, cause, "Check the order of the indices.")

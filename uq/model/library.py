@@ -1,4 +1,7 @@
-"""Find a model by its path, or by the name under which it is bundled."""
+"""Get a model from whatever names or holds it: a path, a bundled name, an SBML file or a dict.
+
+Each of these becomes a document, which `read_model` builds and checks.
+"""
 
 import datetime
 import os
@@ -6,16 +9,17 @@ from dataclasses import replace
 from pathlib import Path
 
 from uq.errors import Place, listing, refuse, suggest, warn
-from uq.formats.language.document import parse_document, read_document
+from uq.formats.language.document import Field, parse_document, read_document
 from uq.formats.language.source import Source
 from uq.formats.sbml.translate import as_model_file
 from uq.model.model import Model
-from uq.model.reader import read_model
+from uq.model.reader import read_model, starting_on
 
 _PACKAGE = Path(__file__).parent.parent
 
 
 def bundled_models() -> dict[str, Path]:
+    """The file of each model that comes with uq."""
     # A wheel holds the models inside the package. A checkout holds them beside it.
     folder = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.parent / "models"
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
@@ -30,7 +34,9 @@ def find_model(name: str, folder: Path, place: Place | None, kind: str = "model"
     if not os.path.exists(path):  # noqa: PTH110
         nearby = [str(Path(name).with_name(p.name)) for p in _siblings(path)] if path.name else []
         remedy = f"Give the path of a {kind} file, or a bundled model: {listing(bundled)}."
-        cause = f"there is no {kind} '{name}'" + (f" (looked for {path})" * (str(path) != name))
+        cause = f"there is no {kind} '{name}'"
+        if str(path) != name:
+            cause += f" (looked for {path})"
         raise refuse(place, cause, suggest(name, [*bundled, *nearby], remedy))
     return path
 
@@ -52,7 +58,22 @@ def load_model(model: str | os.PathLike[str]) -> Model:
     return found
 
 
+def model_from(source: Field, start_date: datetime.date | None = None) -> Model:
+    """The model that a field gives, as a `Model`, a table of keys, a path or a bundled name.
+
+    A path starts from the folder of the field's document. `start_date` replaces the model's own.
+    """
+    if isinstance(source.value, Model):
+        return starting_on(source.value, start_date) if start_date else source.value
+    if source.is_table:
+        return read_model(source, start_date)
+    name = os.fspath(source.value) if isinstance(source.value, Path) else source.string()
+    folder = replace(source, value="").file()
+    return open_model(find_model(name, folder, source.place), start_date)
+
+
 def open_model(path: Path, start_date: datetime.date | None = None) -> Model:
+    """Read a model file, or an SBML file by way of its translation into one."""
     if not is_sbml(path):
         return read_model(read_document(path), start_date)
     # A line number in a later error is that of the translation, and the source says so.

@@ -1,4 +1,10 @@
-"""A checked model, and the values that its inputs take for a set of draws."""
+"""A checked model: its equations as expression graphs, and what depends on what in them.
+
+The *inputs* of a model are its parameters and its initial values, which have names such as I(0).
+Each has one value for each draw, and a *derived* input gets it from other inputs. The *baseline* is
+the value of each input when nothing is drawn. Arrays are already written out, so every state,
+definition and input here is a scalar, with a name such as I[old].
+"""
 
 import datetime
 import math
@@ -28,17 +34,18 @@ from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
 from uq.model.derivation import InputResolver
 from uq.model.solving import Equation, Unknown
 
-_SHOWN = 60
+_MOST_ROWS_SHOWN = 60
 
 
 @dataclass(frozen=True)
 class Input:
-    """A parameter, or an initial value such as I(0)."""
+    """A parameter, or an initial value such as I(0). Its formula uses only other inputs."""
 
     formula: Expr
     place: Place
     bounds: tuple[float, float] = (-math.inf, math.inf)
     fixed: bool = False
+    """Whether the wildcard "*" in [vary] leaves it out."""
     about: str = ""
     unit: str = ""
     equation: Equation | None = None
@@ -73,15 +80,20 @@ class Event:
     together: bool = False
     """Whether the new values use those from before all the events of that instant."""
 
+    @property
+    def timing(self) -> list[Expr]:
+        """The expressions that decide when it happens."""
+        return [*self.at, *(part for part in (self.every, self.when) if part)]
+
 
 @dataclass(frozen=True)
 class Series:
-    """Where a data series has values. Its formula is among the definitions."""
+    """The span of times that a data series covers. Its formula is among the definitions."""
 
     start: float
     end: float
     outside: str
-    """Either hold or repeat. Empty if a run may not pass its ends."""
+    """What it does beyond its ends: "hold" or "repeat". It is empty if no run may go there."""
     place: Place
     warning: str = ""
     is_dated: bool = False
@@ -99,10 +111,13 @@ class Model:
     name: str
     place: Place
     text: str
+    """The text of the file that it was read from, if there was one."""
     rates: Mapping[str, Expr]
+    """The right-hand side of each state's equation, with the definitions substituted."""
     definitions: Mapping[str, Expr]
     inputs: Mapping[str, Input]
     source: str = ""
+    """Where the model was published."""
     time_unit: str = ""
     start_date: datetime.date | None = None
     """The date of t = 0."""
@@ -114,26 +129,30 @@ class Model:
     """The names that a simulation gives by default, if they are not the states."""
     axes: tuple[Axis, ...] = ()
     shapes: Mapping[str, Shape] = field(default_factory=dict)
+    """The axes of each array."""
     series: Mapping[str, Series] = field(default_factory=dict)
     written: Mapping[str, Any] = field(default_factory=dict)
-    """The model file as plain data, with values in place of files. No later change shows in it."""
+    """The document as plain data, with the contents of its files in place of their names.
+
+    `read_model` can build the model again from it. Later changes, such as [set], are not in it.
+    """
     file_notes: tuple[str, ...] = ()
-    """What was passed over or matched in the files of its arrays and series."""
+    """Notes on how the files of its arrays and series were read, such as rows left out."""
     file_warnings: tuple[str, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:
-        """The fields alone. What is cached is soon worked out again."""
-        return {own.name: getattr(self, own.name) for own in fields(self)}
+        """Pickle the fields alone. The cached properties are quick to work out again."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
 
     def _repr_html_(self) -> str:
         """What a notebook shows: the typeset equations, and the parameters."""
-        equations = equations_as_mathml(self.written.get("equations", ""))[:_SHOWN]
+        equations = equations_as_mathml(self.written.get("equations", ""))[:_MOST_ROWS_SHOWN]
         parameters = [
             (name, f"{value:.6g}", self.inputs[name].unit, self.inputs[name].about)
-            for name, value in list(self.parameters.items())[:_SHOWN]
+            for name, value in list(self.parameters.items())[:_MOST_ROWS_SHOWN]
         ]
         lines = "".join(f"<div style='margin:0.4em'>{a} {b}</div>" for a, b in equations)
         rows = "".join(
@@ -164,6 +183,7 @@ class Model:
 
     @cached_property
     def baseline(self) -> dict[str, float]:
+        """The value of every input when nothing is drawn."""
         values = self.resolve({})
         return {name: float(values[input_symbol(name)]) for name in self.inputs}
 
@@ -193,12 +213,13 @@ class Model:
 
     @cached_property
     def unsolved(self) -> "Model":
-        """With the first guess in place of each solved input. Its algebra is the same."""
+        """The model with each solved input at its first guess. The equations are the same."""
         plain = {name: replace(self.inputs[name], equation=None) for name in self.solved}
         return replace(self, inputs={**self.inputs, **plain}) if plain else self
 
     @cached_property
     def unknowns(self) -> dict[str, Unknown]:
+        """What finds the value of each solved input."""
         if not self.solved:
             return {}
         order = (name for name in self.unsolved.uses if name not in self.solved)
@@ -207,6 +228,7 @@ class Model:
         return {name: Unknown(name, eq, self.unsolved, formulas) for name, eq in equations if eq}
 
     def direct_uses(self) -> dict[str, list[str]]:
+        """`uses`, unsorted. It can be had even if the solved inputs form a cycle."""
         uses = {name: labels([entry.formula], "input") for name, entry in self.inputs.items()}
         return uses | {name: uses[name] + unknown.needs for name, unknown in self.unknowns.items()}
 
@@ -218,13 +240,17 @@ class Model:
 
     @cached_property
     def held(self) -> list[str]:
-        """The parameters that events set. In a run each is a state of that name, with no rate."""
+        """The parameters that events set. In a run, each is a state whose rate is zero."""
         targets = {target for event in self.events for target, _ in event.changes}
         return [name for name in self.inputs if input_symbol(name) in targets]
 
     @cached_property
     def moving(self) -> dict[Expr, Expr]:
-        """What stands in a run for each held parameter, and for each that is derived from one."""
+        """The expression that replaces a parameter in a run, if events change its value.
+
+        For a parameter that events set, that is its state. For one that is derived from such a
+        parameter, it is its formula in terms of those states.
+        """
         found = {input_symbol(name): state_symbol(name) for name in self.held}
         for name, used in self.uses.items():
             follows = not name.endswith("(0)") and any(input_symbol(u) in found for u in used)
@@ -249,23 +275,21 @@ class Model:
         """The inputs that some expressions depend on, through equations, events and formulas."""
         causes: dict[Expr, list[Expr]] = {}
         for event in self.events:
-            timing = [*event.at, *filter(None, (event.every, event.when))]
             for target, value in event.changes:
-                causes.setdefault(target, []).extend([value, *timing])
+                causes.setdefault(target, []).extend([value, *event.timing])
         reached: set[Expr] = set()
         pending = list(expressions)
         while pending:
             nodes = [node for node in ordered(pending, reached) if node not in reached]
             reached.update(nodes)
-            pending = [
-                input_symbol(u) for n in nodes if n.op == "input" for u in self.uses[n.label]
-            ]
-            pending += [cause for node in nodes for cause in causes.get(node, ())]
-            for state in (node.label for node in nodes if node.op == "state"):
-                if state in self.rates:
-                    pending += [self.rates[state], input_symbol(initial_name(state))]
-                else:  # A parameter that events set, as it stands in a run.
-                    pending.append(input_symbol(state))
+            pending = [cause for node in nodes for cause in causes.get(node, ())]
+            for node in nodes:
+                if node.op == "input":
+                    pending += map(input_symbol, self.uses[node.label])
+                elif node.op == "state" and node.label in self.rates:
+                    pending += [self.rates[node.label], input_symbol(initial_name(node.label))]
+                elif node.op == "state":  # It stands for a parameter that events set.
+                    pending.append(input_symbol(node.label))
         return {node.label for node in reached if node.op == "input"}
 
     def feeding(self, states: Iterable[str]) -> list[str]:
@@ -286,18 +310,19 @@ class Model:
         known: dict[Expr, Expr] = {}
         for name, used in self.uses.items():
             symbol = input_symbol(name)
-            if name in self.solved and name != free:
+            if name == free:
+                known[symbol] = symbol
+            elif name in self.solved:
                 moves = free and any(labels([known[input_symbol(u)]], "input") for u in used)
                 known[symbol] = symbol if moves else number(self.baseline[name])
             else:
-                known[symbol] = (
-                    symbol if name == free else substitute(self.inputs[name].formula, known)
-                )
+                known[symbol] = substitute(self.inputs[name].formula, known)
         return rewrite(expressions, known)
 
     def resolve(self, draws: Mapping[str, Array]) -> dict[Expr, Value]:
         """The value of every input: drawn where a draw is given, and else by its formula.
 
-        A solved input is NaN where its equation has no root.
+        A solved input is NaN where its equation has no root. For many calls with the same names,
+        keep an `InputResolver`.
         """
         return InputResolver(self, draws)(draws)

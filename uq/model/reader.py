@@ -1,13 +1,22 @@
-"""Read a model file. Each pass reports what it finds and goes on, so all errors come at once."""
+"""Build a model from a document. This is the only place where models are made from scratch.
+
+A document is the root `Field` of a TOML text (`parse_document`) or of a dict (`given`), and the two
+are read alike. All the names are declared first, so that an expression may use a name from any
+section. The expressions are then turned into graphs, and the model is checked at its baseline.
+
+Each step records the problems that it finds and goes on, so that they are all reported at once.
+Reading stops early only where one mistake would cause a flood of others.
+"""
 
 import datetime
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from uq.errors import Place, refuse, suggest
-from uq.expr.graph import NAN, Expr, input_symbol, state_symbol
+from uq.expr.graph import NAN, Expr, input_symbol, number, state_symbol
 from uq.formats.language.document import Field, given
 from uq.formats.language.equations import parse_equations
 from uq.formats.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
@@ -26,15 +35,17 @@ from uq.model.axes import (
     selected,
     signature,
 )
-from uq.model.checks import check_baseline, check_derivation
+from uq.model.checks import check_derivation, check_model
 from uq.model.compartments import Compartments
-from uq.model.events import check_events, read_events
-from uq.model.flattening import define, flatten_all, narrowest
+from uq.model.data_files import DataFiles
+from uq.model.definitions import read_definitions
+from uq.model.events import read_events
+from uq.model.flattening import flatten_all, merge_parts
 from uq.model.model import Event, Input, Model, Series
 from uq.model.scope import Scope
 from uq.model.series import read_one_series
 from uq.model.shapes import find_shapes
-from uq.model.values import InputReader, as_data, declared_slots
+from uq.model.values import InputReader, declared_slots
 
 MAX_STATES = 1000
 
@@ -45,65 +56,87 @@ _RESERVED = {"t": "time", "ngm_R0": "the computed R0"}
 
 
 def read_model(root: Field, start_date: datetime.date | None = None) -> Model:
-    """`start_date` is a study's, which replaces the model's own."""
-    return _Reader(root, start_date).read()
+    """The checked model. Raises InputError with every problem that was found.
+
+    Args:
+        root: A table with the keys of a model file. It may be part of a study's document.
+        start_date: A study's date for t = 0, which replaces the model's own.
+    """
+    if "model" in root.entries() and "equations" not in root.entries():
+        remedy = "Give the model that it names, or run the study with `uq run`."
+        raise refuse(Place(root.document.source.name), "this is a study, not a model", remedy)
+    model = _Reader(root, start_date).read()
+    check_model(model, root.problems)
+    root.problems.check()
+    return model
+
+
+def model_of_inputs(name: str, place: Place, baselines: Mapping[str, float]) -> Model:
+    """A model with no equations, for runs that a Python function or another program makes.
+
+    Its inputs may have any names, and a baseline may be NaN, so nothing is checked.
+    """
+    inputs = {key: Input(number(value), place) for key, value in baselines.items()}
+    return Model(name, place, text="", rates={}, definitions={}, inputs=inputs)
 
 
 def starting_on(model: Model, start_date: datetime.date) -> Model:
-    """A model that is already read, with another date for t = 0."""
+    """The model with another date for t = 0. It is built again if that moves a series."""
     if not any(series.is_dated for series in model.series.values()):
         written = model.written and {**model.written, "start_date": start_date.isoformat()}
         return replace(model, start_date=start_date, written=written)
-    moved = read_model(given(model.written, model.name), start_date)
-    notes, warnings = model.file_notes, model.file_warnings
     return replace(
-        moved, place=model.place, text=model.text, file_notes=notes, file_warnings=warnings
+        read_model(given(model.written, model.name), start_date),
+        place=model.place,
+        text=model.text,
+        file_notes=model.file_notes,
+        file_warnings=model.file_warnings,
     )
+
+
+class _Equations(NamedTuple):
+    """The statements of a model, grouped by the name on their left."""
+
+    rates: dict[str, list[Statement]]
+    definitions: dict[str, list[Statement]]
+    rejected: list[Statement]
+    """Those whose name could not be declared."""
 
 
 class _Reader:
     def __init__(self, root: Field, start_date: datetime.date | None) -> None:
         self.root, self.problems = root, root.problems
-        if "model" in root.entries() and "equations" not in root.entries():
-            remedy = "Give the model that it names, or run the study with `uq run`."
-            raise refuse(Place(root.document.source.name), "this is a study, not a model", remedy)
         self.fields = root.table(KEYS)
         self.declared: dict[str, Place] = {}
         self.symbols: dict[str, Expr] = {}
+        """What each name stands for. It is NaN until the name's expression has been read."""
         self.shapes: dict[str, Shape] = {}
         self.scope = Scope(self.symbols, self.problems)
         self.states: list[str] = []
         if "start_date" in self.fields:
-            own = self.fields[
-                "start_date"
-            ].date()  # Without it, every date would be one more error.
-            start_date = start_date or own
+            # A bad date raises at once, since every dated series would be one more error.
+            in_document = self.fields["start_date"].date()
+            start_date = start_date or in_document
         self.calendar = Calendar(self.label("time_unit"), start_date)
-        self.values = InputReader(self.scope, self.states, self.calendar)
+        self.files = DataFiles()
 
     def read(self) -> Model:
         statements = self.statements()
         axes = self.axes()
         parameters = self.declare_parameters()
         series = self.series()
-        groups, spare = self.declare_equations(statements, axes)
-        moving = {name: group for name, group in groups.items() if group[0].is_rate}
-        defined = {name: group for name, group in groups.items() if name not in moving}
+        equations = self.declare_equations(statements, axes)
 
         definitions = {name: self.symbols[name] for name in series}
-        definitions |= define(defined, self.scope, self.symbols)
-        rates = {
-            e: r for group in moving.values() for e, r in flatten_all(group, self.scope).items()
-        }
-        for statement in spare:
-            if statement.value and not statement.subscripts:
-                self.scope.lower(statement.value)
+        definitions |= read_definitions(equations.definitions, self.scope, self.symbols)
+        rates = self.rates(equations)
+        values = InputReader(self.scope, self.states, self.calendar, self.files)
         inputs: dict[str, Input] = {}
         for name, (slots, field) in parameters.items():
-            inputs |= self.values.read(name, slots, field)
-        targets = [*self.states, *inputs]
+            inputs |= values.read(name, slots, field)
+        event_targets = [*self.states, *inputs]
         compartments = Compartments(self.scope, self.states, KEYS)
-        inputs |= self.initial_values(compartments, moving)
+        inputs |= self.initial_values(values, compartments, equations.rates)
         check_derivation(inputs, self.problems)
 
         source = self.root.document.source
@@ -122,24 +155,28 @@ class _Reader:
             infected=infected,
             new_infections=compartments.new_infections(self.section("new_infections"), infected),
             disease_free=compartments.disease_free(self.section("disease_free"), infected),
-            events=self.events(targets),
+            events=self.events(event_targets),
             show=self.shown(),
             axes=tuple(axes.values()),
             shapes=self.shapes,
             series=series,
-            file_notes=tuple(note for file in self.values.files for note in file.notes),
-            file_warnings=tuple(line for file in self.values.files for line in file.warnings),
+            file_notes=tuple(note for file in self.files.opened for note in file.notes),
+            file_warnings=tuple(line for file in self.files.opened for line in file.warnings),
         )
         self.problems.check()
-        written = as_data(self.root, self.values.loaded) | {"name": model.name}
+        written = self.files.inlined(self.root) | {"name": model.name}
         if model.start_date:
             written["start_date"] = model.start_date.isoformat()
-        model = replace(model, written=written)
-        check_baseline(model, self.problems)
-        self.problems.check()
-        check_events(model, self.problems)
-        self.problems.check()
-        return model
+        return replace(model, written=written)
+
+    def rates(self, equations: _Equations) -> dict[str, Expr]:
+        rates: dict[str, Expr] = {}
+        for group in equations.rates.values():
+            rates |= flatten_all(group, self.scope)
+        for statement in equations.rejected:  # They are read only for any further errors.
+            if statement.value and not statement.subscripts:
+                self.scope.lower(statement.value)
+        return rates
 
     def events(self, targets: list[str]) -> tuple[Event, ...]:
         with self.problems.gather():
@@ -185,6 +222,7 @@ class _Reader:
         return statements
 
     def declare(self, name: str, place: Place, symbol: Expr) -> bool:
+        """Enter a new name among the symbols. If it cannot be, report why and return False."""
         if name in _RESERVED:
             self.problems.add(place, f"'{name}' stands for {_RESERVED[name]}", "Use another name.")
         elif not is_name(name):
@@ -196,12 +234,9 @@ class _Reader:
             )
         elif name in self.declared:
             first, second = sorted([self.declared[name], place], key=lambda p: p.line or 0)
-            self.problems.add(
-                second,
-                f"duplicate name '{name}': it is already defined"
-                + (f" on line {first.line}" if first.line else ""),
-                "Keep one of the two, or rename one.",
-            )
+            where = f" on line {first.line}" if first.line else ""
+            cause = f"duplicate name '{name}': it is already defined{where}"
+            self.problems.add(second, cause, "Keep one of the two, or rename one.")
         else:
             self.declared[name], self.symbols[name] = place, symbol
             return True
@@ -221,8 +256,10 @@ class _Reader:
             self.problems.check()  # Every use of a missing axis would be one more error.
         return axes
 
-    def spread(self, name: str, shape: Shape, symbol: Callable[[str], Expr], place: Place) -> None:
-        """Enter a name among the symbols, with its elements if it is an array."""
+    def set_symbols(
+        self, name: str, shape: Shape, symbol: Callable[[str], Expr], place: Place
+    ) -> None:
+        """Give a declared name its `symbol`, or give one to each element if it is an array."""
         if shape:
             if len(self.symbols) + math.prod(len(axis.labels) for axis in shape) > MAX_ELEMENTS:
                 cause = f"the model is over the limit of {MAX_ELEMENTS:,} elements in all"
@@ -232,9 +269,10 @@ class _Reader:
         self.symbols |= {each: symbol(each) for each in elements(name, shape)}
 
     def declare_parameters(self) -> dict[str, tuple[list[Slot], Field]]:
-        parameters, entries = {}, self.section("parameters")
-        sound = True
-        for name, field in entries.items():
+        """The axes and the entry of each parameter."""
+        parameters = {}
+        has_bad_axes = False
+        for name, field in self.section("parameters").items():
             is_misplaced = {
                 "infected": field.is_list,
                 "time_unit": field.is_text,
@@ -250,12 +288,15 @@ class _Reader:
                 slots = None
                 with self.problems.gather():
                     slots = declared_slots(field, self.symbols)
-                if slots is not None:
-                    self.spread(name, tuple(s.axis for s in slots), input_symbol, field.key_place)
+                if slots is None:
+                    has_bad_axes = True
+                else:
+                    self.set_symbols(
+                        name, tuple(s.axis for s in slots), input_symbol, field.key_place
+                    )
                     parameters[name] = (slots, field)
-                sound &= slots is not None
-        if not sound:
-            self.problems.check()
+        if has_bad_axes:
+            self.problems.check()  # Every use of such an array would be one more error.
         return parameters
 
     def series(self) -> dict[str, Series]:
@@ -263,49 +304,47 @@ class _Reader:
         for name, field in self.section("series").items():
             if self.declare(name, field.key_place, NAN):
                 with self.problems.gather():
-                    self.symbols[name], found[name], points = read_one_series(
-                        name, field, self.calendar, self.values.files
+                    self.symbols[name], found[name] = read_one_series(
+                        name, field, self.calendar, self.files
                     )
-                    self.values.loaded[field.path] = points
         return found
 
     def declare_equations(
         self, statements: list[Statement], axes: Mapping[str, Axis]
-    ) -> tuple[dict[str, list[Statement]], list[Statement]]:
-        """The statements for each name, and those that could not be declared."""
+    ) -> _Equations:
+        """Declare the states and the definitions, with the axes that their indices imply."""
         groups: dict[str, list[Statement]] = {}
-        spare = []
+        rejected = []
         for statement in statements:
             name, place = statement.target.name, statement.target.place
-            first = groups[name][0] if name in groups else None
-            if (
-                first
-                and first.subscripts
-                and statement.subscripts
-                and first.is_rate == statement.is_rate
-            ):
+            if name in groups and _are_parts_of_one_array(groups[name][0], statement):
                 groups[name].append(statement)
             elif self.declare(name, place, NAN):
                 groups[name] = [statement]
             else:
-                spare.append(statement)
+                rejected.append(statement)
         shapes = find_shapes(groups, axes, self.shapes, self.problems)
         for name, (first, *_) in groups.items():
             shape, place = shapes[name], first.target.place
             if not first.is_rate:
-                self.spread(name, shape, lambda _: NAN, place)
+                self.set_symbols(name, shape, lambda _: NAN, place)
                 continue
             if len(self.states) + math.prod(len(axis.labels) for axis in shape) > MAX_STATES:
                 cause = f"the model is over the limit of {MAX_STATES:,} states"
                 self.problems.add(place, cause, "Use fewer states or strata.")
                 self.problems.check()
-            self.spread(name, shape, state_symbol, place)
-            self.spread(initial_name(name), shape, input_symbol, place)
+            self.set_symbols(name, shape, state_symbol, place)
+            self.set_symbols(initial_name(name), shape, input_symbol, place)
             self.states += elements(name, shape)
-        return groups, spare
+        rates = {name: group for name, group in groups.items() if group[0].is_rate}
+        definitions = {name: group for name, group in groups.items() if name not in rates}
+        return _Equations(rates, definitions, rejected)
 
     def initial_values(
-        self, compartments: Compartments, equations: Mapping[str, list[Statement]]
+        self,
+        values: InputReader,
+        compartments: Compartments,
+        equations: Mapping[str, list[Statement]],
     ) -> dict[str, Input]:
         parts = []
         for key, field in self.section("initial").items():
@@ -316,15 +355,20 @@ class _Reader:
                     remedy = f"Leave them out. It is {signature(state, self.scope.shape(state))}."
                     self.problems.add(field.place, f"these are not the axes of '{state}'", remedy)
                 elif len(listed) == len(slots):
-                    slots = listed
-                parts.append((field.key_place, self.values.read(initial_name(state), slots, field)))
-        found = narrowest(parts, self.problems)
+                    slots = listed  # These may name their indices.
+                parts.append((field.key_place, values.read(initial_name(state), slots, field)))
+        found = merge_parts(parts, self.problems)
         for name, (first, *_) in equations.items():
-            own = elements(name, self.scope.shape(name))
-            if missing := [state for state in own if initial_name(state) not in found]:
+            states = elements(name, self.scope.shape(name))
+            if missing := [state for state in states if initial_name(state) not in found]:
                 self.problems.add(
                     first.target.place,
-                    f"missing initial value for '{name if missing == own else missing[0]}'",
+                    f"missing initial value for '{name if missing == states else missing[0]}'",
                     f"Add a line such as {name} = 0 under [initial].",
                 )
         return {name: found[name] for name in map(initial_name, self.states) if name in found}
+
+
+def _are_parts_of_one_array(first: Statement, second: Statement) -> bool:
+    """As S[1]' = ... and S[age]' = ... are."""
+    return bool(first.subscripts and second.subscripts) and first.is_rate == second.is_rate

@@ -1,4 +1,7 @@
-"""Turn a parsed expression into a graph, by looking up its names."""
+"""Turn a parsed expression into a graph by looking up its names, which compilers call lowering.
+
+Other languages, such as that of outputs, extend this one by overriding `name` and `call`.
+"""
 
 import math
 import re
@@ -24,13 +27,14 @@ from uq.formats.language.syntax import (
     Over,
     Prefix,
 )
-from uq.model.axes import along, element, needed_axis
+from uq.model.axes import along, element, require_axis
 from uq.model.functions import SIGNATURES, Signature, both, chain, compare, either, truth
-from uq.model.indexing import GATHERING, Indexing
+from uq.model.indexing import AGGREGATES, CachedAggregate, Indexing
 
 _BUILT_IN = {"t": TIME, "pi": number(math.pi)}
 _LEFT_OUT = make("left out")
-_ELSEWHERE = {
+# The remedies for names that other languages have.
+_FOREIGN_NAMES = {
     "ln": "The natural logarithm is log(x).",
     "pow": "Write a power as x^y.",
     "e": "For the exponential write exp(x).",
@@ -47,7 +51,10 @@ _MISPLACED: dict[type[Node], tuple[str, str]] = {
 
 
 class Scope(Indexing):
-    """The names that an expression may use. A fault is reported, and stands as NaN meanwhile."""
+    """The names that an expression may use.
+
+    A faulty part of an expression is reported to `problems` and becomes NaN, so reading goes on.
+    """
 
     def __init__(self, symbols: Mapping[str, Expr], problems: Problems) -> None:
         super().__init__(symbols)
@@ -62,7 +69,7 @@ class Scope(Indexing):
         return NAN
 
     def read_array(self, field: Field) -> dict[str, Expr]:
-        """The same, where whole arrays may stand. Each key is a suffix: "[old]", or ""."""
+        """Like `read`, but the value may be an array. Each key is a suffix: "[old]", or ""."""
         with self.problems.gather():
             if not field.is_text:
                 return {"": number(field.number())}
@@ -74,7 +81,7 @@ class Scope(Indexing):
         return {"": NAN}
 
     def lower(self, node: Node) -> Expr:
-        self.work += 1
+        self.terms += 1
         try:
             return self._lower(node)
         except InputError as error:
@@ -99,6 +106,7 @@ class Scope(Indexing):
         if isinstance(node, Conditional):
             a, test, b = node.operands
             holds = truth(self.lower(test))
+            # A test of indices guards its branches, so the one not taken must not be read.
             if (self.bound or self.frames) and holds in (ZERO, ONE):
                 return self.lower(a if holds is ONE else b)
             return apply("if", holds, self.lower(a), self.lower(b))
@@ -110,6 +118,7 @@ class Scope(Indexing):
         return self.fault(node, *_MISPLACED[type(node)])
 
     def fault(self, node: Node, cause: str, remedy: str) -> Expr:
+        """Report an error, and give the NaN that takes the node's place."""
         self.faults += 1
         self.problems.add(node.place, cause, remedy)
         return NAN
@@ -119,48 +128,58 @@ class Scope(Indexing):
         args = list(map(self.lower, node.operands))
         if self.past_ends > before and node.operators[0] in "*/":
             # The flow S[age - 1]/width[age - 1] into the first group is 0, not 0/0.
-            marks = ("*", *node.operators)
-            if any(arg is ZERO and mark == "*" for arg, mark in zip(args, marks, strict=True)):
+            operators = ("*", *node.operators)
+            if any(
+                arg is ZERO and operator == "*"
+                for arg, operator in zip(args, operators, strict=True)
+            ):
                 return ZERO
         return chain(args, node.operators)
 
     def tests(self, node: Chain) -> Expr:
+        """A chain of comparisons: a < b < c means a < b and b < c."""
         sides = node.operands
         return reduce(both, map(self.test, sides, node.operators, sides[1:]))
 
-    def test(self, a: Node, mark: str, b: Node) -> Expr:
-        if mark == "not in":
+    def test(self, a: Node, operator: str, b: Node) -> Expr:
+        """One comparison. An index is compared with a label or another index by position."""
+        if operator == "not in":
             return apply("eq", self.test(a, "in", b), ZERO)
-        if mark == "in":
+        if operator == "in":
             if isinstance(b, ListOf):
                 return reduce(either, (self.test(a, "==", each) for each in b.operands), ZERO)
             if not (index := self.index(a)) or not isinstance(b, Name):
                 return self.fault(b, "'in' tests an index", 'Write age in ["adult", "old"].')
-            axis = needed_axis(self.symbols, b.name, b.place)
-            return number(index[0].labels[index[1]] in axis.positions)
+            axis = require_axis(self.symbols, b.name, b.place)
+            return number(index.label in axis.positions)
         left, right = self.index(a), self.index(b)
         if left and isinstance(b, Label):
-            return compare(left[1], mark, left[0].position(b.label, b.place))
+            return compare(left.position, operator, left.axis.position(b.label, b.place))
         if right and isinstance(a, Label):
-            return compare(right[0].position(a.label, a.place), mark, right[1])
-        if left and right and (left[0].lies_on(right[0]) or right[0].lies_on(left[0])):
-            axis = right[0] if left[0].lies_on(right[0]) else left[0]
-            return compare(self.position(a, axis), mark, self.position(b, axis))
+            return compare(right.axis.position(a.label, a.place), operator, right.position)
+        if (
+            left
+            and right
+            and (left.axis.is_part_of(right.axis) or right.axis.is_part_of(left.axis))
+        ):
+            axis = right.axis if left.axis.is_part_of(right.axis) else left.axis
+            return compare(self.position(a, axis), operator, self.position(b, axis))
         for index, other in ((left, b), (right, a)):
-            is_equality = mark in ("==", "!=") and isinstance(other, Number)
-            if index and is_equality and self.lower(other).value not in index[0].values:
-                raise index[0].lacks(other.written, other.place)
-        x = number(left[0].values[left[1]]) if left else self.lower(a)
-        return compare(x, mark, number(right[0].values[right[1]]) if right else self.lower(b))
+            is_equality = operator in ("==", "!=") and isinstance(other, Number)
+            if index and is_equality and self.lower(other).value not in index.axis.values:
+                raise index.axis.no_such_label(other.written, other.place)
+        x = number(left.value) if left else self.lower(a)
+        return compare(x, operator, number(right.value) if right else self.lower(b))
 
     def index_value(self, node: Name) -> Expr | None:
+        """The number that a name stands for, if it is an index."""
         if not (index := self.index(node)):
             return None
         other = self.symbols.get(node.name)
         if other is not None and other.op != "axis" and not self.in_subscript:
             cause = f"'{node.name}' is both an index and a name in the model"
             return self.fault(node, cause, "Give the index another name.")
-        return number(index[0].values[index[1]])
+        return number(index.value)
 
     def name(self, node: Name) -> Expr:
         name = node.name
@@ -175,8 +194,11 @@ class Scope(Indexing):
         return self.whole_array(name, node) if found.op == "array" else found
 
     def unknown(self, node: Name) -> Expr:
+        """Report an unknown name, with the likeliest remedy."""
         name = node.name
-        remedy = _ELSEWHERE.get(name) or suggest(name, (n for n in self.symbols if "[" not in n))
+        remedy = _FOREIGN_NAMES.get(name) or suggest(
+            name, (n for n in self.symbols if "[" not in n)
+        )
         if factors := self._run_together(name):
             remedy = f"{remedy} Multiplication is explicit: {'*'.join(factors)}".strip()
         if name in SIGNATURES or name == "sum":
@@ -196,8 +218,9 @@ class Scope(Indexing):
         return spelt.get(len(name), [])
 
     def call(self, node: Call) -> Expr:
+        """Whatever is written as a call: a function, an initial value S(0), or S(t)."""
         name, operands = node.function.name, node.operands
-        if name in GATHERING and len(operands) == 1 and (found := self.gathered(node)):
+        if name in AGGREGATES and len(operands) == 1 and (found := self.aggregate(node)):
             return found
         if name == "sum":
             faults = self.faults
@@ -210,17 +233,23 @@ class Scope(Indexing):
         at_zero = len(operands) == 1 and operands[0].written == "0"
         if at_zero and (initial := initial_name(name)) in self.symbols:
             return self.whole_array(initial, node) if self.shape(initial) else self.symbols[initial]
+        if node.is_of_time and name in self.symbols and self.symbols[name].varies:
+            return self.lower(node.function)  # S(t) is S.
+        return self._not_a_function(node)
+
+    def _not_a_function(self, node: Call) -> Expr:
+        name, operands = node.function.name, node.operands
         if self.shape(name):
             remedy = f"An index goes in square brackets, and a product needs '*': {name}[...]*..."
             return self.fault(node, f"'{name}' is not a function", remedy)
-        if node.is_of_time and name in self.symbols and self.symbols[name].varies:
-            return self.lower(node.function)
-        for operand in operands:
+        for operand in operands:  # They are read only for any further errors.
             if not isinstance(operand, Over) and not self.free_axes(operand, self.bound):
                 self.lower(operand)
         if name not in self.symbols and name not in _BUILT_IN:
             known = self.function_names()
-            remedy = _ELSEWHERE.get(name) or suggest(name, known, f"There are {listing(known)}.")
+            remedy = _FOREIGN_NAMES.get(name) or suggest(
+                name, known, f"There are {listing(known)}."
+            )
             return self.fault(node.function, f"unknown function '{name}'", remedy)
         written = node.function.written
         remedy = (
@@ -232,7 +261,7 @@ class Scope(Indexing):
             remedy = f"Delays are not supported. {remedy}"
         return self.fault(node, f"'{name}' is not a function", remedy[:200])
 
-    def gathered(self, call: Call) -> Expr | None:
+    def aggregate(self, call: Call) -> Expr | None:
         """A sum or an extreme over axes. None if the argument has one value."""
         node = call.operands[0]
         used = {n.name for n in node.walk() if isinstance(n, Name)}
@@ -240,9 +269,9 @@ class Scope(Indexing):
         key = (id(call), *((n, a.name, i) for n, (a, i) in self.bound.items() if n in used))
         if isinstance(node, Over):
             key = (*key, self.frames)
-        if key in self.sums:
-            self.past_ends += self.sums[key][1]
-            return self.sums[key][0]
+        if key in self.aggregates:
+            self.past_ends += self.aggregates[key].past_ends
+            return self.aggregates[key].value
         past_ends = self.past_ends
         if isinstance(node, Over):
             terms = self.terms_over(node, call.function.name == "sum")
@@ -252,21 +281,22 @@ class Scope(Indexing):
         else:
             return None
         name = call.function.name
-        value = total(terms) if name == "sum" else SIGNATURES[name][2](*terms)
+        value = total(terms) if name == "sum" else SIGNATURES[name].build(*terms)
         if self.bound or self.frames:
-            self.sums[key] = (value, self.past_ends - past_ends, call)
+            self.aggregates[key] = CachedAggregate(value, self.past_ends - past_ends, call)
         return value
 
-    def terms_over(self, node: Over, adds: bool) -> list[Expr]:
+    def terms_over(self, node: Over, is_sum: bool) -> list[Expr]:
+        """The terms of `x for a in age if test`. One that fails the test is 0 in a sum."""
         body, *tests = node.operands
-        slots = [along(needed_axis(self.symbols, a.name, a.place), i.name) for i, a in node.loops]
+        slots = [along(require_axis(self.symbols, a.name, a.place), i.name) for i, a in node.loops]
         if len({slot.name for slot in slots}) < len(slots):
             raise refuse(node.place, "two indices have one name", "Rename one.")
-        nothing = ZERO if adds else _LEFT_OUT
+        nothing = ZERO if is_sum else _LEFT_OUT
 
         def term() -> Expr:
             holds = reduce(both, map(self.lower, tests), ONE)
-            if holds.op != "number" and not adds:
+            if holds.op != "number" and not is_sum:
                 remedy = "Test indices alone, or write max(x if test else 0 for a in age)."
                 return self.fault(tests[0], "this test does not follow from the indices", remedy)
             return nothing if holds is ZERO else apply("if", holds, self.lower(body), ZERO)
@@ -284,11 +314,8 @@ class Scope(Indexing):
         args = list(map(self.lower, node.operands))
         if least <= len(args) <= most:
             return build(*args)
-        wanted = f"{least} argument{'s' * (least > 1)}{' or more' * (most > least)}"
-        return self.fault(
-            node,
-            f"{node.function.name}() takes {wanted}, not {len(args)}",
-            "An extreme over time is peak(x) or trough(x)."
-            if most > least
-            else "Check the commas and brackets.",
-        )
+        wanted = "1 argument" if least == 1 else f"{least} arguments"
+        remedy = "Check the commas and brackets."
+        if most > least:  # It is min or max.
+            wanted, remedy = f"{wanted} or more", "An extreme over time is peak(x) or trough(x)."
+        return self.fault(node, f"{node.function.name}() takes {wanted}, not {len(args)}", remedy)

@@ -1,4 +1,4 @@
-"""Read a model's [series], and keep runs within them."""
+"""Read a model's [series] of data over time, and refuse runs that they do not cover."""
 
 import datetime
 import math
@@ -10,10 +10,10 @@ from uq.expr.graph import TIME, Expr, apply
 from uq.expr.lookup import interpolated
 from uq.formats.language.document import Field
 from uq.formats.tables.series import read_series
-from uq.formats.tables.source import KEYS, TableFile
+from uq.formats.tables.source import KEYS
 from uq.formats.tables.times import SECONDS, SERIAL, YEARS, Calendar, Moment, read_date
+from uq.model.data_files import DataFiles
 from uq.model.model import Model, Series
-from uq.model.values import existing
 
 MAX_POINTS = 100_000
 
@@ -21,9 +21,9 @@ _KEYS = (*KEYS, "column", "time", "value", "interpolation", "outside")
 
 
 def read_one_series(
-    name: str, field: Field, calendar: Calendar, files: list[TableFile]
-) -> tuple[Expr, Series, dict[str, list[Any]]]:
-    """The formula of a series, its extent, and its points as JSON. Its file joins `files`."""
+    name: str, field: Field, calendar: Calendar, files: DataFiles
+) -> tuple[Expr, Series]:
+    """The formula that interpolates a series in t, and the span that the series covers."""
     if not field.is_table:
         remedy = f'Write {name} = {{ file = "{name}.csv" }}, or {{ time = [...], value = [...] }}.'
         raise field.error(f"the series '{name}' must be a table", remedy)
@@ -44,11 +44,11 @@ def read_one_series(
                 f"so its last value {'jumps to the first' if linear else 'is never used'}. If "
                 "the cycle is longer, add a point at its end with the first value."
             )
-    series = Series(
-        times[0], times[-1], outside, field.key_place, warning, isinstance(given[0], Moment)
-    )
+    is_dated = isinstance(given[0], Moment)
+    series = Series(times[0], times[-1], outside, field.key_place, warning, is_dated)
     written = [str(at).removesuffix(" 00:00:00") if isinstance(at, Moment) else at for at in given]
-    return interpolated(time, times, values, linear), series, {"time": written, "value": values}
+    files.record(field, time=written, value=values)
+    return interpolated(time, times, values, linear), series
 
 
 def _choice(field: Field | None, choices: Sequence[str]) -> str:
@@ -59,32 +59,40 @@ def _choice(field: Field | None, choices: Sequence[str]) -> str:
 
 
 def _points(
-    name: str, field: Field, keys: Mapping[str, Field], calendar: Calendar, files: list[TableFile]
+    name: str, field: Field, keys: Mapping[str, Field], calendar: Calendar, files: DataFiles
 ) -> tuple[Sequence[float | Moment], list[float]]:
+    """The times, as numbers or as dates, and the values."""
     given = keys.keys() - {"interpolation", "outside"}
     if "file" in given and not given & {"time", "value"}:
         column = keys["column"].string() if "column" in keys else None
-        files.append(file := existing(keys))
-        times, values = read_series(file, name, column, calendar)
+        times, values = read_series(files.open(keys), name, column, calendar)
         return times.tolist(), values.tolist()
     if given != {"time", "value"}:
         remedy = 'Give file = "...", perhaps with a column, or else time = [...] and value = [...].'
         raise field.error(f"the series '{name}' needs one source of points", remedy)
-    entries = keys["time"].elements()
+    return _listed_points(keys["time"], keys["value"], calendar)
+
+
+def _listed_points(
+    time: Field, value: Field, calendar: Calendar
+) -> tuple[Sequence[float | Moment], list[float]]:
+    entries = time.elements()
     at: list[Any] = [_moment(entry) for entry in entries]
     if any(at):
-        for entry in (entry for entry, moment in zip(entries, at, strict=True) if not moment):
+        if not all(at):
+            entry = entries[at.index(None)]
             raise entry.error("this is no date, as the other times are", "Write it as 2021-05-02.")
         calendar.require(entries[0].place, at[0])
     else:
         at = [entry.number() for entry in entries]
-    levels = [entry.number() for entry in keys["value"].elements()]
+    levels = [entry.number() for entry in value.elements()]
     if len(at) != len(levels):
         cause = f"there are {len(levels)} values for {len(at)} times"
-        raise keys["value"].error(cause, "Give one value for each time.")
-    for k in (k for k in range(1, len(at)) if at[k] <= at[k - 1]):
-        remedy = 'List them in order, each once. For jumps, use interpolation = "step".'
-        raise entries[k].error("the times of a series must rise", remedy)
+        raise value.error(cause, "Give one value for each time.")
+    for k in range(1, len(at)):
+        if at[k] <= at[k - 1]:
+            remedy = 'List them in order, each once. For jumps, use interpolation = "step".'
+            raise entries[k].error("the times of a series must rise", remedy)
     return at, levels
 
 
@@ -100,7 +108,7 @@ def check_span(model: Model, start: float, end: float, place: Place | None = Non
     for name, series in model.series.items():
         span = f"the series '{name}', which has times from {series.start:.10g} to {series.end:.10g}"
         run = f"the run from t = {start:g} to {end:g}"
-        if end > 0 and (remedy := _other_origin(model, series, end)):
+        if end > 0 and (remedy := _remedy_for_other_origin(model, series, end)):
             problems.add(place or series.place, f"{run} never meets {span}", remedy)
         elif not series.outside and (start < series.start or end > series.end):
             remedy = f'Keep within them, or add outside = "hold" or "repeat" at {series.place}.'
@@ -108,15 +116,17 @@ def check_span(model: Model, start: float, end: float, place: Place | None = Non
     problems.check()
 
 
-def _other_origin(model: Model, series: Series, end: float) -> str:
+def _remedy_for_other_origin(model: Model, series: Series, end: float) -> str:
     """The remedy, if a series lies outside a run and seems not to count from its t = 0."""
     if series.is_dated:
         if series.outside == "repeat" or (series.start <= end and series.end >= 0):
             return ""
         return f"t = 0 is {model.start_date}. Check start_date, or run for longer."
-    # Day 1825 is five years on, and a count of hours or minutes soon passes any year's number.
-    length = SECONDS.get(Calendar(model.time_unit).unit, math.inf) / SECONDS["day"]
-    is_elapsed = length < 1 or (length == 1 and 0 in (series.start % 365, series.start % 365.25))
+    # Times that look like calendar years may be elapsed time after all: day 1825 is five years on,
+    # and a count of hours or minutes soon passes 2000.
+    days_per_unit = SECONDS.get(Calendar(model.time_unit).unit, math.inf) / SECONDS["day"]
+    is_whole_years = 0 in (series.start % 365, series.start % 365.25)
+    is_elapsed = days_per_unit < 1 or (days_per_unit == 1 and is_whole_years)
     if series.start <= end or is_elapsed:
         return ""
     constant = " If they do count from t = 0, run for longer, or use a parameter in its place."
@@ -126,7 +136,7 @@ def _other_origin(model: Model, series: Series, end: float) -> str:
             f"{int(series.start)}-01-01 and a time_unit to the model. Their column must be "
             'headed year, or be named so by columns = { year = "Heading" }.' + constant
         )
-    if series.start > SERIAL:
+    if series.start > SERIAL:  # A spreadsheet's number for a date.
         return f"Runs start at t = 0. Write dates as 2021-05-02, with a start_date.{constant}"
     return ""
 
@@ -135,8 +145,8 @@ def unmet_series(model: Model, t_end: float | None) -> list[str]:
     """Warnings of series that a run to `t_end` sees only as a constant."""
     return [
         f"The runs to t = {t_end:g} never meet the series '{name}', which has times from "
-        f"{own.start:g} to {own.end:g}, so it is a constant."
-        for name, own in model.series.items()
-        if t_end and own.outside == "hold" and own.start < own.end
-        if own.start > t_end or own.end < 0
+        f"{series.start:g} to {series.end:g}, so it is a constant."
+        for name, series in model.series.items()
+        if t_end and series.outside == "hold" and series.start < series.end
+        if series.start > t_end or series.end < 0
     ]

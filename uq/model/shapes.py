@@ -14,7 +14,10 @@ def find_shapes(
     known: Mapping[str, Shape],
     problems: Problems,
 ) -> dict[str, Shape]:
-    """The shape of each name that has statements. `known` holds those of the parameters."""
+    """The shape of each name that has statements. `known` holds those of the parameters.
+
+    In x[a] = y[a], the axis of x follows from that of y, so the search repeats until it is stuck.
+    """
     shapes: dict[str, Shape] = {
         name: () for name, group in groups.items() if not group[0].subscripts
     }
@@ -49,6 +52,7 @@ def find_shapes(
 def _axis(
     group: Sequence[Statement], k: int, axes: Mapping[str, Axis], shapes: Mapping[str, Shape]
 ) -> Axis | None:
+    """The axis that fits the k-th subscript of all the statements. None if that is unclear."""
     named: list[Axis] = []
     labels: set[str] = set()
     for statement in (s for s in group if len(s.subscripts) > k):
@@ -66,12 +70,13 @@ def _axis(
     fitting = [
         axis
         for axis in dict.fromkeys([*named, *axes.values()])
-        if all(other.lies_on(axis) for other in named) and labels <= axis.positions.keys()
+        if all(other.is_part_of(axis) for other in named) and labels <= axis.positions.keys()
     ]
     if named:
         return (fitting or named)[0]
     exact = [axis for axis in fitting if labels == axis.positions.keys()]
-    return (exact or fitting)[0] if len(exact or fitting) == 1 else None
+    candidates = exact or fitting
+    return candidates[0] if len(candidates) == 1 else None
 
 
 def _used_on(index: str, statement: Statement, shapes: Mapping[str, Shape]) -> list[Axis]:

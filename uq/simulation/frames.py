@@ -1,4 +1,4 @@
-"""Take the tables that a Python caller gives."""
+"""Check and convert the tables that a Python caller gives. `label` names a table in errors."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -26,7 +26,7 @@ def as_columns(table: pd.DataFrame, names: Iterable[str], label: str) -> dict[st
         if name in columns:
             raise refuse(Place(label), f"there are two columns '{name}'", "Keep one of the two.")
         try:
-            if column.dtype.kind in "cmM":
+            if column.dtype.kind in "cmM":  # NumPy would turn complex numbers and dates to floats.
                 raise TypeError
             columns[name] = column.to_numpy(dtype=float, na_value=np.nan)
         except (TypeError, ValueError):

@@ -13,8 +13,8 @@ from uq.formats.language.document import Field
 from uq.formats.language.parser import parse_expression
 from uq.formats.language.syntax import Call, Element, Name, Node
 from uq.model.axes import array_symbol
-from uq.model.checks import dependency_order
 from uq.model.model import Model
+from uq.model.ordering import dependency_order
 from uq.simulation.function import RETURNED
 from uq.simulation.outputs import OF_A_RUN, OutputScope
 
@@ -27,7 +27,7 @@ def _parsed(field: Field) -> Node | None:
 
 
 def _names(node: Node | None, skipped: Container[str] = ()) -> Iterator[Name]:
-    """Those in an expression, but for any inside the `skipped` functions."""
+    """The names in an expression, except those inside calls of the `skipped` functions."""
     if isinstance(node, Name | Element):
         yield node if isinstance(node, Name) else node.array
     if node and not (isinstance(node, Call) and node.function.name in skipped):
@@ -35,7 +35,16 @@ def _names(node: Node | None, skipped: Container[str] = ()) -> Iterator[Name]:
 
 
 class NamedScope(OutputScope):
-    """With `returns`, a name that is not known is a column that a Python function is to give."""
+    """Reads outputs that may use one another.
+
+    Args:
+        model: The model whose names the outputs may use.
+        t_end: The time at which runs end, if one was given.
+        problems: Where errors are reported.
+        named: The `named` of a scope that has already read the outputs.
+        returns: Whether the model is a Python function. An unknown name is then taken to be a
+            column that the function will return.
+    """
 
     def __init__(
         self,
@@ -50,6 +59,7 @@ class NamedScope(OutputScope):
         self.named = {} if named is None else named
         """The symbols that each output adds: its own, and those of its elements."""
         self.inside = self.symbols
+        """What names mean inside a function of the run, where the model's take precedence."""
 
     def read_outputs(self, entries: Mapping[str, Field]) -> dict[str, Expr]:
         """Each output, with an array as its elements: cases[child], cases[old]."""
@@ -70,11 +80,12 @@ class NamedScope(OutputScope):
         return {element: value for name in entries for element, value in found[name].items()}
 
     def _used(self, output: str, field: Field) -> Iterator[str]:
+        """The names in an output that may mean other outputs, which must then be read first."""
         node = _parsed(field)
         outside = set(_names(node, OF_A_RUN))
         for part in _names(node):
-            is_ours = part.name in self.own or self.returns
-            if not is_ours or (part in outside and part.name != output):
+            is_in_model = part.name in self.own or self.returns
+            if not is_in_model or (part in outside and part.name != output):
                 yield part.name
 
     def enter(self, field: Field, output: str = "") -> Node | None:
@@ -86,13 +97,14 @@ class NamedScope(OutputScope):
         self.inside = outside = ChainMap(*added, self.own)
         for part in _names(node, OF_A_RUN):
             if symbols := others.get(part.name):
-                own = self.model.symbols.get(part.name)
-                is_constant = own and not own.varies and own.op != "array"
-                if is_constant and symbols[part.name] not in (own, NAN):
+                # Out here a state's name can only mean the output. A constant's could mean either.
+                in_model = self.model.symbols.get(part.name)
+                is_constant = in_model and not in_model.varies and in_model.op != "array"
+                if is_constant and symbols[part.name] not in (in_model, NAN):
                     cause = f"'{part.name}' could be the output or the model's {part.name}"
                     self.fault(part, cause, "Rename the output.")
                 outside = outside.new_child(symbols)
-        self.symbols = outside if outside.maps[1:] else self.own
+        self.symbols = outside if len(outside.maps) > 1 else self.own
         return node
 
     def output(self, field: Field) -> Expr:

@@ -1,4 +1,7 @@
-"""The language of outputs: a model's names, R0, and functions of a run.
+"""The language of outputs: a model's names, R0, and functions of a run such as peak(I).
+
+An output becomes a graph of arithmetic and of the nodes that `reductions` lists. Nothing is solved
+here, but whatever can be seen to be wrong at the baseline is refused.
 
 A new function that the nodes of `reductions` can express needs only an entry in `_FUNCTIONS`.
 """
@@ -20,6 +23,7 @@ from uq.model.r0.cycle import check_period
 from uq.model.r0.next_generation import next_generation
 from uq.model.scope import Scope
 from uq.model.series import check_span
+from uq.model.solving import NGM
 from uq.simulation.reductions import (
     BASELINE,
     GRIDS,
@@ -36,9 +40,10 @@ from uq.simulation.reductions import (
 )
 
 RESERVED = ("draw", "scenario", "status", "dummy")
+"""The names of columns that the tables of runs already have."""
 MAX_TIMES = 10_001
 _TIMED = GRIDS | {HIGHEST}
-_COMPUTED = ("R0", "ngm_R0")
+_R0_NAMES = ("R0", "ngm_R0")
 
 
 def _at(x: Expr, time: Expr) -> Expr:
@@ -52,18 +57,20 @@ def _steady(x: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class _Function:
+    """A function of a run. Its first argument is the expression x."""
+
     build: Callable[..., Expr]
     usage: str = "{0}(x) or {0}(x, start, end)"
     forms: tuple[tuple[int, tuple[Expr, ...]], ...] = ((0, (ZERO, T_END)), (2, ()))
-    """Each number of arguments that may follow x, and those that are then added."""
-    follows: bool = True
-    """Whether it follows x over a stretch of time."""
+    """Each number of arguments that may follow x, and the defaults that then come after them."""
+    spans_time: bool = True
+    """Whether it needs x over a span of time, and not at one instant."""
 
 
 _FUNCTIONS = {
-    "final": _Function(_at, "final(x)", ((0, (T_END,)),), follows=False),
-    "at": _Function(_at, "at(x, time)", ((1, ()),), follows=False),
-    "steady": _Function(_steady, "steady(x)", ((0, ()),), follows=False),
+    "final": _Function(_at, "final(x)", ((0, (T_END,)),), spans_time=False),
+    "at": _Function(_at, "at(x, time)", ((1, ()),), spans_time=False),
+    "steady": _Function(_steady, "steady(x)", ((0, ()),), spans_time=False),
     "peak": _Function(lambda x, a, b: reduction("peak", x, a, b)),
     "trough": _Function(lambda x, a, b: -reduction("peak", -x, a, b)),
     "peak_time": _Function(lambda x, a, b: reduction("peak_time", x, a, b)),
@@ -73,14 +80,14 @@ _FUNCTIONS = {
     "series": _Function(lambda x, n: reduction("series", x, n), "series(x, points)", ((1, ()),)),
     "totals": _Function(lambda x, w: reduction("totals", x, w), "totals(x, width)", ((1, ()),)),
 }
-
-
 OF_A_RUN = frozenset(_FUNCTIONS)
 
 
 class OutputScope(Scope):
+    """Reads outputs. `names_used` collects every name that they mention."""
+
     def __init__(self, model: Model, t_end: float | None, problems: Problems) -> None:
-        super().__init__({"t_end": T_END} | dict.fromkeys(_COMPUTED, NAN) | model.symbols, problems)
+        super().__init__({"t_end": T_END} | dict.fromkeys(_R0_NAMES, NAN) | model.symbols, problems)
         self.model, self.t_end = model, t_end
         self.names_used: set[str] = set()
 
@@ -93,9 +100,9 @@ class OutputScope(Scope):
         return self.checked(self.read(field), field.place)
 
     def checked(self, value: Expr, place: Place, scalar: bool = True) -> Expr:
-        """Unless `scalar`, the value may have an axis of time."""
+        """The value if it can be an output, and else NaN. Unless `scalar`, it may be a series."""
         grids = grids_of(value, self.t_end)
-        if value.has_time and _has_moving_r0(value):
+        if value.has_time and _has_r0_of_time(value):
             cause, remedy = "R0 is not one number here: F or V depends on time", TIME_REMEDY
         elif value.varies:
             moving = outermost(value, SOLVED | {"state", "time"})
@@ -103,7 +110,8 @@ class OutputScope(Scope):
             cause = f"this output changes over time, through {listing(names, 5)}"
             remedy = "Say which value is wanted: final(...), at(..., time), peak(...), total(...), "
             remedy += "mean(...) or series(..., points)."
-            remedy += " The computed R0 is ngm_R0." * ("R0" in self.names_used)
+            if "R0" in self.names_used:
+                remedy += " The computed R0 is ngm_R0."
         elif self.t_end is None and uses(value, {*REDUCTIONS, T_END.op}):
             cause = "this output needs t_end, the time at which a run ends"
             remedy = "Give it, as t_end = 50. In a study file it goes above the first [section]."
@@ -119,9 +127,10 @@ class OutputScope(Scope):
 
     def name(self, node: Name) -> Expr:
         self.names_used.add(node.name)
-        if node.name not in _COMPUTED or self.symbols[node.name] is not NAN:
+        # A model's own R0 takes the place of the computed one.
+        if node.name not in _R0_NAMES or self.symbols[node.name] is not NAN:
             return super().name(node)
-        return make("ngm", TIME if next_generation(self.model).depends_on_time else ZERO)
+        return make(NGM, TIME if next_generation(self.model).depends_on_time else ZERO)
 
     def function_names(self) -> list[str]:
         return [*_FUNCTIONS, BASELINE, "periodic_R0", *super().function_names()]
@@ -131,8 +140,8 @@ class OutputScope(Scope):
         if name in _FUNCTIONS:
             return self._of_run(node, _FUNCTIONS[name], list(map(self.lower, operands)))
         if name in ("max", "min") and len(operands) == 1:
-            if gathered := self.gathered(node):
-                return gathered
+            if over_axes := self.aggregate(node):
+                return over_axes
             x = self.lower(operands[0])
             if any(part.op in GRIDS for part in outermost(x, _TIMED)):
                 return reduction(HIGHEST, x) if name == "max" else -reduction(HIGHEST, -x)
@@ -142,20 +151,24 @@ class OutputScope(Scope):
             return self.fault(node, f"{name}() takes one argument", "Check the commas.")
         if (x := self.lower(operands[0])) is NAN:
             return NAN
-        if name == BASELINE and x.varies:
+        return self._in_baseline(node, x) if name == BASELINE else self._periodic_r0(node, x)
+
+    def _in_baseline(self, node: Call, x: Expr) -> Expr:
+        if x.varies:
             cause = "baseline() cannot take what changes over time"
             return self.fault(node, cause, "Put it outside, as baseline(peak(I)).")
-        if name == BASELINE:
-            return reduction(BASELINE, x)
-        if x.varies or uses(x, SOLVED) or (x.op == "number" and x.value <= 0):
+        return reduction(BASELINE, x)
+
+    def _periodic_r0(self, node: Call, period: Expr) -> Expr:
+        if period.varies or uses(period, SOLVED) or (period.op == "number" and period.value <= 0):
             return self.fault(node, "the period must be a constant above 0", "Write it as 365.")
-        if not uses(x, {BASELINE, "ngm", T_END.op}):
-            check_period(self.model, float(compute([x], self._baseline)[0]), node.place)
-        return reduction(PERIODIC, x)
+        if not uses(period, {BASELINE, NGM, T_END.op}):
+            check_period(self.model, float(compute([period], self._baseline)[0]), node.place)
+        return reduction(PERIODIC, period)
 
     def _of_run(self, node: Call, function: _Function, args: list[Expr]) -> Expr:
-        name, forms = node.function.name, dict(function.forms)
-        if len(args) - 1 not in forms:
+        name, defaults = node.function.name, dict(function.forms)
+        if len(args) - 1 not in defaults:
             cause = f"{name}() has the wrong number of arguments"
             return self.fault(node, cause, f"Write {function.usage.format(name)}.")
         for operand, arg in zip(node.operands, args, strict=True):
@@ -164,44 +177,51 @@ class OutputScope(Scope):
                 return self.fault(operand, cause, "Combine the two outside, as total(I)/peak(I).")
         if NAN in args[1:]:
             return NAN
-        held = {part: part for part in outermost(args[0], {BASELINE})}
-        x, times = substitute(args[0], self.model.moving | held), args[1:]
-        if name == STEADY:
-            states = self.model.feeding(labels(args, "state"))
-            changed = {target.label for event in self.model.events for target, _ in event.changes}
-            parts = [x, *(self.model.rates[state] for state in states)]
-            if changed & {*states, *self.model.reach(args)} or any(p.has_time for p in parts):
-                cause = "steady() needs equations that do not depend on t, and no events"
-                return self.fault(node, cause, "Use final(x), or mean(x, start, end).")
-        if function.follows and _has_moving_r0(x):
+        # A parameter that events set has its current value in x, except inside baseline(...).
+        unchanged = {part: part for part in outermost(args[0], {BASELINE})}
+        x, times = substitute(args[0], self.model.moving | unchanged), args[1:]
+        if name == STEADY and not self._is_autonomous(args[0], x):
+            cause = "steady() needs equations that do not depend on t, and no events"
+            return self.fault(node, cause, "Use final(x), or mean(x, start, end).")
+        if function.spans_time and _has_r0_of_time(x):
             return self.fault(node, f"{name}() cannot follow an R0 that moves in time", TIME_REMEDY)
         if name == "first_time" and x.op not in ("lt", "le", "if", "eq", "ne", "number"):
             return self.fault(node, "first_time() takes a test", "Write first_time(I > 100).")
         if any(time.varies for time in times):
             return self.fault(node, "a time cannot depend on states or t", "Use parameters.")
-        if self.t_end and name != STEADY and (x.has_state or function.follows):
+        needs_run = x.has_state or function.spans_time
+        if self.t_end and name != STEADY and needs_run:
             check_span(self.model, 0, self.t_end, node.place)
         if name in GRIDS:
-            sound = self._check_grid(node, times[0])
+            is_valid = self._check_grid(node, times[0])
         else:
-            sound = not (x.has_state or function.follows) or self._check_times(node, times)
-        return function.build(x, *times, *forms[len(times)]) if sound else NAN
+            is_valid = not needs_run or self._check_times(node, times)
+        return function.build(x, *times, *defaults[len(times)]) if is_valid else NAN
+
+    def _is_autonomous(self, x: Expr, x_in_run: Expr) -> bool:
+        """Whether neither t nor an event can affect x, or any state that it depends on."""
+        model = self.model
+        states = model.feeding(labels([x], "state"))
+        changed = {target.label for event in model.events for target, _ in event.changes}
+        if changed & {*states, *model.reach([x])}:
+            return False
+        return not x_in_run.has_time and not any(model.rates[state].has_time for state in states)
 
     def _check_grid(self, node: Call, size: Expr) -> bool:
         value, t_end = size.value if size.op == "number" else np.nan, self.t_end or np.nan
         if node.function.name == "series":
-            sound = 2 <= value <= MAX_TIMES and value.is_integer()
+            is_valid = 2 <= value <= MAX_TIMES and value.is_integer()
             remedy = f"Give a whole number of points from 2 to {MAX_TIMES:,}."
         else:
-            sound = value > 0 and not (value > t_end or t_end / value > MAX_TIMES)
+            is_valid = value > 0 and not (value > t_end or t_end / value > MAX_TIMES)
             remedy = f"Give a plain number as the width, so that 1 to {MAX_TIMES:,} fit in t_end."
-        if not sound:
+        if not is_valid:
             self.fault(node.operands[1], "this gives no grid of times", remedy)
-        return sound
+        return is_valid
 
     def _check_times(self, node: Call, times: list[Expr]) -> bool:
         """Refuse times that lie outside the run at the baseline."""
-        if not times or self.t_end is None or any(uses(t, {"ngm", BASELINE}) for t in times):
+        if not times or self.t_end is None or any(uses(t, {NGM, BASELINE}) for t in times):
             return True
         values = compute(times, self._baseline | {T_END: np.float64(self.t_end)})
         for operand, value in zip(node.operands[1:], values, strict=True):
@@ -215,5 +235,5 @@ class OutputScope(Scope):
         return True
 
 
-def _has_moving_r0(value: Expr) -> bool:
-    return any(node.op == "ngm" and node.has_time for node in ordered([value]))
+def _has_r0_of_time(value: Expr) -> bool:
+    return any(node.op == NGM and node.has_time for node in ordered([value]))

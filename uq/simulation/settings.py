@@ -18,7 +18,7 @@ def read_t_end(field: Field) -> float:
 
 
 def read_tolerances(fields: Mapping[str, Field]) -> Tolerances:
-    """From the keys rtol, atol and solver, any of which may be missing or None."""
+    """Read the keys rtol, atol and solver. One that is missing or None gets its default."""
     rtol, atol = Tolerances().rtol, None
     if (field := fields.get("rtol")) and field.value is not None:
         with field.problems.gather():

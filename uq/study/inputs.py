@@ -1,4 +1,7 @@
-"""What may be drawn or swept: a scalar input, a factor on an array, or a value for all of it."""
+"""Check the names that a study draws, sweeps or changes.
+
+Each must be a scalar input, a factor on an array, or a slice of one (see `uq.model.factors`).
+"""
 
 from collections.abc import Collection
 from itertools import combinations
@@ -14,6 +17,7 @@ from uq.simulation.outputs import RESERVED
 
 
 def is_array_input(model: Model, name: str) -> bool:
+    """Whether this is the bare name of an array of parameters or initial values."""
     return name in model.arrays and model.arrays[name][0] in model.inputs
 
 
@@ -26,14 +30,14 @@ def elements_matching(model: Model, key: str, place: Place) -> list[str]:
 
 
 def check_free(model: Model, name: str, place: Place) -> None:
-    """Refuse to fix a derived parameter that has to follow an event."""
+    """Refuse to give one value to a parameter that is derived from one that an event sets."""
     if input_symbol(name) in model.moving and name not in model.held:
         cause = f"'{name}' follows a parameter that an event sets, so it has no one value in a run"
         raise refuse(place, cause, f"Change what it uses instead: {listing(model.uses[name])}.")
 
 
 def check_drawn(model: Model, name: str, place: Place, taken: tuple[str, ...] = ()) -> None:
-    """Refuse a name that cannot be a column of draws."""
+    """Refuse a name that cannot be a column of draws. `taken` names other columns."""
     elements = [name] if name in model.inputs else slice_elements(model, name)
     if not elements and not is_array_input(model, name):
         raise not_an_input(model, name, place)
@@ -48,7 +52,7 @@ def check_together(model: Model, names: Collection[str], place: Place) -> None:
     """Refuse columns of one table of draws if one of them could have no effect."""
     moved = {name: set(moved_by(model, name)) for name in names}
     for array in (name for name in names if name in model.arrays):
-        others = set[str]().union(*(own for name, own in moved.items() if name != array))
+        others = set[str]().union(*(inputs for name, inputs in moved.items() if name != array))
         if moved[array] <= others:
             cause = f"the factor '{array}' does nothing: each of its elements is given a value too"
             raise refuse(place, cause, "Keep either the factor or the values.")
@@ -70,7 +74,7 @@ def check_together(model: Model, names: Collection[str], place: Place) -> None:
 
 
 def check_input(model: Model, name: str, place: Place) -> None:
-    """The same, where only one number will do."""
+    """`check_drawn`, for an analysis that needs a scalar input."""
     if is_array_input(model, name) or slice_elements(model, name):
         first = moved_by(model, name)[0]
         remedy = f'Name one element, as "{first}", or give it a factor in the model.'
@@ -79,6 +83,7 @@ def check_input(model: Model, name: str, place: Place) -> None:
 
 
 def check_bounds(model: Model, name: str, low: float, high: float, entry: Field) -> None:
+    """Refuse a range that leaves the bounds of an input, a factor or a slice."""
     limits = limits_of(model, name)
     if low < limits.least or high > limits.most:
         remedy = "Narrow them, or change the bounds in the model file."
@@ -89,12 +94,12 @@ def check_bounds(model: Model, name: str, low: float, high: float, entry: Field)
 
 
 def reads_as_factor(low: float, high: float) -> bool:
-    """Whether a range lies round 1. One that does not may have been meant as the values."""
+    """Whether a range holds 1. If not, it may have been meant for the elements themselves."""
     return low <= 1 < high
 
 
 def about_factor(model: Model, array: str) -> str:
-    """What the bare name of an array means, and how to say the other thing."""
+    """Explain that an array's bare name is a factor, and how to give the values instead."""
     values = [model.baseline[element] for element in model.arrays[array]]
     baseline = " to ".join(dict.fromkeys(f"{end:g}" for end in (min(values), max(values))))
     zeros = [element for element in model.arrays[array] if not model.baseline[element]]

@@ -21,7 +21,7 @@ from uq.study.inputs import check_free
 
 
 class _ChangeScope(Scope):
-    """Every name on the right already means its value in the baseline scenario."""
+    """Allows baseline(x), which is just x: every name in a change means its baseline value."""
 
     def call(self, node: Call) -> Expr:
         if node.function.name == BASELINE and len(node.operands) == 1:
@@ -30,6 +30,7 @@ class _ChangeScope(Scope):
 
 
 def _changes(model: Model, section: Field) -> Changes:
+    """The new formulas in a table, checked against their bounds at the baseline."""
     found = read_changes(model, section, _ChangeScope(model.symbols, section.problems))
     changes = {name: formula for name, (formula, _) in found.items()}
     for name, value in zip(found, compute(changes.values(), model.resolve({})), strict=True):
@@ -58,16 +59,18 @@ def scenario_cautions(
 ) -> list[str]:
     """Warn where a scenario moves a derived parameter, which may undo what it was meant to do."""
     found, parameters = [], model.parameters
-    varied = {own for name in varied if name not in model.arrays for own in moved_by(model, name)}
+    # A drawn input keeps its value. An array under a factor still follows its formula.
+    drawn = {each for name in varied if name not in model.arrays for each in moved_by(model, name)}
     for scenario, changes in scenarios.items():
         moved = {name for name, value in changes.items() if value is not input_symbol(name)}
         if not moved:
             found.append(f"The scenario {scenario} changes nothing.")
-        followers = []
+        kept, followers = {*changes, *drawn, *model.solved}, []
         for name, used in model.uses.items():
-            if name not in {*changes, *varied, *model.solved} and moved.intersection(used):
+            if name not in kept and moved.intersection(used):
                 moved.add(name)
-                followers += [name] * (name in parameters)
+                if name in parameters:
+                    followers.append(name)
         if followers:
             arrays = dict.fromkeys(split_element(name)[0] for name in followers)
             held = listing((f'{name} = "baseline({name})"' for name in arrays), 6)
@@ -95,7 +98,7 @@ def read_start(model: Model, section: Field) -> Start:
 
 
 def start_cautions(model: Model, start: Start | None) -> tuple[list[str], list[str]]:
-    """Notes, and warnings."""
+    """The notes and the warnings on what a [start] leaves out."""
     if start is None:
         return [], []
     notes, warnings, unused = [], [], counters(model)

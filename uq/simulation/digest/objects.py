@@ -16,7 +16,9 @@ from typing import Any
 from uq.simulation.digest.references import Item
 
 ABSENT = "(absent)"
+"""The value of a name, an item or an attribute that does not exist."""
 UNKNOWN = object()
+"""The result of a look-up that could only be made by running the owner's code."""
 RECORDS = (SimpleNamespace, argparse.Namespace)
 """A library's classes that are nothing but their attributes."""
 # Where decorators keep the function that they were given: Numba's, NumPy's and the usual place.
@@ -25,7 +27,7 @@ _NEVER_USERS = {"numpy", "scipy", "pandas", "numba", "uq", *sys.stdlib_module_na
 
 
 def package_of(thing: Any) -> str:
-    """Of a function, a class or a module."""
+    """The top-level package of a function, a class or a module."""
     if inspect.isfunction(thing):  # A decorator may have changed its __module__.
         name = thing.__globals__.get("__name__")
     else:
@@ -34,7 +36,7 @@ def package_of(thing: Any) -> str:
 
 
 def home_package(function: Any) -> str | None:
-    """That of the model itself, which counts as the user's code even if it is installed."""
+    """The package of the model function, which counts as the user's even if it is installed."""
     while True:
         if isinstance(function, partial):
             function = function.func
@@ -60,6 +62,7 @@ def _location(package: str) -> Path | None:
 
 @cache
 def is_library(package: str) -> bool:
+    """Whether a package is installed or standard, and so is taken not to change between runs."""
     if package == "__main__":
         return False
     if package == "uq" or (place := _location(package)) is None:
@@ -69,14 +72,15 @@ def is_library(package: str) -> bool:
 
 
 def source_of(package: str) -> list[bytes]:
+    """The contents of each Python file of a package."""
     if (place := _location(package)) is None:
         return []
     paths = sorted(place.rglob("*.py")) if place.is_dir() else [place]
     return [path.read_bytes() for path in paths if os.access(path, os.R_OK)]
 
 
-def own_attributes(value: Any) -> dict[str, Any]:
-    """Those in its __dict__ and its slots."""
+def instance_attributes(value: Any) -> dict[str, Any]:
+    """The attributes in an object's __dict__ and its slots."""
     try:
         found = dict(object.__getattribute__(value, "__dict__"))
     except (AttributeError, TypeError):
@@ -90,8 +94,10 @@ def own_attributes(value: Any) -> dict[str, Any]:
 
 def unwrapped(value: Any) -> Any:
     """The function inside a decorated one, or None."""
-    own = own_attributes(value) if callable(value) and not inspect.isclass(value) else {}
-    return next((own[name] for name in _WRAPPED if callable(own.get(name))), None)
+    attributes = (
+        instance_attributes(value) if callable(value) and not inspect.isclass(value) else {}
+    )
+    return next((attributes[name] for name in _WRAPPED if callable(attributes.get(name))), None)
 
 
 def function_behind(member: Any) -> Any:
@@ -130,7 +136,7 @@ def bound_arguments(
 
 
 def look_up_item(owner: Any, item: Item) -> Any:
-    """UNKNOWN if it takes the whole of the owner to tell."""
+    """The item of a built-in container, ABSENT, or UNKNOWN."""
     if type(owner) in (dict, OrderedDict, Counter) and item.key is not None:
         return owner.get(item.key, ABSENT)
     if type(owner) in (list, tuple) and isinstance(item.key, int) and 0 <= item.key < len(owner):
@@ -139,22 +145,22 @@ def look_up_item(owner: Any, item: Item) -> Any:
 
 
 def look_up_attribute(owner: Any, name: str) -> Any:
-    """UNKNOWN if it takes the whole of the owner to tell. A property is given as its method."""
+    """The attribute, ABSENT, or UNKNOWN. A property is given as its bound getter, uncalled."""
     if isinstance(owner, ModuleType):
         return vars(owner).get(name, UNKNOWN if "__getattr__" in vars(owner) else ABSENT)
     kind = owner if inspect.isclass(owner) else type(owner)
-    shared = inspect.getattr_static(kind, name, ABSENT)
-    own = {} if owner is kind else own_attributes(owner)
-    if name in own and not isinstance(shared, property | cached_property):
-        return own[name]
-    behind = function_behind(shared)
-    if isinstance(shared, classmethod):
+    on_class = inspect.getattr_static(kind, name, ABSENT)
+    attributes = {} if owner is kind else instance_attributes(owner)
+    if name in attributes and not isinstance(on_class, property | cached_property):
+        return attributes[name]
+    behind = function_behind(on_class)
+    if isinstance(on_class, classmethod):
         return MethodType(behind, kind)
-    if isinstance(shared, staticmethod) or (owner is kind and inspect.isfunction(shared)):
+    if isinstance(on_class, staticmethod) or (owner is kind and inspect.isfunction(on_class)):
         return behind
     if inspect.isfunction(behind):
         return MethodType(behind, owner)
-    if isinstance(shared, MemberDescriptorType) and "__slots__" in vars(shared.__objclass__):
+    if isinstance(on_class, MemberDescriptorType) and "__slots__" in vars(on_class.__objclass__):
         return ABSENT
-    is_computed = hasattr(type(shared), "__get__") or hasattr(kind, "__getattr__")
-    return UNKNOWN if is_computed or isinstance(owner, dict) else shared
+    is_computed = hasattr(type(on_class), "__get__") or hasattr(kind, "__getattr__")
+    return UNKNOWN if is_computed or isinstance(owner, dict) else on_class

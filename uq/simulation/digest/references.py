@@ -49,17 +49,17 @@ class Reference:
 
 
 def nested_code(code: CodeType) -> list[CodeType]:
-    """With that of the functions, lambdas and comprehensions inside it."""
+    """This code, and that of the functions, lambdas and comprehensions inside it."""
     codes = [code]
-    for own in codes:
-        codes += filter(inspect.iscode, own.co_consts)
+    for each in codes:
+        codes += filter(inspect.iscode, each.co_consts)
     return codes
 
 
 def references(outermost: CodeType) -> Iterator[Reference]:
-    """Local references include those to arguments, and to the variables of enclosing functions."""
+    """Each use of a name in the code. Arguments and enclosing variables count as local."""
     for code in nested_code(outermost):
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        steps = _instructions(code)
         for at, step in enumerate(steps):
             kind, name = step.opname, step.argval
             if kind == "STORE_GLOBAL":
@@ -74,17 +74,18 @@ def references(outermost: CodeType) -> Iterator[Reference]:
                 # From Python 3.13, one instruction may name two variables.
                 names = name if isinstance(name, tuple) else (name,)
                 if "STORE" in kind:
-                    yield from (Reference("local", own, (), "assign") for own in names)
+                    yield from (Reference("local", each, (), "assign") for each in names)
                 else:
-                    yield from (Reference("local", own) for own in names[:-1])
+                    yield from (Reference("local", each) for each in names[:-1])
                     yield Reference("local", names[-1], *_follow(steps, at + 1))
 
 
 def imported_packages(function: FunctionType) -> set[str]:
-    """Those that it imports as it runs. They may not have been loaded yet."""
+    """The packages that a function imports as it runs. They may not have been loaded yet."""
     found = set()
     for code in nested_code(function.__code__):
-        steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+        steps = _instructions(code)
+        # Two instructions before an import, its level is loaded. That is above 0 if it is relative.
         for level, step in zip(steps, steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
                 name = function.__globals__.get("__name__") if level.argval else step.argval
@@ -92,7 +93,12 @@ def imported_packages(function: FunctionType) -> set[str]:
     return found
 
 
+def _instructions(code: CodeType) -> Steps:
+    return [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+
+
 def _storing(previous: dis.Instruction) -> Use:
+    """The use in a store that follows this instruction."""
     return "accumulate" if (previous.opname, previous.argrepr) == ("BINARY_OP", "+=") else "assign"
 
 
@@ -130,10 +136,10 @@ def _follow(steps: Steps, at: int) -> tuple[tuple[str | Item, ...], Use]:
 
 def _end_of_subscript(steps: Steps, at: int) -> int | None:
     """If the steps from `at` work out a subscript of the value, the step that uses the two."""
-    depth = 0  # Of the stack, above the value.
+    depth = 0  # The number of entries on the stack above the value.
     for i in range(at, len(steps) - 1):
         step = steps[i]
-        is_copied = all((own.opname, own.arg) == ("COPY", 2) for own in steps[i : i + 2])
+        is_copied = all((each.opname, each.arg) == ("COPY", 2) for each in steps[i : i + 2])
         if depth == 1 and (is_copied or _is_subscript(step) or step.opname.endswith("_SUBSCR")):
             return i
         depth += dis.stack_effect(step.opcode, step.arg, jump=False)

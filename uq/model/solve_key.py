@@ -1,4 +1,4 @@
-"""Read the equation of a solved parameter."""
+"""Read the key `solve` of a parameter, which gives the equation that it is the root of."""
 
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -14,7 +14,9 @@ from uq.model.scope import Scope
 from uq.model.solving import NGM, UNTIMED, Equation
 
 
-class _TargetScope(Scope):
+class _EquationScope(Scope):
+    """The names of the model, with the computed R0 and at(x, time)."""
+
     def __init__(self, symbols: Mapping[str, Expr], problems: Problems) -> None:
         r0 = make(NGM, TIME)
         super().__init__({"R0": r0, "ngm_R0": r0, **symbols}, problems)
@@ -34,9 +36,11 @@ def read_equations(
     name: str, slots: Sequence[Slot], field: Field, symbols: Mapping[str, Expr]
 ) -> dict[str, Equation]:
     """The equation of each element."""
-    scope, text = _TargetScope(symbols, field.problems), field.text()
+    scope, text = _EquationScope(symbols, field.problems), field.text()
     left, right = (
-        scope.expand(with_axis_names(slots), field.place, partial(scope.lower, side), framed=True)
+        scope.expand(
+            with_axis_names(slots), field.place, partial(scope.lower, side), broadcast=True
+        )
         for side in parse_sides(text)
     )
     found = {}
