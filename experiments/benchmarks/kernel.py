@@ -19,7 +19,7 @@ import uq
 from uq.expr.graph import number, ordered
 from uq.kernel.codegen.processor import processor
 from uq.kernel.codegen.vectors import Vectors
-from uq.kernel.methods.programs import draw_up
+from uq.kernel.methods.programs import build_programs
 from uq.kernel.methods.tableau import METHODS
 from uq.kernel.runtime import layout
 from uq.kernel.system import Tolerances
@@ -70,7 +70,7 @@ def near_the_limit(rtol, count, peak):
         return dynamics.solve(known, count, work.t_end, tolerances, [number(work.t_end)])[0]
 
     solution = solve()
-    step = draw_up(dynamics.solver.system, METHODS[solution.method]).programs[layout.ADVANCE]
+    step = build_programs(dynamics.solver.system, METHODS[solution.method]).programs[layout.ADVANCE]
     flops, steps = operations(step.stores.values()), solution.attempts.sum()
     nanoseconds = 1e9 * least_seconds(solve) / steps
     return {

@@ -22,8 +22,8 @@ class Forcing:
 
     text: str
     function: Callable[[float], float]
-    spells: list[tuple[float, float]]
-    """Outside these it is smooth and slow. Its jumps and kinks are all at their ends."""
+    fast_periods: list[tuple[float, float]]
+    """Outside these intervals it is smooth and slow. Its jumps and kinks are all at their ends."""
 
 
 def draw_forcing(rng, t_end):
@@ -77,8 +77,8 @@ def draw_forcing(rng, t_end):
         ),
     ]
     text, shape = pulses[rng.integers(len(pulses))]
-    spells = [(when + a * w, when + b * w) for a, b in [(-30, -3), (-3, 3), (3, 30)]]
-    return Forcing(text, lambda t: shape((t - when) / w), spells), {"c": when, "w": w}
+    fast_periods = [(when + a * w, when + b * w) for a, b in [(-30, -3), (-3, 3), (3, 30)]]
+    return Forcing(text, lambda t: shape((t - when) / w), fast_periods), {"c": when, "w": w}
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Solve a case with SciPy, in pieces that end at the edges of its spells and at its switches."""
+"""Solve a case with SciPy, in pieces that end at its switches and around its pulses."""
 
 from itertools import pairwise
 
@@ -68,8 +68,10 @@ class Piece:
 
 def solve(case):
     """The final S and R, the number of infections, and the peak of I."""
-    spells, control = case.forcing.spells, case.control
-    edges = sorted({0, case.t_end, *(t for spell in spells for t in spell if 0 < t < case.t_end)})
+    fast_periods, control = case.forcing.fast_periods, case.control
+    edges = sorted(
+        {0, case.t_end, *(t for period in fast_periods for t in period if 0 < t < case.t_end)}
+    )
     y = np.array([*case.start, 0.0])
     atol = np.full(5, 1e-14 * case.values["N"])
     # An infection is followed however far it sinks, unless treatment empties it in a finite time.
@@ -82,12 +84,12 @@ def solve(case):
     peak = y[2]
     for start, end in pairwise(edges):
         piece, t = Piece(case, start, end), start
-        is_spell = any(a <= (start + end) / 2 <= b for a, b in spells)
-        longest = (end - start) / 40 if is_spell else 5.0
+        is_fast = any(a <= (start + end) / 2 <= b for a, b in fast_periods)
+        longest = (end - start) / 40 if is_fast else 5.0
         mode = piece.mode(t, y)
         while t < end:
             field, exits = piece.field(mode), piece.exits(mode)
-            events = [own for own, _ in exits]
+            events = [function for function, _ in exits]
             options = {"rtol": 1e-10, "atol": atol, "max_step": longest, "dense_output": True}
             method = "LSODA" if control.function else "DOP853"
             found = solve_ivp(field, (t, end), y, method, events=events or None, **options)

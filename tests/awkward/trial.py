@@ -9,7 +9,7 @@ from tests.support import run
 
 OUTPUTS = {"S": "final(S)", "R": "final(R)", "cases": "total(new)", "top": "peak(I)"}
 ALLOWED_ERROR = 1e-3
-RIGHT, WARNED, SILENT = "right", "warned or failed", "wrong in silence"
+RIGHT, WARNED, SILENTLY_WRONG = "right", "warned or failed", "wrong in silence"
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Trial:
     def verdict(self):
         if self.warnings:
             return WARNED
-        return RIGHT if self.error <= ALLOWED_ERROR else SILENT
+        return RIGHT if self.error <= ALLOWED_ERROR else SILENTLY_WRONG
 
 
 def try_case(seed):

@@ -4,7 +4,7 @@ import numpy as np
 
 from tests.support import from_text, model_text
 from uq.expr.graph import ZERO, number
-from uq.kernel.runtime.layout import STATUS_WORDS
+from uq.kernel.status import STATUS_WORDS
 from uq.kernel.system import Tally, Tolerances, Window
 from uq.simulation.dynamics import Dynamics
 

@@ -1,3 +1,5 @@
+"""Solutions against closed forms and SciPy, and the tolerances of very small states."""
+
 import math
 
 import numpy as np
@@ -11,7 +13,7 @@ from scipy.special import lambertw
 import uq
 from tests.support import EXPECTED, ONE_DRAW, case, closed_sir, model, value
 from uq.kernel.methods.tableau import DORMAND_PRINCE
-from uq.kernel.passes.groups import self_sustaining_groups
+from uq.kernel.structure import self_sustaining_groups
 
 OSCILLATOR = model("x' = w*v; v' = -w*x", w=1, x=1, v=0)
 
@@ -123,7 +125,7 @@ def test_an_epidemic_returns_from_far_below_any_usual_atol():
         ("1 - 1/(1 + I/2)", "0", ""),
     ],
 )
-def test_so_it_does_however_the_infection_is_written(force, imports, infected):
+def test_an_epidemic_returns_however_the_infection_is_written(force, imports, infected):
     equations = f"L = {force}; S' = mu - L*S - mu*S; I' = L*S - (0.1 + mu)*I + {imports}"
     of = model(equations, infected, mu="1/25550", none=0, S=0.99, I=0.01)
     # Once I is tiny every force is I/2, and the rest of the run has a closed form.
@@ -134,7 +136,7 @@ def test_so_it_does_however_the_infection_is_written(force, imports, infected):
     assert value(of, "log(final(I))", 300 + days) == pytest.approx(exact, abs=0.01)
 
 
-def test_so_does_one_with_a_latent_period():
+def test_an_epidemic_with_a_latent_period_returns():
     mu = 1 / 25550
     seir = model(
         "S' = mu - S*I/2 - mu*S; E' = S*I/2 - E/5; I' = E/5 - I/10", mu=mu, S=0.99, E=0.01, I=0.01

@@ -1,3 +1,5 @@
+"""The cache of compiled code, with processes that race and files that are damaged."""
+
 import math
 import shutil
 

@@ -1,3 +1,5 @@
+"""Events at given times and on tests: their order, their effects and their failures."""
+
 import numpy as np
 import pytest
 from hypothesis import given, settings

@@ -1,3 +1,5 @@
+"""Draws that share a vector do not affect each other, and the code is really vectorised."""
+
 import re
 
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 import uq
 from tests.support import case, model, output_of, start_python
 from uq.kernel.codegen.compiler import compile_kernel
-from uq.kernel.methods.programs import draw_up
+from uq.kernel.methods.programs import build_programs
 from uq.kernel.methods.tableau import DORMAND_PRINCE
 from uq.simulation import chunks
 from uq.simulation.dynamics import Dynamics
@@ -67,13 +69,21 @@ def test_a_failing_draw_gets_a_status_and_harms_no_other(rate, good, bad, status
 
 def test_the_compiled_step_is_packed_arithmetic():
     system = Dynamics(case("seasonal_seir")).solver.system
-    blueprint = draw_up(system, DORMAND_PRINCE)
-    assembly = compile_kernel(blueprint, 16, "inspected", cache=False)._library.get_asm_str()
+    programs = build_programs(system, DORMAND_PRINCE)
+    assembly = compile_kernel(programs, 16, "inspected", cache=False)._library.get_asm_str()
     # x86 writes packed doubles as ...pd, and Arm as .2d.
     packed = re.findall(r"(?:mul|madd\d+|div)pd|(?:fmul|fmla|fdiv).*\.2?d\b", assembly)
     scalar = re.findall(r"(?:mul|madd\d+|div)sd|(?:fmul|fmadd|fdiv)\s+d\d", assembly)
     assert len(packed) > 100
     assert not scalar
+
+
+def test_a_system_can_be_described_without_loading_the_compiler():
+    script = (
+        "import sys, uq.kernel.status, uq.kernel.structure, uq.kernel.system;"
+        "print(sorted({'numba', 'llvmlite'} & set(sys.modules)))"
+    )
+    assert output_of(start_python("-c", script)).strip() == "[]"
 
 
 def test_a_processor_without_wide_vectors_gets_the_same_answer():

@@ -1,3 +1,5 @@
+"""The methods' coefficients and orders, and the change to the implicit method for stiff draws."""
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +9,7 @@ from scipy import integrate
 import uq
 from tests.kernel.solving import Run, event
 from tests.support import EXPECTED, case
-from uq.kernel.methods.step import interpolate
+from uq.kernel.methods.dense_output import interpolate
 from uq.kernel.methods.tableau import DOP853, DORMAND_PRINCE, RODAS5P, TSITOURAS
 from uq.kernel.system import Tolerances
 from uq.simulation.dynamics import Dynamics
@@ -50,10 +52,10 @@ def check_order(alphas, gammas, weights, embedded, dense):
 
 
 def test_the_rosenbrock_method_meets_its_order_conditions():
-    gammas = np.linalg.inv(np.eye(8) / RODAS5P.gamma - square(RODAS5P.carried, 8))
+    gammas = np.linalg.inv(np.eye(8) / RODAS5P.gamma - square(RODAS5P.couplings, 8))
     alphas = square(RODAS5P.stages, 8) @ gammas
     assert_allclose(alphas.sum(axis=1), RODAS5P.nodes, atol=1e-13)
-    assert_allclose(gammas.sum(axis=1), RODAS5P.drifts, atol=1e-13)
+    assert_allclose(gammas.sum(axis=1), RODAS5P.time_weights, atol=1e-13)
     weights, (a, b, c) = alphas[-1] + gammas[-1], square(RODAS5P.dense, 8) @ gammas
     check_order(
         alphas,
@@ -65,7 +67,7 @@ def test_the_rosenbrock_method_meets_its_order_conditions():
 
 
 @pytest.mark.parametrize("tableau", [DORMAND_PRINCE, TSITOURAS])
-def test_so_do_the_explicit_pairs(tableau):
+def test_the_explicit_pairs_meet_their_order_conditions(tableau):
     alphas, (first, *_, last) = square([(), *tableau.stages], 7), np.eye(7)
     assert_allclose(alphas[1:].sum(axis=1), tableau.nodes, rtol=1e-13)
     rise = alphas[-1]

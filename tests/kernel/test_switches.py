@@ -1,3 +1,5 @@
+"""Switches in time, which no step may cross."""
+
 import math
 
 import numpy as np

@@ -1,5 +1,29 @@
-"""The compiled integrator, which solves one draw in each SIMD lane.
+"""The compiled ODE integrator, which solves one draw in each SIMD lane.
 
-A system becomes a few straight-line programs over a work array (`programs`). Numba compiles those
-from explicit vector instructions (`emit`), and one generic loop feeds them draws (`driver`).
+The rest of uq uses four modules. Only `solver` loads Numba and LLVM.
+
+    system      `System` and `Tolerances`: what is to be solved, and how well
+    solver      `Solver`, which solves a system for a chunk of draws, and its `Solution`
+    status      the codes that say how a draw ended
+    structure   what can be told of equations without solving them
+
+A system becomes machine code in these stages:
+
+    passes/     rewrite its equations, and find their switches and fast terms
+    methods/    write the numerical methods as programs: steps, step-size control, events
+    ir/         the form of those programs, which is expression graphs over one work array
+    codegen/    compile the programs to vector instructions
+    runtime/    one loop for all models, which feeds draws to the lanes and calls the programs
+
+These words are used throughout:
+
+    draw        one set of values of the inputs, and so one initial value problem
+    lane        one element of a SIMD vector. It solves one draw at a time, with its own step size
+    row         one quantity in the work array, with a value for each lane
+    program     straight-line code that reads and writes rows, in all lanes at once
+    stop        a time at which a step must end (other solvers say tstop)
+    mark        a stop at which the caller wants the states
+    test        a condition in the model, such as I > K
+    level       the smooth function whose sign decides a test, such as I - K (an event function)
+    group       states that stay at zero once they are all zero, such as E and I
 """

@@ -1,1 +1,11 @@
-"""From expression graphs to vector machine code, through LLVM and Numba."""
+"""From a kernel's programs to vector machine code, through LLVM and Numba.
+
+compiler      compiles a kernel or the driver, and chooses the number of lanes: start here
+emit          writes each program as an LLVM function
+reroll        turns a long program into loops
+instructions  the instructions for each operation of an expression
+elementary    exp, log, pow, sin and the like on whole vectors
+vectors       a thin layer over llvmlite's builder
+processor     the width of the registers, and whether there is a fused multiply-add
+cache         keeps compiled code on disk
+"""

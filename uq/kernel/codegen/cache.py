@@ -51,7 +51,7 @@ def cached(key: str, compile_: Callable[[bool], Compiled]) -> Compiled:
     with _LOCK:
         try:
             entry = cache_folder() / f"{name}.zip"
-            for trusted in (True, False):
+            for trusted in (True, False):  # The second attempt ignores the stored entry.
                 with tempfile.TemporaryDirectory(prefix="uq-", ignore_cleanup_errors=True) as path:
                     try:
                         return _compile_in(Path(path), entry, trusted and entry.exists(), compile_)
@@ -67,6 +67,7 @@ def cached(key: str, compile_: Callable[[bool], Compiled]) -> Compiled:
 def _compile_in(
     private: Path, entry: Path, unpack: bool, compile_: Callable[[bool], Compiled]
 ) -> Compiled:
+    """Compile with Numba's cache in a private folder, and store that folder if it has changed."""
     if unpack:
         with zipfile.ZipFile(entry) as archive:
             archive.extractall(private)

@@ -1,4 +1,8 @@
-"""Compile a kernel's programs, and the driver, with Numba."""
+"""Compile a kernel's programs, and the driver, with Numba.
+
+A kernel is one C function that runs whichever of its programs is asked for. The driver calls it by
+its address, so the driver is compiled only once for all models.
+"""
 
 import hashlib
 import types
@@ -13,21 +17,21 @@ from numba.extending import intrinsic
 
 from uq.expr.graph import fingerprint, number
 from uq.kernel.codegen.cache import cached
-from uq.kernel.codegen.emit import MOST_UNROLLED, emit, size_of
+from uq.kernel.codegen.emit import MOST_UNROLLED, emit, instruction_count
 from uq.kernel.codegen.processor import processor
-from uq.kernel.methods.programs import Blueprint
-from uq.kernel.passes.control import Call, Each, Part, Sweep
-from uq.kernel.runtime import driver, job, layout
+from uq.kernel.ir.program import IndexedLoop, Part, RowLoop, SubroutineCall
+from uq.kernel.methods.programs import KernelPrograms
+from uq.kernel.runtime import driver, intrinsics, layout
 
 _SIGNATURE = int64(numba.types.CPointer(float64), int64, int64)
-_MIDDLING = 150
-_programs: Any = None
+_MOST_INSTRUCTIONS_OF_SMALL_RATES = 150
+_programs: Any = None  # Each copy of `_kernel` gets its own, in `compile_kernel`.
 
 
 @dataclass(frozen=True)
 class Kernel:
     function: Any
-    """A C function `(work, which, argument) -> masks`."""
+    """A C function `(work, program, argument) -> masks`."""
     rows: int
     lanes: int
 
@@ -35,62 +39,70 @@ class Kernel:
 _KERNELS: dict[str, Kernel] = {}
 
 
-def _kernel(work: Any, which: int, argument: int) -> Any:
+def _kernel(work: Any, program: int, argument: int) -> Any:
     """The template of every kernel. Each copy of it has its own `_programs`."""
-    return _programs(work, which, argument)
+    return _programs(work, program, argument)
 
 
-def count_lanes(blueprint: Blueprint) -> int:
-    """With AVX-512, two registers' worth, so that one need not wait for the other's result.
+def count_lanes(source: KernelPrograms) -> int:
+    """How many draws a kernel solves at once.
 
-    A middling model has enough to do meanwhile, and with one it stays in the fastest cache. With
-    narrower or fewer registers, more than four lanes lose more by spilling than they gain.
+    With AVX-512 it is two registers' worth, so that one need not wait for the other's result. A
+    model of medium size has enough independent work without that, and with one register's worth its
+    rows stay in the fastest cache. With narrower or fewer registers, more than four lanes lose more
+    by spilling than they gain.
     """
-    if (width := processor().width) < 8:
+    width = processor().width
+    if width < 8:
         return 4
-    calls = (part for part in blueprint.programs[layout.ADVANCE].prelude if isinstance(part, Call))
-    size = size_of(call.program) if (call := next(calls, None)) else 0
-    return width * (1 if _MIDDLING < size <= MOST_UNROLLED else 2)
+    for part in source.programs[layout.ADVANCE].prelude:
+        if isinstance(part, SubroutineCall):
+            size = instruction_count(part.program)
+            return width if _MOST_INSTRUCTIONS_OF_SMALL_RATES < size <= MOST_UNROLLED else 2 * width
+    return 2 * width
 
 
-def _key(parts: Iterable[Part]) -> str:
+def _fingerprint(parts: Iterable[Part]) -> str:
+    """A hash of the programs, which is the same in every process."""
     digest = hashlib.sha256()
     seen: dict[Part, int] = {}
     for part in parts:
         if part in seen:
             digest.update(f"again {seen[part]}".encode())
-        elif isinstance(part, Call):
-            called = seen.get(part.program) or _key([part.program])
+        elif isinstance(part, SubroutineCall):
+            called = seen.get(part.program) or _fingerprint([part.program])
             digest.update(f"call {called} {part.rows}".encode())
             seen.setdefault(part.program, len(seen))
-        elif isinstance(part, Each):
+        elif isinstance(part, RowLoop):
             roots = [number(part.count), *part.stores, *part.stores.values()]
             digest.update(fingerprint(roots).encode())
-        elif isinstance(part, Sweep):
+        elif isinstance(part, IndexedLoop):
             digest.update(fingerprint(part.shapes).encode() + part.stream.tobytes())
         else:
-            shape = map(number, (len(part.stores), part.one_lane, part.moved))
+            shape = map(number, (len(part.stores), part.one_lane, part.relocatable))
             roots = [*shape, *part.stores, *part.stores.values(), *part.masks]
-            digest.update((_key(part.prelude) + fingerprint(roots)).encode())
+            digest.update((_fingerprint(part.prelude) + fingerprint(roots)).encode())
         seen.setdefault(part, len(seen))
     return digest.hexdigest()
 
 
-def compile_programs(blueprint: Blueprint) -> Kernel:
+def compile_programs(source: KernelPrograms) -> Kernel:
     """The kernel from memory, from disk or compiled anew."""
-    lanes = count_lanes(blueprint)
-    key = f"{lanes}_{blueprint.rows}_{_key(blueprint.programs)[:32]}"
+    lanes = count_lanes(source)
+    key = f"{lanes}_{source.rows}_{_fingerprint(source.programs)[:32]}"
     if key not in _KERNELS:
-        function = cached(key, lambda cache: compile_kernel(blueprint, lanes, key, cache))
-        _KERNELS.setdefault(key, Kernel(function, function.ctypes(None, layout.ROWS, 0), lanes))
+        function = cached(key, lambda cache: compile_kernel(source, lanes, key, cache))
+        _KERNELS.setdefault(
+            key, Kernel(function, function.ctypes(None, layout.COUNT_ROWS, 0), lanes)
+        )
     return _KERNELS[key]
 
 
-def compile_kernel(blueprint: Blueprint, lanes: int, key: str, cache: bool) -> Any:
+def compile_kernel(source: KernelPrograms, lanes: int, key: str, cache: bool) -> Any:
     def generate(_context: Any, builder: Any, _types: Any, args: Any) -> Any:
-        return emit(builder, blueprint.programs, blueprint.rows, lanes, args)
+        return emit(builder, source.programs, source.rows, lanes, args)
 
-    def typer(_: Any, work: Any, which: Any, argument: Any) -> Any:
+    def typer(_: Any, work: Any, program: Any, argument: Any) -> Any:
         return _SIGNATURE, generate
 
     # Numba's cache tells functions apart by name and closure, and the linker by name. So the
@@ -105,5 +117,5 @@ def compile_kernel(blueprint: Blueprint, lanes: int, key: str, cache: bool) -> A
 def compile_driver() -> Any:
     return cached(
         "driver",
-        lambda cache: numba.njit(driver.SIGNATURE, cache=cache, **job.OPTIONS)(driver.drive),
+        lambda cache: numba.njit(driver.SIGNATURE, cache=cache, **intrinsics.OPTIONS)(driver.drive),
     )

@@ -1,7 +1,15 @@
 """exp, log, powers and the circular functions on whole vectors, to within a few ulp.
 
-Each reduces its argument to a small range and sums a Taylor series there. The reductions rely on
-a fused multiply-add, so a processor without one calls the C library instead.
+The C library takes one number at a time. Each function here has no branches: it reduces its
+argument to a small range, and sums a Taylor series there.
+
+    exp   x = k*ln 2 + r, |r| <= (ln 2)/2         exp(x) = 2^k * exp(r)
+    log   x = 2^k*(1 + f), s = f/(2 + f)          log(x) = k*ln 2 + 2*atanh(s)
+    sin   x = k*pi/2 + r, |r| <= pi/4             sin(r) or cos(r), with a sign, by k mod 4
+    pow   exp(y*log|x|), with the logarithm and the product in double-double arithmetic
+
+The constants are subtracted in parts, as by Cody and Waite (1980). That relies on a fused multiply-
+add, so a processor without one calls the C library instead.
 """
 
 import math
@@ -13,13 +21,14 @@ from typing import Any
 from uq.kernel.codegen.vectors import Vectors
 
 # Adding this rounds to a whole number, which then stands in the lowest bits.
-_ROUNDER = 1.5 * 2**52
+_ROUNDING_SHIFT = 1.5 * 2**52
 # Constants in parts, whose sum has more digits than one float.
 _LN2 = (0.6931471803691238, 1.9082149292705877e-10)
 _PER_LN10 = (0.4342944819032518, 1.098319650216765e-17)
 _HALF_PI = (1.5707963267948966, 6.123233995736766e-17, -1.4973849048591698e-33)
 _LARGEST_ANGLE = 1e15
 
+# The Taylor coefficients, less the leading terms, which are added last to keep their digits.
 _EXP = [1 / math.factorial(k) for k in range(2, 14)]
 _ATANH = [2 / k for k in range(3, 24, 2)]
 _SIN = [(-1) ** (k // 2) / math.factorial(k) for k in range(3, 18, 2)]
@@ -31,11 +40,11 @@ def _bits(value: float) -> int:
 
 
 def _polynomial(v: Vectors, x: Any, coefficients: Sequence[float]) -> Any:
-    """Horner's rule on the even and the odd terms side by side, which halves the wait."""
+    """Horner's rule on the even and the odd terms side by side, which halves the latency."""
     square, halves = v.mul(x, x), []
-    for own in (coefficients[::2], coefficients[1::2]):
-        value: Any = own[-1]
-        for coefficient in reversed(own[:-1]):
+    for half in (coefficients[::2], coefficients[1::2]):
+        value: Any = half[-1]
+        for coefficient in reversed(half[:-1]):
             value = v.fma(value, square, coefficient)
         halves.append(value)
     return v.fma(halves[1], x, halves[0])
@@ -43,9 +52,9 @@ def _polynomial(v: Vectors, x: Any, coefficients: Sequence[float]) -> Any:
 
 def _exp_parts(v: Vectors, x: Any, rest: Any = None) -> tuple[Any, Any, Any]:
     """p, a and b with exp(x + rest) = (1 + p)*a*b. One power of two alone could overflow."""
-    x, rounder = v.clamp(x, -746, 710), _ROUNDER + 2 * 1023
-    rounded = v.fma(x, 1 / math.log(2), rounder)
-    k = v.sub(rounded, rounder)
+    x, shift = v.clamp(x, -746, 710), _ROUNDING_SHIFT + 2 * 1023
+    rounded = v.fma(x, 1 / math.log(2), shift)
+    k = v.sub(rounded, shift)
     r = v.fma(k, -_LN2[1], v.fma(k, -_LN2[0], x))
     r = r if rest is None else v.add(r, rest)
     half = v.integer("lshr", v.bits(rounded), 1)
@@ -65,11 +74,12 @@ def _expm1(v: Vectors, x: Any) -> Any:
 
 
 def _tanh(v: Vectors, x: Any) -> Any:
+    """tanh|x| = expm1(2|x|)/(expm1(2|x|) + 2)."""
     grown = _expm1(v, v.clamp(v.mul(2, v.intrinsic("fabs", x)), 0, 40))
     return v.intrinsic("copysign", v.div(grown, v.add(grown, 2)), x)
 
 
-def _split(v: Vectors, x: Any) -> tuple[Any, Any]:
+def _exponent_and_fraction(v: Vectors, x: Any) -> tuple[Any, Any]:
     """k and f with x = 2^k*(1 + f), and 1 + f within a factor of sqrt(2) of 1."""
     small = v.compare(x, "<", sys.float_info.min)
     x, least = v.where(small, v.mul(x, 2.0**54), x), _bits(math.sqrt(0.5))
@@ -79,27 +89,30 @@ def _split(v: Vectors, x: Any) -> tuple[Any, Any]:
     return v.sub(k, v.where(small, 2**52 + 1023 + 54, 2**52 + 1023)), v.sub(mantissa, 1)
 
 
-def _at_edges(v: Vectors, x: Any, logarithm: Any) -> Any:
+def _with_log_special_cases(v: Vectors, x: Any, logarithm: Any) -> Any:
+    """The logarithm, put right where x is zero, negative, infinite or NaN."""
     edge = v.where(v.compare(x, "==", 0), -math.inf, math.nan)
     return v.where(v.compare(x, ">", 0), v.where(v.compare(x, "<", math.inf), logarithm, x), edge)
 
 
 def _log(v: Vectors, x: Any, rest: Any = 0) -> Any:
-    k, f = _split(v, x)
+    """log(x) + rest, where `rest` is a small correction."""
+    k, f = _exponent_and_fraction(v, x)
     s = v.div(f, v.add(f, 2))
     z = v.mul(s, s)
     tail = v.fma(s, v.sub(v.mul(z, _polynomial(v, z, _ATANH)), f), v.fma(k, _LN2[1], rest))
-    return _at_edges(v, x, v.fma(k, _LN2[0], v.add(f, tail)))
+    return _with_log_special_cases(v, x, v.fma(k, _LN2[0], v.add(f, tail)))
 
 
 def _log1p(v: Vectors, x: Any) -> Any:
+    """log(1 + x), corrected to first order for the rounding of 1 + x."""
     whole = v.add(x, 1)
     return _log(v, whole, v.div(v.sub(x, v.sub(whole, 1)), whole))
 
 
-def _long_log(v: Vectors, x: Any) -> tuple[Any, Any]:
-    """The logarithm, and what rounding took from it."""
-    k, f = _split(v, x)
+def _double_double_log(v: Vectors, x: Any) -> tuple[Any, Any]:
+    """The logarithm as the sum of two floats: its rounded value, and the rounding error."""
+    k, f = _exponent_and_fraction(v, x)
     d = v.add(f, 2)
     per_d = v.div(1, d)
     s = v.mul(f, per_d)
@@ -114,15 +127,15 @@ def _long_log(v: Vectors, x: Any) -> tuple[Any, Any]:
 
 
 def _log10(v: Vectors, x: Any) -> Any:
-    value, rest = _long_log(v, x)
+    value, rest = _double_double_log(v, x)
     tail = v.fma(value, _PER_LN10[1], v.mul(rest, _PER_LN10[0]))
-    return _at_edges(v, x, v.fma(value, _PER_LN10[0], tail))
+    return _with_log_special_cases(v, x, v.fma(value, _PER_LN10[0], tail))
 
 
 def _pow(v: Vectors, x: Any, y: Any) -> Any:
     builder, size = v.builder, v.intrinsic("fabs", x)
-    logarithm, rest = _long_log(v, size)
-    power = v.mul(y, _at_edges(v, size, logarithm))
+    logarithm, rest = _double_double_log(v, size)
+    power = v.mul(y, _with_log_special_cases(v, size, logarithm))
     rest = v.fma(y, rest, v.fma(y, logarithm, builder.fneg(power)))
     value = _exp(v, power, v.where(v.compare(v.intrinsic("fabs", power), "<", 750), rest, 0))
     value = v.where(builder.or_(v.compare(y, "==", 0), v.compare(size, "==", 1)), 1, value)
@@ -132,9 +145,9 @@ def _pow(v: Vectors, x: Any, y: Any) -> Any:
 
 
 def _sin(v: Vectors, x: Any, quarter_turns: int = 0) -> Any:
-    """NaN for an angle so large that rounding has left it no phase."""
-    rounded = v.fma(x, 2 / math.pi, _ROUNDER)
-    k = v.sub(rounded, _ROUNDER)
+    """sin(x + quarter_turns*pi/2). NaN for an angle so large that rounding has left it no phase."""
+    rounded = v.fma(x, 2 / math.pi, _ROUNDING_SHIFT)
+    k = v.sub(rounded, _ROUNDING_SHIFT)
     r = v.where(v.compare(v.intrinsic("fabs", x), "<=", _LARGEST_ANGLE), x, math.nan)
     for part in _HALF_PI:
         r = v.fma(k, -part, r)

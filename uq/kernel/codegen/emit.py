@@ -14,9 +14,9 @@ from llvmlite import ir
 from uq.expr.graph import Expr, ordered
 from uq.kernel.codegen.instructions import LIBRARY, constant_array, evaluate
 from uq.kernel.codegen.processor import processor
-from uq.kernel.codegen.rolling import roll
+from uq.kernel.codegen.reroll import reroll
 from uq.kernel.codegen.vectors import DOUBLE, INT32, INT64, Vectors
-from uq.kernel.passes.control import CHOSEN, SLOTS, Call, Each, Program, Sweep
+from uq.kernel.ir.program import CHOSEN, SLOTS, IndexedLoop, Program, RowLoop, SubroutineCall
 from uq.kernel.runtime import layout
 
 ALIGNMENT = 64
@@ -24,26 +24,27 @@ ALIGNMENT = 64
 MOST_UNROLLED = 3500
 # The parts of a prelude are many and alike, so they share their loops.
 _MOST_UNROLLED_IN_PRELUDE = 200
-_SIZES = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
+_INSTRUCTIONS = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
 
 
-def size_of(program: Program) -> int:
+def instruction_count(program: Program) -> int:
     """About how many instructions a program takes, when it is written out."""
     nodes = ordered([*program.stores.values(), *program.masks])
-    return len(program.stores) + sum(_SIZES.get(node.op, 1) for node in nodes if node.args)
+    return len(program.stores) + sum(_INSTRUCTIONS.get(node.op, 1) for node in nodes if node.args)
 
 
 def emit(
     builder: Any, programs: Sequence[Program], rows: int, lanes: int, args: Sequence[Any]
 ) -> Any:
-    """Run a program on the work array, and give its masks. `args` are (work, which, argument).
+    """Write a kernel's body: a switch that calls one of the programs, and gives its masks.
 
-    The programs use `rows` rows. Program ROWS gives that number with the loops' own rows added.
+    `args` are the kernel's arguments: the work array, the program's number and its argument. The
+    programs use `rows` rows. COUNT_ROWS gives that number plus the temporary rows of their loops.
     """
-    work, which, argument = args
+    work, number, argument = args
     module = _Module(builder.module, builder.function.name, rows, lanes)
     done, other = builder.append_basic_block(), builder.append_basic_block()
-    choice = builder.switch(which, other)
+    choice = builder.switch(number, other)
     builder.position_at_end(done)
     result = builder.phi(INT64)
     for index, program in enumerate(programs):
@@ -66,24 +67,27 @@ def _slots(shape: Expr) -> list[Expr]:
     return sorted(slots, key=lambda node: node.value)
 
 
-def _in_offsets(sweep: Sweep, lanes: int) -> np.ndarray:
+def _in_offsets(loop: IndexedLoop, lanes: int) -> np.ndarray:
     """The stream with each row as its offset in the work array, which saves a shift."""
     scales = [
         np.array([lanes, *(1 if node.op == "common_slot" else lanes for node in _slots(shape))])
-        for shape in sweep.shapes
+        for shape in loop.shapes
     ]
-    stream, at = sweep.stream.copy(), 0
+    stream, at = loop.stream.copy(), 0
     while at < len(stream):
         scale, count = scales[stream[at]], int(stream[at + 1])
-        sets = stream[at + 2 : (at := at + 2 + count * len(scale))].reshape(count, -1)
+        end = at + 2 + count * len(scale)
+        sets = stream[at + 2 : end].reshape(count, -1)
         sets *= scale
+        at = end
     return stream
 
 
-class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
-    """LLVM turns a select between a new and a stored value into a masked store, unless volatile.
+class _VolatileStore(ir.StoreInstr):  # type: ignore[misc]
+    """A store that LLVM must leave whole. llvmlite has no option for that.
 
-    Without AVX-512, those take a fifth of a small model's step.
+    LLVM would turn a select between a new and a stored value into a masked store. Without AVX-512,
+    those take a fifth of a small model's step.
     """
 
     def descr(self, buf: list[str]) -> None:
@@ -92,10 +96,12 @@ class _WholeStore(ir.StoreInstr):  # type: ignore[misc]
 
 
 class _Module:
+    """The LLVM functions of one kernel. Each part and each shape is written only once."""
+
     def __init__(self, module: Any, name: str, rows: int, lanes: int) -> None:
         self.module, self.name, self.lanes = module, name, lanes
         self.first_free = self.rows = rows
-        self.functions: dict[Program | Sweep | Each, Any] = {}
+        self.functions: dict[Program | IndexedLoop | RowLoop, Any] = {}
         self.shapes: dict[Expr, Any] = {}
 
     def new_function(self, result: Any, *more: Any) -> "_Body":
@@ -104,17 +110,18 @@ class _Module:
         function.linkage = "internal"
         # Inlined, it would be compiled twice: in Numba's function and in its C wrapper.
         function.attributes.add("noinline")
-        # Or vectors that are spilled to the stack straddle cache lines.
+        # Otherwise vectors that are spilled to the stack would straddle cache lines.
         function.attributes.alignstack = ALIGNMENT
         return _Body(function, self.lanes)
 
-    def function(self, part: Program | Sweep | Each, limit: int) -> Any:
+    def function(self, part: Program | IndexedLoop | RowLoop, limit: int) -> Any:
+        """The function for a part. A program of more than `limit` instructions is rerolled."""
         if part not in self.functions:
             body = self.new_function(INT64)
-            if isinstance(part, Sweep):
-                self.sweep(body, part)
-            elif isinstance(part, Each):
-                body.each(part)
+            if isinstance(part, IndexedLoop):
+                self.indexed_loop(body, part)
+            elif isinstance(part, RowLoop):
+                body.row_loop(part)
             else:
                 self.program(body, part, limit)
             self.functions[part] = body.builder.function
@@ -122,23 +129,24 @@ class _Module:
 
     def program(self, body: "_Body", program: Program, limit: int) -> None:
         prelude = program.prelude
-        if size_of(program) > limit:
-            sweep, masks, rows = roll(program, self.first_free)
-            prelude, program = (*prelude, sweep), Program(masks=masks)
+        if instruction_count(program) > limit:
+            loop, masks, rows = reroll(program, self.first_free)
+            prelude, program = (*prelude, loop), Program(masks=masks)
             self.rows = max(self.rows, rows)
         for part in prelude:
-            if isinstance(part, Call):
+            if isinstance(part, SubroutineCall):
                 function = self.function(part.program, MOST_UNROLLED)
                 body.builder.call(function, [body.work, INT64(part.rows * self.lanes)])
             else:
                 function = self.function(part, _MOST_UNROLLED_IN_PRELUDE)
                 body.builder.call(function, [body.work, body.argument])
-        body.straight(program)
+        body.straight_line(program)
 
-    def sweep(self, body: "_Body", sweep: Sweep) -> None:
+    def indexed_loop(self, body: "_Body", loop: IndexedLoop) -> None:
+        """Walk along the stream, and call the function of each run's shape."""
         builder = body.builder
-        first = constant_array(builder, _in_offsets(sweep, self.lanes), INT32)
-        end = builder.gep(first, [INT64(len(sweep.stream))])
+        first = constant_array(builder, _in_offsets(loop, self.lanes), INT32)
+        end = builder.gep(first, [INT64(len(loop.stream))])
         entry, head, run, done = builder.block, *(builder.append_basic_block() for _ in range(3))
         builder.branch(head)
         builder.position_at_end(head)
@@ -147,26 +155,28 @@ class _Module:
         builder.cbranch(builder.icmp_unsigned("<", cursor, end), run, done)
         builder.position_at_end(run)
         choice = builder.switch(builder.load(cursor), done)
-        for index, shape in enumerate(sweep.shapes):
+        for index, shape in enumerate(loop.shapes):
             block = builder.append_basic_block()
             choice.add_case(INT32(index), block)
             builder.position_at_end(block)
-            after = builder.call(self.loop(shape), [body.work, body.argument, cursor])
+            after = builder.call(self.shape_function(shape), [body.work, body.argument, cursor])
             cursor.add_incoming(after, block)
             builder.branch(head)
         builder.position_at_end(done)
         builder.ret(INT64(0))
 
-    def loop(self, shape: Expr) -> Any:
+    def shape_function(self, shape: Expr) -> Any:
         """A function that does one run of a stream, and gives the start of the next."""
         if shape not in self.shapes:
             body = self.new_function(INT32.as_pointer(), INT32.as_pointer())
-            body.loop(shape)
+            body.shape_loop(shape)
             self.shapes[shape] = body.builder.function
         return self.shapes[shape]
 
 
 class _Body:
+    """Writes the body of one function. Its offsets count numbers from the work array's start."""
+
     def __init__(self, function: Any, lanes: int) -> None:
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.work, self.argument = function.args[:2]
@@ -184,14 +194,14 @@ class _Body:
         if kind == "slot":
             return builder.load(self.address(offset), align=min(ALIGNMENT, 8 * self.lanes))
         offset = builder.add(offset, self.argument) if kind == "lane_slot" else offset
-        return self.v.spread(builder.load(builder.gep(self.work, [offset])))
+        return self.v.broadcast(builder.load(builder.gep(self.work, [offset])))
 
-    def store(self, value: Any, offset: Any, whole: bool = False) -> None:
+    def store(self, value: Any, offset: Any, volatile: bool = False) -> None:
         store = self.builder.store(
             value, self.address(offset), align=min(ALIGNMENT, 8 * self.lanes)
         )
-        if whole:
-            store.__class__ = _WholeStore
+        if volatile:
+            store.__class__ = _VolatileStore
 
     def evaluate(self, roots: Sequence[Expr], read: Callable[[Expr], Any]) -> list[Any]:
         def leaf(node: Expr) -> Any:
@@ -201,35 +211,35 @@ class _Body:
 
         return evaluate(self.v, roots, leaf, self.values)
 
-    def straight(self, program: Program) -> None:
+    def straight_line(self, program: Program) -> None:
         builder = self.builder
 
         def read(node: Expr) -> Any:
             index = int(node.label)
             if node.op == "common":
                 return self.load(INT64(index), "common_slot")
-            spread = program.one_lane and index != layout.POINTS
-            return self.load(INT64(index * self.lanes), "lane_slot" if spread else "slot")
+            broadcast = program.one_lane and index != layout.SEARCH_POINTS
+            return self.load(INT64(index * self.lanes), "lane_slot" if broadcast else "slot")
 
         # A row that nothing here reads is written as soon as its value is known.
         read_here = set(ordered([*program.stores.values(), *program.masks]))
         late = []
         for place, node in program.stores.items():
             offset = INT64(int(place.label) * self.lanes)
-            offset = builder.add(offset, self.argument) if program.moved else offset
+            offset = builder.add(offset, self.argument) if program.relocatable else offset
             late.append((self.evaluate([node], read)[0], offset))
-            if program.moved or place not in read_here:
+            if program.relocatable or place not in read_here:
                 self.store(*late.pop())
         masks = self.evaluate(program.masks, read)
         for value, offset in late:
-            self.store(value, offset, whole=processor().width < 8)
+            self.store(value, offset, volatile=processor().width < 8)
         result = INT64(0)
         for i, mask in enumerate(masks):
             bits = builder.zext(builder.bitcast(mask, self.packed), INT64)
             result = builder.or_(result, builder.shl(bits, INT64(i * layout.MASK_BITS)))
         builder.ret(result)
 
-    def each(self, part: Each) -> None:
+    def row_loop(self, part: RowLoop) -> None:
         builder, roots = self.builder, list(part.stores.values())
         fixed = [node for node in ordered(roots) if node.op == "row"]
         rows = {node: self.load(INT64(int(node.label) * self.lanes)) for node in fixed}
@@ -252,7 +262,8 @@ class _Body:
         builder.position_at_end(done)
         builder.ret(INT64(0))
 
-    def loop(self, shape: Expr) -> None:
+    def shape_loop(self, shape: Expr) -> None:
+        """Apply a shape to each set of rows in the run that the third argument points to."""
         builder, run = self.builder, self.builder.function.args[2]
         width = 1 + len(_slots(shape))
         first = builder.gep(run, [INT64(2)])
@@ -269,7 +280,7 @@ class _Body:
         def read(node: Expr) -> Any:
             return self.load(offset(1 + int(node.label)), node.op)
 
-        if shape.op == "moved":
+        if shape.op == "relocated":
             self.store(self.evaluate(shape.args, read)[0], builder.add(offset(0), self.argument))
         else:
             self.store(self.evaluate([shape], read)[0], offset(0))

@@ -1,4 +1,8 @@
-"""The vector instructions for each operation."""
+"""The vector instructions for each operation of an expression.
+
+A model's own comparisons, `min`, `max` and `if` pass a NaN on, as they do in NumPy evaluation, so
+that an undefined value fails its draw. The kernel's operations (`ir.ops`) do not.
+"""
 
 import hashlib
 import math
@@ -59,7 +63,7 @@ def _operation(v: Vectors, node: Expr, *args: Any) -> Any:
     if op == "pow" and node.args[1].op == "number":
         power = node.args[1].value
         if power.is_integer() and abs(power) <= _MAX_MULTIPLIED_POWER:
-            return _whole_power(v, args[0], int(power))
+            return _integer_power(v, args[0], int(power))
     if op in elementary.FUNCTIONS and processor().fused:
         return elementary.FUNCTIONS[op](v, *args)
     if op in _INTRINSICS:
@@ -106,6 +110,7 @@ def _unless_nan(v: Vectors, operands: Sequence[Any], value: Any) -> Any:
 
 
 def _log_scale(v: Vectors, a: Any, b: Any) -> Any:
+    """The larger of two logarithms if it is extreme, and else 0. See `uq.expr.overflow`."""
     larger = v.intrinsic("maxnum", a, b)
     size = v.intrinsic("fabs", larger)
     extreme = v.builder.and_(
@@ -114,27 +119,33 @@ def _log_scale(v: Vectors, a: Any, b: Any) -> Any:
     return v.where(extreme, larger, 0)
 
 
-def _whole_power(v: Vectors, base: Any, power: int) -> Any:
+def _integer_power(v: Vectors, base: Any, power: int) -> Any:
+    """Exponentiation by squaring."""
     if power < 0:
-        return v.div(1, _whole_power(v, base, -power))
+        return v.div(1, _integer_power(v, base, -power))
     if power < 2:
         return base if power else v.real(1)
-    half = _whole_power(v, base, power // 2)
+    half = _integer_power(v, base, power // 2)
     return v.mul(v.mul(half, half), base) if power % 2 else v.mul(half, half)
 
 
-def _within(v: Vectors, index: Any, last: int) -> Any:
+def _clamp_index(v: Vectors, index: Any, last: int) -> Any:
     """An idle lane may hold anything, even NaN, and must still read within the table."""
     index = v.where(v.compare(index, ">", 0), index, 0)
     return v.where(v.compare(index, "<", last), index, last)
 
 
 def _entry(v: Vectors, table: np.ndarray, index: Any) -> Any:
-    return v.gather(constant_array(v.builder, table, DOUBLE), _within(v, index, len(table) - 1))
+    return v.gather(
+        constant_array(v.builder, table, DOUBLE), _clamp_index(v, index, len(table) - 1)
+    )
 
 
 def _piece(v: Vectors, knots: np.ndarray, x: Any) -> Any:
-    """Guess as if the knots were evenly spaced, and bisect as far as that guess can be off."""
+    """The number of knots at or below x, like `np.searchsorted(knots, x, "right")`.
+
+    It guesses as if the knots were evenly spaced, and bisects as far as that guess can be off.
+    """
     last = len(knots) - 1
     scale = last / (knots[-1] - knots[0]) if last else 0.0
     # Knots and x go through the same arithmetic, so rounding cannot put them out of order.
@@ -142,7 +153,7 @@ def _piece(v: Vectors, knots: np.ndarray, x: Any) -> Any:
     cells = np.arange(last + 1)
     fewest, most = (np.searchsorted(guesses, cells, side) - cells for side in ("left", "right"))
     guess = v.intrinsic("floor", v.add(v.mul(v.sub(x, knots[0]), scale), 0.5))
-    count = _within(v, v.add(_within(v, guess, last), float(fewest.min())), last)
+    count = _clamp_index(v, v.add(_clamp_index(v, guess, last), float(fewest.min())), last)
     padded = np.append(knots, np.nan)
     for bit in reversed(range(int(most.max() - fewest.min()).bit_length())):
         passed = v.compare(_entry(v, padded, v.add(count, 2**bit - 1)), "<=", x)
@@ -151,7 +162,10 @@ def _piece(v: Vectors, knots: np.ndarray, x: Any) -> Any:
 
 
 def _rough_power(v: Vectors, x: Any, power: float) -> Any:
-    """A float's bits, read as an integer, are nearly a straight line in its logarithm."""
+    """A float's bits, read as an integer, are nearly a straight line in its logarithm.
+
+    So bits(x^p) is about bits(1) + p*(bits(x) - bits(1)), as in the fast inverse square root.
+    """
     one = (1023 << 52) - int(0.045 * 2**52)  # The shift centres the error.
     scale = int(abs(power) * 2**32)
     if power in (-1, -0.5):

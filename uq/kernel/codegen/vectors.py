@@ -1,4 +1,4 @@
-"""A vector of lanes in LLVM's code, and the instructions on it."""
+"""A thin layer over llvmlite's builder, for instructions on a vector of lanes."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -65,9 +65,9 @@ class Vectors:
         function = cgutils.get_or_insert_function(self.builder.module, signature, name)
         return self.builder.call(function, args)
 
-    def compare(self, a: Any, mark: str, b: Any) -> Any:
+    def compare(self, a: Any, operator: str, b: Any) -> Any:
         """False for NaN."""
-        return self.builder.fcmp_ordered(mark, self.real(a), self.real(b))
+        return self.builder.fcmp_ordered(operator, self.real(a), self.real(b))
 
     def where(self, test: Any, a: Any, b: Any) -> Any:
         return self.builder.select(test, self.real(a), self.real(b))
@@ -86,7 +86,7 @@ class Vectors:
     def integer(self, op: str, a: Any, b: Any) -> Any:
         return getattr(self.builder, op)(self.word(a), self.word(b))
 
-    def spread(self, one: Any) -> Any:
+    def broadcast(self, one: Any) -> Any:
         """One value in every lane."""
         vector = ir.VectorType(one.type, self.lanes)(ir.Undefined)
         first = self.builder.insert_element(vector, one, INT32(0))

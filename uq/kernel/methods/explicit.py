@@ -1,96 +1,119 @@
-"""A step of an explicit Runge-Kutta pair."""
+"""A step of an explicit embedded Runge-Kutta pair (Hairer, Nørsett and Wanner 1993, II.4).
+
+    k_i = f(t + c_i*h, y + h * sum of a_ij*k_j)        error = h * sum of e_j*k_j
+
+Every pair here is first-same-as-last (FSAL): its last stage is the new point, so that stage's
+derivative is also the first of the next step.
+"""
 
 from collections.abc import Sequence
 from functools import cache, cached_property
 
-from uq.expr.graph import TIME, ZERO, Expr, rewrite
-from uq.kernel.methods.step import Estimates, Point, Step, combine
+from uq.expr.graph import TIME, ZERO, Expr, rewrite, substitute
+from uq.kernel.ir.ops import max_of, rough_power, weighted_sum
+from uq.kernel.ir.program import Point
+from uq.kernel.methods.step import Estimates, Step
 from uq.kernel.methods.tableau import Tableau
-from uq.kernel.passes.control import greatest, rough_power
+from uq.kernel.passes.equations import Equations
 
-Slopes = dict[Expr, list[Expr]]
-_LAST_TERM = 0.002  # Measured: the dense output is then about as good as the tolerance.
+StageDerivatives = dict[Expr, list[Expr]]
+"""For each state, its k_1, k_2, ..."""
+# With this weight, which was found by trial, the dense output is about as good as the tolerance.
+_LAST_TERM_WEIGHT = 0.002
 
 
-class ExplicitStep(Step):
-    def __init__(
-        self,
-        tableau: Tableau,
-        rates: Point,
-        start: Point,
-        slopes: Point,
-        size: Expr,
-        interpolated: bool,
-    ) -> None:
-        """`slopes` are the rates at `start`. `interpolated` says that the dense output is used."""
-        self.checked = interpolated and bool(tableau.extra_stages)
-        self.tableau, self.rates, self.start, self.size = tableau, rates, start, size
-        self.order, self.degree = tableau.order, 3 + len(tableau.dense)
-        self.slopes = {state: [slopes[state]] for state in rates}
-        stages = zip(tableau.nodes, tableau.stages, strict=True)
-        self.points = [start, *(self._stage(self.slopes, *stage) for stage in stages)]
-        self.end = self.points[-1]
-        self.end_slopes = {state: k[-1] for state, k in self.slopes.items()}
+class RungeKuttaStep(Step):
+    """The formulas in terms of the k_i. A subclass says how those are worked out."""
+
+    k: StageDerivatives
+    dense_k: StageDerivatives
+    """The same, followed by the stages that only the dense output needs."""
+
+    def __init__(self, tableau: Tableau, start: Point, size: Expr, interpolated: bool) -> None:
+        """`interpolated` says whether anything will use the dense output."""
+        self.tableau, self.start, self.size = tableau, start, size
+        self.degree = 3 + len(tableau.dense)
+        self.uses_extra_stages = interpolated and bool(tableau.extra_stages)
         self.dense = cache(self._dense)
 
-    def _stage(self, slopes: Slopes, node: float, weights: Sequence[float]) -> Point:
-        """The next stage's point. Its slopes are added to those so far."""
-        # The newest slope comes in last, so that the next stage waits for one operation only.
-        last = self.size * weights[-1]
-        point = {
-            state: self.start[state] + self._weighted(weights[:-1], k) + last * k[-1]
-            for state, k in slopes.items()
-        }
-        point[TIME] = self.start[TIME] + node * self.size
-        for k, slope in zip(slopes.values(), rewrite(self.rates.values(), point), strict=True):
-            k.append(slope)
-        return point
-
-    def _weighted(self, weights: Sequence[float], slopes: Sequence[Expr]) -> Expr:
-        """The step times a weighted sum. All states share the product with the first weight."""
+    def _increment(self, weights: Sequence[float], k: Sequence[Expr]) -> Expr:
+        """h * sum of w_j*k_j. The factor h*w_1 is taken out, since all states can share it."""
         if not weights:
             return ZERO
-        return self.size * weights[0] * combine([w / weights[0] for w in weights], slopes)
-
-    @cached_property
-    def _all_slopes(self) -> Slopes:
-        slopes = {state: list(k) for state, k in self.slopes.items()}
-        for stage in zip(self.tableau.extra_nodes, self.tableau.extra_stages, strict=True):
-            self._stage(slopes, *stage)
-        return slopes
+        return self.size * weights[0] * weighted_sum([w / weights[0] for w in weights], k)
 
     def _dense(self, state: Expr) -> list[Expr]:
-        rise = self.end[state] - self.start[state]
-        bow = self.size * self.slopes[state][0] - rise
-        skew = rise - self.size * self.end_slopes[state] - bow
-        higher = [self._weighted(row, self._all_slopes[state]) for row in self.tableau.dense]
-        return [self.start[state], rise, bow, skew, *higher]
+        """The first four coefficients are those of cubic Hermite interpolation."""
+        c1 = self.end[state] - self.start[state]
+        c2 = self.size * self.k[state][0] - c1
+        c3 = c1 - self.size * self.end_dydt[state] - c2
+        higher = [self._increment(row, self.dense_k[state]) for row in self.tableau.dense]
+        return [self.start[state], c1, c2, c3, *higher]
 
-    def errors(self, state: Expr) -> Estimates:
-        return self._errors(self.slopes[state]) + self._roughness(state)
+    def _embedded_errors(self, k: Sequence[Expr]) -> Estimates:
+        return tuple(self._increment(row, k) for row in self.tableau.errors)
 
-    def _roughness(self, state: Expr) -> Estimates:
-        """The last term of a dense output of high degree, which must be small too.
+    def _dense_errors(self, state: Expr) -> Estimates:
+        """The last term of DOP853's dense output, which must be small too.
 
         Where stability limits the step, that output can be a thousand times worse than the ends.
         """
-        return (_LAST_TERM * self.dense(state)[-1],) if self.checked else ()
-
-    def _errors(self, slopes: Sequence[Expr]) -> Estimates:
-        return tuple(self._weighted(row, slopes) for row in self.tableau.errors)
-
-    def at_stages(self, value: Expr) -> list[Expr]:
-        return [rewrite([value], point)[0] for point in self.points]
+        return (_LAST_TERM_WEIGHT * self.dense(state)[-1],) if self.uses_extra_stages else ()
 
     def quadrature(self, value: Expr) -> tuple[Expr, Estimates]:
+        """The integral is treated as one more state, whose rate is the value."""
         values = self.at_stages(value)
-        errors = self._errors(values) + (ZERO,) * self.checked
-        return self._weighted(self.tableau.stages[-1], values), errors
+        errors = self._embedded_errors(values)
+        if self.uses_extra_stages:
+            errors += (ZERO,)  # An integral has no dense output to check.
+        return self._increment(self.tableau.stages[-1], values), errors
 
-    def norm(self, worst: Estimates) -> Expr:
+    def combine_estimates(self, worst: Estimates) -> Expr:
         if len(worst) == 1:
             return worst[0]
-        # Estimates of the fifth and third order stand in for one of the eighth.
-        fifth, third, *rest = worst
+        # DOP853's estimate of order 8, from those of orders 5 and 3: e5^2/sqrt(e5^2 + 0.01*e3^2).
+        fifth, third, *dense = worst
         eighth = fifth * fifth * rough_power(fifth * fifth + 0.01 * third * third, -0.5)
-        return greatest([*rest, eighth])
+        return max_of([*dense, eighth])
+
+
+class UnrolledStep(RungeKuttaStep):
+    """The step of a small model: one expression graph, with a copy of the rates for each stage."""
+
+    def __init__(
+        self, tableau: Tableau, equations: Equations, size: Expr, interpolated: bool
+    ) -> None:
+        super().__init__(tableau, equations.start, size, interpolated)
+        self.rates = equations.rates
+        self.k = {state: [equations.dydt[state]] for state in self.rates}
+        self.points = [self.start]
+        for node, weights in zip(tableau.nodes, tableau.stages, strict=True):
+            self.points.append(self._add_stage(self.k, node, weights))
+        self.end = self.points[-1]
+        self.end_dydt = {state: k[-1] for state, k in self.k.items()}
+
+    def _add_stage(self, so_far: StageDerivatives, node: float, weights: Sequence[float]) -> Point:
+        """Append the next stage's derivatives to those so far, and give its point."""
+        # The newest k comes in last, so that the next stage waits for one operation only.
+        last = self.size * weights[-1]
+        point = {
+            state: self.start[state] + self._increment(weights[:-1], k) + last * k[-1]
+            for state, k in so_far.items()
+        }
+        point[TIME] = self.start[TIME] + node * self.size
+        for k, dydt in zip(so_far.values(), rewrite(self.rates.values(), point), strict=True):
+            k.append(dydt)
+        return point
+
+    @cached_property
+    def dense_k(self) -> StageDerivatives:  # type: ignore[override]
+        so_far = {state: list(k) for state, k in self.k.items()}
+        for node, weights in zip(self.tableau.extra_nodes, self.tableau.extra_stages, strict=True):
+            self._add_stage(so_far, node, weights)
+        return so_far
+
+    def errors(self, state: Expr) -> Estimates:
+        return self._embedded_errors(self.k[state]) + self._dense_errors(state)
+
+    def at_stages(self, value: Expr) -> list[Expr]:
+        return [substitute(value, point) for point in self.points]

@@ -1,287 +1,250 @@
-"""Turn a system into the programs that the driver runs on the work array."""
+"""Put a system and a method together into the programs that the driver runs.
+
+`runtime.layout` lists the programs. The one that takes nearly all the time is ADVANCE, which tries
+one step in every lane. It has no branches: each lane keeps or drops the step by a select.
+"""
 
 import math
-import sys
 from dataclasses import dataclass
 
-from uq.expr.calculus import is_linear_in_states, magnitude
-from uq.expr.graph import ONE, TIME, ZERO, Expr, ordered, rewrite, substitute
-from uq.kernel.methods.explicit import ExplicitStep
-from uq.kernel.methods.reductions import ROUNDING, TIME_RESOLUTION, TINY, follow_peak, integrate
-from uq.kernel.methods.resolution import limits_of_step
-from uq.kernel.methods.rosenbrock import RosenbrockStep
-from uq.kernel.methods.sides import choose_sides
-from uq.kernel.methods.staged import StagedStep
-from uq.kernel.methods.step import Estimates, Point, Step, dense_point, states_in
-from uq.kernel.methods.stiffness import Watch
-from uq.kernel.methods.tableau import Method, Tableau
-from uq.kernel.methods.triggers import Triggers
-from uq.kernel.passes.control import (
-    Program,
+from uq.expr.calculus import is_linear_in_states
+from uq.expr.graph import TIME, ZERO, Expr, number, ordered, rewrite, substitute
+from uq.kernel import status
+from uq.kernel.ir import work
+from uq.kernel.ir.ops import (
     at_most,
     both,
     either,
     flag,
-    greater,
-    greatest,
-    least,
+    l1_norm,
     less,
-    lesser,
-    masked,
+    min_of,
+    minimum,
+    pairwise_sum,
     pick,
-    rough_power,
-    rough_ratio,
-    row,
-    summed,
     unless,
 )
-from uq.kernel.passes.equations import Equations, size_of
-from uq.kernel.passes.positivity import under_roots
+from uq.kernel.ir.program import Program, Stores, masked
+from uq.kernel.methods.dense_output import dense_point
+from uq.kernel.methods.error_norm import are_finite, error_norm, state_errors, track_regrowth
+from uq.kernel.methods.event_location import EventLocator
+from uq.kernel.methods.events import EventQueue
+from uq.kernel.methods.explicit import UnrolledStep
+from uq.kernel.methods.explicit_looped import LoopedStep
+from uq.kernel.methods.reductions import update_reductions
+from uq.kernel.methods.rosenbrock import RosenbrockStep
+from uq.kernel.methods.sliding import choose_sides, track_sliding
+from uq.kernel.methods.step import Step, states_in
+from uq.kernel.methods.step_control import PIController, is_too_small
+from uq.kernel.methods.step_limits import step_limits
+from uq.kernel.methods.stiffness import StiffnessDetector
+from uq.kernel.methods.tableau import Method, Tableau
+from uq.kernel.passes.equations import Equations
 from uq.kernel.runtime import layout
 from uq.kernel.system import System
 
-_NOW, _STEP, _STOP, _SPAN = map(row, (layout.NOW, layout.STEP, layout.STOP, layout.SPAN))
-_RTOL, _ATOL, _WAKE, _CLEAR = map(row, (layout.RTOL, layout.ATOL, layout.WAKE, layout.CLEAR))
-_BEFORE, _TAKEN, _LONGEST = map(row, (layout.BEFORE, layout.TAKEN, layout.LONGEST))
-_STATUS, _REGROWN, _ATTEMPTS = map(row, (layout.STATUS, layout.REGROWN, layout.ATTEMPTS))
-
-_SAFETY, _MOST_SHRINK, _MOST_GROWTH = 0.87, 0.2, 10.0
-# The last step's error has a say too, which keeps steps from swinging (Gustafsson 1991).
-_DAMPING = 0.35
-# A step may be this much longer than was asked for, rather than leave a sliver before a stop.
-_STRETCH = 1.05
-# The next step is this share of the longest that the seasons, pulses and steep terms allow.
-_LENGTH_SAFETY = 0.8
-_MOST_WRITTEN_OUT = 150
+# The most operations in one stage of an explicit step that is written out in full.
+_MOST_UNROLLED_STAGE = 150
 
 
 @dataclass(frozen=True)
-class Blueprint:
+class KernelPrograms:
     """A kernel before it is compiled."""
 
     programs: tuple[Program, ...]
+    """In the order of their numbers in `runtime.layout`."""
     constants: dict[Expr, Expr]
     """The parts of the system that depend on inputs alone, and the row of each."""
-    plan: layout.Plan
+    dimensions: layout.Dimensions
     rows: int
 
 
 def is_large(system: System) -> bool:
-    """Whether an explicit step is better run in stages than written out in full."""
+    """Whether an explicit step is better run as loops than written out in full."""
     operations = sum(node.varies for node in ordered(system.stepped))
-    return operations + 5 * len(system.states) > _MOST_WRITTEN_OUT
+    return operations + 5 * len(system.states) > _MOST_UNROLLED_STAGE
 
 
-def draw_up(system: System, method: Method, drawn: frozenset[Expr] | None = None) -> Blueprint:
-    """`drawn` are the only inputs that may differ by draw; by default all may."""
-    return _Builder(system, method, drawn).blueprint()
+def build_programs(
+    system: System, method: Method, drawn: frozenset[Expr] | None = None
+) -> KernelPrograms:
+    """The kernel's programs. `drawn` are the inputs that may differ by draw; by default all may.
+
+    Raises TooDense if the method is implicit and its linear systems would cost too much.
+    """
+    return _Builder(system, method, drawn).build()
 
 
 class _Builder:
     def __init__(self, system: System, method: Method, drawn: frozenset[Expr] | None) -> None:
-        self.method = method
         self.equations = equations = Equations(system, drawn)
-        self.triggers = Triggers(equations)
-        self.memory = equations.new_row()
-        self.watch = Watch(equations, method) if isinstance(method, Tableau) else None
+        self.locator = EventLocator(equations)
+        self.events = EventQueue(equations, self.locator)
+        self.controller = PIController(method.order, equations.new_row())
+        self.stiffness = None
+        if isinstance(method, Tableau):
+            self.stiffness = StiffnessDetector(equations, method)
+        self.step = self._step(method)
+        # The dense output is stored only for the states that will be interpolated.
+        outputs = [peak.value for peak in equations.peaks] + equations.sampled
+        interpolated = list(equations.y) if self.locator.levels else states_in(outputs)
+        self.dense = {state: equations.new_rows(self.step.degree + 1) for state in interpolated}
 
-        self.arrives = at_most(_STOP - _NOW, _STRETCH * _STEP)
-        self.step = self._step(pick(self.arrives, _STOP - _NOW, _STEP))
-        self.peaked = equations.values[: len(system.peaks)]
-        kept = self.triggers.landing or states_in(self.peaked + equations.sampled)
-        self.dense = {state: equations.new_rows(self.step.degree + 1) for state in kept}
-
-    def _step(self, size: Expr) -> Step:
-        equations = self.equations
-        start = (equations.rates, equations.start, equations.slopes, size)
-        levels, peaks = self.triggers.levels + equations.kinks, len(equations.peaks)
-        if not isinstance(self.method, Tableau):
-            interpolated = bool(equations.values or equations.sampled or levels)
-            return RosenbrockStep(self.method, *start, equations.new_row, interpolated)
-        interpolated = bool(peaks or equations.sampled or levels)
+    def _step(self, method: Method) -> Step:
+        equations, size = self.equations, self.controller.size
+        searched = [peak.value for peak in equations.peaks] + self.locator.levels + equations.kinks
+        integrands = [integral.value for integral in equations.integrals + equations.tallies]
+        interpolated = bool(searched or equations.sampled)
+        if not isinstance(method, Tableau):
+            # A Rosenbrock step takes its integrals from the dense output too.
+            return RosenbrockStep(method, equations, size, interpolated or bool(integrands))
         if not is_large(equations.system):
-            return ExplicitStep(self.method, *start, interpolated)
-        curved = [x for x in equations.values[:peaks] + levels if not is_linear_in_states([x])]
-        integrands = curved + equations.values[peaks:] + [f.argument for f in equations.features]
-        return StagedStep(self.method, equations, size, integrands, interpolated)
+            return UnrolledStep(method, equations, size, interpolated)
+        nonlinear = [value for value in searched if not is_linear_in_states([value])]
+        arguments = [term.argument for term in equations.fast_terms]
+        return LoopedStep(method, equations, size, nonlinear + integrands + arguments, interpolated)
 
-    def blueprint(self) -> Blueprint:
-        equations, triggers = self.equations, self.triggers
-        point = dense_point(self.dense, _BEFORE, _TAKEN, row(layout.POINTS))
-        searches = [
-            Program({row(layout.VALUES): substitute(value, point)}, one_lane=True)
-            for value in self.peaked
-        ]
+    def build(self) -> KernelPrograms:
+        equations, locator, events = self.equations, self.locator, self.events
+        numbered = {
+            layout.RESTART: self.restart(),
+            layout.ADVANCE: self.advance(),
+            layout.PROBE_STIFFNESS: self.stiffness.probe() if self.stiffness else Program(),
+            layout.SAMPLE: self.sample(),
+            layout.RESET: locator.reset(),
+            layout.LOCATE: locator.locate(self.dense, self.step.degree),
+            layout.SAVE_EVENT_STATE: locator.save_state(self.dense),
+            layout.RESTORE_EVENT_STATE: locator.restore_state(),
+            layout.QUEUE_EVENTS: events.enqueue(),
+            layout.RECORD_FIRST_TIMES: locator.record_first_times(),
+            layout.CHOOSE_SIDES: choose_sides(equations),
+        }
         programs = (
-            *(self.begin(), self.advance(), self.watch.probe() if self.watch else Program()),
-            *(self.sample(), triggers.reset(), triggers.locate(self.dense, self.step.degree)),
-            *(triggers.aim(self.dense), triggers.land(), triggers.check(), triggers.note()),
-            choose_sides(equations),
-            *searches,
-            *map(triggers.fire, range(len(equations.events))),
+            *(numbered[index] for index in range(layout.FIRST_PEAK_SEARCH)),
+            *(self.peak_search(peak.value) for peak in equations.peaks),
+            *map(events.fire, range(len(equations.event_rows))),
         )
-        return Blueprint(programs, equations.constants, equations.plan, equations.used)
+        return KernelPrograms(programs, equations.constants, equations.dimensions, equations.rows)
 
-    def begin(self) -> Program:
-        """At the start and at each stop: set the switches, the next stop and the slopes."""
+    def restart(self) -> Program:
+        """At t = 0 and at each stop: set the time switches, dy/dt and the next stop."""
         equations = self.equations
-        stores, times = equations.set_switches()
-        slopes = rewrite(equations.rates.values(), equations.start | stores)
-        stores |= dict(zip(equations.slopes.values(), slopes, strict=True))
-        stores[_STOP] = least([*times, row(layout.MARK), _NOW + _LONGEST])
+        stores, switch_times = equations.set_time_switches()
+        dydt = rewrite(equations.rates.values(), equations.start | stores)
+        stores |= dict(zip(equations.dydt.values(), dydt, strict=True))
+        stores[work.STOP] = min_of([*switch_times, work.NEXT_MARK, work.NOW + work.MAX_STEP])
+        is_new = at_most(work.NOW, 0)
+        for place, value in self._initial_rows(dydt).items():
+            stores[place] = pick(is_new, value, place)
+        return masked(stores)
 
-        time_scale = rough_ratio(size_of(equations.y, equations.y), summed(map(abs, slopes)))
-        guess = time_scale * rough_power(_RTOL, 1 / self.method.order)
-        fresh = {
-            _STEP: greater(lesser(guess, 2e-2 * _SPAN), 1e-6 * _SPAN),
-            self.memory: ZERO + _SAFETY,
-        }
-        fresh |= dict.fromkeys([_ATTEMPTS, _REGROWN, *equations.integrals], ZERO)
-        fresh |= {depth: size_of(group, equations.y) for group, depth in equations.depths.items()}
-        fresh |= {
-            rows[i]: ZERO - math.inf
-            for rows in equations.peaks
-            for i in (layout.BEST, layout.AT_SURFACE)
-        }
-        fresh |= self.watch.fresh() if self.watch else {}
-        first = at_most(_NOW, 0)
-        return masked(stores | {place: pick(first, value, place) for place, value in fresh.items()})
+    def _initial_rows(self, dydt: list[Expr]) -> Stores:
+        equations, y = self.equations, self.equations.y
+        stores = self.controller.initial(l1_norm(y, y), pairwise_sum(map(abs, dydt)))
+        sums = [integral.rows[layout.SUM] for integral in equations.integrals]
+        stores |= dict.fromkeys([work.ATTEMPTS, work.REGROWN, *sums], ZERO)
+        stores |= {place: l1_norm(group, y) for group, place in equations.group_minima.items()}
+        for peak in equations.peaks:
+            stores[peak.rows[layout.BEST]] = stores[peak.rows[layout.AT_SURFACE]] = number(
+                -math.inf
+            )
+        if self.stiffness:
+            stores |= self.stiffness.initial()
+        return stores
 
     def advance(self) -> Program:
-        """Try one step in every lane. Each lane keeps or drops its own by a select.
+        """Try one step in every lane.
 
-        Gives the lanes that need the driver, and those that are to be probed for stiffness.
+        Returns two masks: the lanes that need the driver, and those to be probed for stiffness.
         """
         equations, step = self.equations, self.step
-        now = pick(self.arrives, _STOP, lesser(_NOW + step.size, _STOP))
-        kept = {place: step.end[state] for state, place in equations.y.items()}
-        kept |= {place: step.end_slopes[state] for state, place in equations.slopes.items()}
-        kept |= {_NOW: now} | self.watch_groups() | self.follow_sliders()
-        errors = self.state_errors()
-        # A NaN would be lost in the comparisons that find the largest error, but not in a sum.
-        defined = less(summed(own[0] for own in errors), math.inf)
-        dues = self.reduce(kept, errors)
-        limits = limits_of_step(equations, step)
-        errors += self.triggers.errors(step) + limits.errors
-        worst = tuple(map(greatest, zip(*errors, strict=True))) or (ZERO,)
-        error = pick(defined, step.norm(worst), math.inf)
-        accepted = at_most(error, 1)
+        end_time = minimum(work.NOW + step.size, work.STOP)
+        end_time = pick(self.controller.reaches_stop, work.STOP, end_time)
+        reductions = update_reductions(equations, step)
+        limits = step_limits(equations, step)
 
-        factor = pick(accepted, self.memory, _SAFETY) * rough_power(error, -1 / step.order)
-        kept[self.memory] = _SAFETY * rough_power(greater(error, 1e-2), _DAMPING / step.order)
-        growth = lesser(greater(factor, _MOST_SHRINK), _MOST_GROWTH)
-        if limits.lengths:
-            length = greatest(limits.lengths)
-            accepted = unless(accepted, less(1, length))
-            allowed = greater(_LENGTH_SAFETY * rough_power(length + 1e-3, -1), _MOST_SHRINK)
-            growth = lesser(allowed, growth)
-        for share in limits.crossings:
-            accepted = unless(accepted, less(share, 1))
-            growth = pick(less(share, 1), lesser(share, growth), growth)
-        next_size = step.size * growth
-        # A step that was cut short at a stop says nothing against the one that was wanted.
-        next_size = pick(both(accepted, self.arrives), greater(next_size, _STEP), next_size)
-        stores: Point = {}
-        calls = []
-        if self.triggers.levels:
-            suspect = both(accepted, less(_CLEAR, now), self.triggers.suspect(step))
-            accepted, next_size = unless(accepted, suspect), pick(suspect, _STEP, next_size)
-            stores |= {row(layout.SUSPECT): flag(suspect), _CLEAR: pick(suspect, now, _CLEAR)}
-            calls.append(suspect)
-        # A state may cross a steep term in less time than the clock can show, and lose nothing.
-        is_steep = any(feature.argument.has_state for feature in equations.features)
-        tick = ZERO if is_steep else 4 * sys.float_info.epsilon * _NOW
-        stalled = less(next_size, tick + 1e-30 * _SPAN)
-        worn_out = at_most(layout.MAX_ATTEMPTS, _ATTEMPTS)
-        status = pick(
-            stalled,
-            pick(defined, layout.STEP_TOO_SMALL, layout.NOT_FINITE),
-            pick(worn_out, layout.TOO_MANY_STEPS, layout.OK),
-        )
+        errors = state_errors(equations, step)
+        finite = are_finite(errors)
+        errors += reductions.errors + self.locator.errors(step) + limits.errors
+        error = pick(finite, error_norm(step, errors), math.inf)
+        decision = self.controller.decide(step.size, error, limits)
+        accepted, next_size = decision.accepted, decision.next_size
 
-        stores |= {place: pick(accepted, value, place) for place, value in kept.items()}
-        stores |= {_STEP: next_size, _ATTEMPTS: _ATTEMPTS + 1, _STATUS: status}
-        stores |= {place: flag(due) for place, due in dues.items()}
-        if self.dense or dues or self.triggers.levels:
-            stores |= {_BEFORE: _NOW, _TAKEN: step.size}
-        for state, places in self.dense.items():
-            stores |= dict(zip(places, step.dense(state), strict=True))
-        wakes = [less(_WAKE, now)] if equations.sampled else []
-        if compartments := [step.end[y] for y in equations.system.compartments if y in equations.y]:
-            wakes.append(less(least(compartments), row(layout.NEGATIVE)))
-        calls += [both(accepted, either(at_most(_STOP, now), *wakes, *dues.values()))]
-        masks = [either(*calls, stalled, worn_out)]
-        masks += [both(accepted, self.watch.due())] if self.watch else []
+        stores: Stores = {}
+        needs_driver = []
+        if self.locator.levels:
+            # A good step within which a test may change is held back, for the driver to search.
+            held = both(accepted, less(work.CLEAR_UNTIL, end_time), self.locator.may_change(step))
+            accepted, next_size = unless(accepted, held), pick(held, work.STEP, next_size)
+            stores[work.HELD_BACK] = flag(held)
+            stores[work.CLEAR_UNTIL] = pick(held, end_time, work.CLEAR_UNTIL)
+            needs_driver.append(held)
+        code, failures = self._status(next_size, finite)
+
+        if_accepted = self._end_of_step(end_time) | reductions.stores | decision.history
+        stores |= {place: pick(accepted, value, place) for place, value in if_accepted.items()}
+        stores |= {work.STEP: next_size, work.ATTEMPTS: work.ATTEMPTS + 1, work.STATUS: code}
+        stores |= {place: flag(due) for place, due in reductions.searches.items()}
+        stores |= self._dense_output()
+
+        reasons = [*self._reasons_to_report(end_time), *reductions.searches.values()]
+        masks = [either(*needs_driver, both(accepted, either(*reasons)), *failures)]
+        if self.stiffness:
+            masks.append(both(accepted, self.stiffness.due()))
         return Program(stores, tuple(masks), prelude=tuple(step.prelude))
 
-    def sample(self) -> Program:
-        """The sampled values at each lane's WAKE, which lies within its last step or is now."""
+    def _end_of_step(self, end_time: Expr) -> Stores:
+        """The rows that describe the solution, as they are once the step is accepted."""
+        equations, step = self.equations, self.step
+        stores = {place: step.end[state] for state, place in equations.y.items()}
+        stores |= {place: step.end_dydt[state] for state, place in equations.dydt.items()}
+        stores[work.NOW] = end_time
+        return stores | track_regrowth(equations, step) | track_sliding(equations, step)
+
+    def _status(self, next_size: Expr, finite: Expr) -> tuple[Expr, list[Expr]]:
+        """The status code after the step, and the lanes that have failed in each way."""
+        has_steep_terms = any(term.argument.has_state for term in self.equations.fast_terms)
+        stalled = is_too_small(next_size, has_steep_terms)
+        exhausted = at_most(status.MAX_ATTEMPTS, work.ATTEMPTS)
+        code = pick(
+            stalled,
+            pick(finite, status.STEP_TOO_SMALL, status.NOT_FINITE),
+            pick(exhausted, status.TOO_MANY_STEPS, status.OK),
+        )
+        return code, [stalled, exhausted]
+
+    def _dense_output(self) -> Stores:
+        """What the searches and samples need of the step, whether or not it is accepted."""
+        stores: Stores = {}
+        if self.dense or self.equations.peaks or self.locator.levels:
+            stores |= {work.LAST_START: work.NOW, work.LAST_STEP: self.step.size}
+        for state, places in self.dense.items():
+            stores |= dict(zip(places, self.step.dense(state), strict=True))
+        return stores
+
+    def _reasons_to_report(self, end_time: Expr) -> list[Expr]:
+        """The lanes whose step reaches a stop, passes a sample, or makes a compartment negative."""
         equations = self.equations
-        terms = {state: self.dense[state] for state in states_in(equations.sampled)}
-        inside = dense_point(terms, _BEFORE, _TAKEN, (_WAKE - _BEFORE) / _TAKEN)
-        past = less(_WAKE, _NOW * (1 - layout.BLUR))
-        point = {state: pick(past, inside[state], equations.y[state]) for state in terms}
-        values = rewrite(equations.sampled, point | {TIME: _WAKE})
-        return Program(dict(zip(equations.samples, values, strict=True)))
+        reasons = [at_most(work.STOP, end_time)]
+        if equations.sampled:
+            reasons.append(less(work.NEXT_SAMPLE, end_time))
+        compartments = [self.step.end[y] for y in equations.system.compartments if y in equations.y]
+        if compartments:
+            reasons.append(less(min_of(compartments), work.NEGATIVE_LIMIT))
+        return reasons
 
-    def state_errors(self) -> list[Estimates]:
-        """Each state's error as a multiple of what it is allowed."""
-        equations, step = self.equations, self.step
-        caution = step.caution(equations.rates.values())
-        floors = {
-            group: lesser(row(layout.FOLLOW) * size_of(group, step.end) + TINY, _ATOL)
-            for group in dict.fromkeys(equations.groups.values())
-        }
-        # Under a root a state can reach zero in a finite time, which is much like a jump.
-        rooted, errors = under_roots(equations.rates.values()), []
-        surfaces = equations.surfaces
-        on_surfaces = states_in(slider.surface.level for slider in surfaces.sliders)
-        for state, group in equations.groups.items():
-            floor = floors[group] if group else _ATOL
-            if state in on_surfaces:
-                # As it leaves a surface, a state's rate is what rounding leaves of large terms.
-                (terms,) = surfaces.unmixed([magnitude(surfaces.held_rates[state])])
-                floor += ROUNDING * step.size * substitute(terms, equations.start)
-            if caution is not ONE or equations.features or state in rooted:
-                slopes = abs(equations.slopes[state]) + abs(step.end_slopes[state])
-                floor += TIME_RESOLUTION * _NOW * slopes
-            allowed = floor + _RTOL * greater(abs(step.start[state]), abs(step.end[state]))
-            errors.append(tuple(caution * rough_ratio(e, allowed) for e in step.errors(state)))
-        return errors
+    def sample(self) -> Program:
+        """The sampled values at each lane's NEXT_SAMPLE, which is within its last step or now."""
+        equations = self.equations
+        dense = {state: self.dense[state] for state in states_in(equations.sampled)}
+        fraction = (work.NEXT_SAMPLE - work.LAST_START) / work.LAST_STEP
+        inside = dense_point(dense, work.LAST_START, work.LAST_STEP, fraction)
+        is_past = less(work.NEXT_SAMPLE, work.NOW * (1 - layout.TIME_RTOL))
+        point = {state: pick(is_past, inside[state], equations.y[state]) for state in dense}
+        values = rewrite(equations.sampled, point | {TIME: work.NEXT_SAMPLE})
+        return Program(dict(zip(equations.sample_rows, values, strict=True)))
 
-    def follow_sliders(self) -> Point:
-        """Keep the weights of a sliding solution, and how far it has drifted from the surface."""
-        surfaces = self.equations.surfaces
-        kept: Point = {}
-        for slider in surfaces.sliders:
-            (level,) = surfaces.unmixed([slider.surface.level])
-            level, weight = rewrite([level, surfaces.weights[slider.weight]], self.step.end)
-            slides = less(0, slider.surface.slides)
-            kept |= {slider.weight: weight, slider.offset: pick(slides, abs(level), slider.offset)}
-        return kept
-
-    def watch_groups(self) -> Point:
-        """Notice a group that grows back from a depth at which its error was not controlled."""
-        floor = pick(less(row(layout.FOLLOW), math.inf), TINY, _ATOL)
-        kept, regrown = {}, []
-        for group, depth in self.equations.depths.items():
-            size = size_of(group, self.step.end)
-            kept[depth] = lesser(size, depth)
-            regrown.append(both(less(depth, 10 * floor), less(1e3 * floor, size)))
-        return kept | {_REGROWN: pick(either(*regrown), 1, _REGROWN)} if kept else {}
-
-    def reduce(self, kept: Point, errors: list[Estimates]) -> Point:
-        """Add the peaks and integrals to `kept` and `errors`. Gives the peaks' DUE tests."""
-        equations, step = self.equations, self.step
-        windows = zip(equations.values, equations.gates, strict=True)
-        dues = {}
-        for (best, when, due, *_), (value, within) in zip(equations.peaks, windows, strict=False):
-            peak = follow_peak(step, value, within, best, when, _RTOL, _SPAN)
-            kept |= {best: peak.best, when: peak.when}
-            dues[due] = peak.due
-            errors += peak.errors
-        sums = equations.integrals + equations.tallies
-        for so_far, (value, within) in zip(sums, windows, strict=True):
-            kept[so_far], error = integrate(step, value, within, so_far, _RTOL, _SPAN)
-            errors.append(error)
-        return dues
+    def peak_search(self, value: Expr) -> Program:
+        """The value at each of the SEARCH_POINTS of one lane's last step."""
+        point = dense_point(self.dense, work.LAST_START, work.LAST_STEP, work.SEARCH_POINTS)
+        return Program({work.SEARCH_VALUES: substitute(value, point)}, one_lane=True)

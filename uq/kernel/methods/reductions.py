@@ -1,93 +1,77 @@
-"""What a step adds to an integral or a peak, so that no trajectory need be stored."""
+"""What a step adds to an integral or a peak, so that no trajectory need be stored.
 
-import math
-import sys
+An integral is advanced by the step's own quadrature. A peak is compared with the two ends of each
+step, and the driver searches inside the step only if a bound on the dense output allows a higher
+value there. Both are NaN once the value has crossed a pole.
+"""
+
 from dataclasses import dataclass
 
-from uq.expr.calculus import is_linear_in_states, magnitude
-from uq.expr.graph import NAN, TIME, ZERO, Expr, apply, ordered, substitute, total
-from uq.kernel.methods.step import Estimates, Step, hull
-from uq.kernel.passes.control import both, greater, greatest, is_nan, less, pick, rough_ratio
-from uq.kernel.passes.positivity import under_roots
+from uq.expr.graph import NAN, TIME, Expr, apply, ordered, substitute, total
+from uq.kernel.ir import work
+from uq.kernel.ir.ops import both, is_nan, less, max_of, maximum, pick
+from uq.kernel.ir.program import Stores
+from uq.kernel.methods.dense_output import bernstein_coefficients
+from uq.kernel.methods.error_norm import interpolation_errors, quadrature_error
+from uq.kernel.methods.step import Estimates, Step
+from uq.kernel.passes.equations import Equations, Reduction
+from uq.kernel.runtime import layout
+from uq.kernel.system import PLATEAU as PLATEAU
 
-TINY = 1e-290
-# Values of a peak are equal if they differ by no more than this many times rtol.
-PLATEAU = 10
-# The most that rounding is taken to move a value, as a share of the size of its terms.
-ROUNDING = 64 * sys.float_info.epsilon
-# A root magnifies the noise that is left of a state below TINY.
-_ROOT_OF_TINY = TINY**0.2
-# An error that is no more than a shift in time of this share of the run always passes. Without
-# that, a jump from exactly zero could never meet a relative tolerance.
-TIME_RESOLUTION = 1e-12
+# For each operation, how many of its first arguments make it zero when they are zero.
+_VANISHING_FACTORS = {"mul": 2, "div": 1, "neg": 1, "pow": 1, "abs": 1, "sqrt": 1}
 
 
-@dataclass(frozen=True)
-class Peak:
-    """The best value and its time after a step, and whether the inside may hold a better one."""
+@dataclass
+class ReductionUpdates:
+    """What one step does to all the peaks and integrals."""
 
-    best: Expr
-    when: Expr
-    due: Expr
+    stores: Stores
+    """Their new values, if the step is accepted."""
     errors: list[Estimates]
+    searches: dict[Expr, Expr]
+    """For each peak's row SEARCH_DUE, the lanes in which the driver must search the step."""
 
 
-def integrate(
-    step: Step, value: Expr, within: Expr, so_far: Expr, rtol: Expr, span: Expr
-) -> tuple[Expr, Estimates]:
-    """The integral after the step, and the step's error in it as a multiple of the tolerance."""
-    gain = _unless_pole(step, value, step.quadrature(value)[0])
-    inside = less(0, within)
-    new = pick(inside, so_far + gain, so_far)
-    return new, _error(step, value, 0.5 * rtol * (abs(new) + abs(gain)), span, inside)
+def update_reductions(equations: Equations, step: Step) -> ReductionUpdates:
+    updates = ReductionUpdates({}, [], {})
+    for peak in equations.peaks:
+        _update_peak(step, peak, updates)
+    for integral in equations.integrals + equations.tallies:
+        _update_integral(step, integral, updates)
+    return updates
 
 
-def follow_peak(
-    step: Step, value: Expr, within: Expr, best: Expr, when: Expr, rtol: Expr, span: Expr
-) -> Peak:
-    inside = less(0, within)
-    values = step.evenly(value)
+def _update_integral(step: Step, integral: Reduction, updates: ReductionUpdates) -> None:
+    value, so_far, inside = integral.value, integral.rows[layout.SUM], less(0, integral.in_window)
+    gain = _nan_across_pole(step, value, step.quadrature(value)[0])
+    new = updates.stores[so_far] = pick(inside, so_far + gain, so_far)
+    tolerance = 0.5 * work.RTOL * (abs(new) + abs(gain))
+    updates.errors.append(quadrature_error(step, value, tolerance, inside))
+
+
+def _update_peak(step: Step, peak: Reduction, updates: ReductionUpdates) -> None:
+    rows, inside = peak.rows, less(0, peak.in_window)
+    best, time = rows[layout.BEST], rows[layout.BEST_TIME]
+    values = step.evenly_spaced(peak.value)
     for candidate, point in ((values[0], step.start), (values[-1], step.end)):
         better = both(inside, less(best, candidate))
-        best, when = pick(better, candidate, best), pick(better, point[TIME], when)
+        best, time = pick(better, candidate, best), pick(better, point[TIME], time)
 
-    inner, noise = hull(values)
-    due = both(inside, less(best + noise * abs(best), greatest(inner)))
-    checked = _unless_pole(step, value, total(map(abs, values)))
-    best = pick(both(inside, is_nan(checked)), NAN, best)
-    return Peak(
-        best, when, due, resolve(step, value, checked * (1 / len(values)), rtol, span, inside)
-    )
-
-
-def resolve(
-    step: Step, value: Expr, size: Expr, rtol: Expr, span: Expr, wanted: Expr
-) -> list[Estimates]:
-    """The error, if any, that keeps steps short enough to follow a value of this size.
-
-    The dense output of a sum of states is as good as the step. Anything else may change faster
-    than the states do, so the step must be short enough to integrate it.
-    """
-    if is_linear_in_states([value]):
-        return []
-    return [_error(step, value, rtol * step.size * size, span, wanted)]
+    bounds, rounding = bernstein_coefficients(values)
+    may_be_higher = less(best + rounding * abs(best), max_of(bounds))
+    updates.searches[rows[layout.SEARCH_DUE]] = both(inside, may_be_higher)
+    size = _nan_across_pole(step, peak.value, total(map(abs, values)))
+    updates.stores[rows[layout.BEST]] = pick(both(inside, is_nan(size)), NAN, best)
+    updates.stores[rows[layout.BEST_TIME]] = time
+    updates.errors += interpolation_errors(step, peak.value, size * (1 / len(values)), inside)
 
 
-def _error(step: Step, value: Expr, allowed: Expr, span: Expr, inside: Expr) -> Estimates:
-    """An undefined value has no say in the step, so it spoils no other output."""
-    size = substitute(magnitude(value), step.end) + abs(substitute(value, step.start))
-    allowed += TIME_RESOLUTION * span * size + (_ROOT_OF_TINY if under_roots([value]) else TINY)
-    caution = step.caution([value])
-    errors = [caution * rough_ratio(error, allowed) for error in step.quadrature(value)[1]]
-    counts = both(inside, less(total(errors) + allowed, math.inf))
-    return tuple(pick(counts, error, ZERO) for error in errors)
-
-
-def _unless_pole(step: Step, value: Expr, result: Expr) -> Expr:
-    """NaN if a divisor of the value passes through zero within the step."""
+def _nan_across_pole(step: Step, value: Expr, result: Expr) -> Expr:
+    """`result`, or NaN if a divisor of the value changes sign within the step."""
     for divisor in _divisors(value):
         before, after = (substitute(divisor, point) for point in (step.start, step.end))
-        crosses = both(less(0, greater(before, after)), less(0, greater(-before, -after)))
+        crosses = both(less(0, maximum(before, after)), less(0, maximum(-before, -after)))
         result = pick(crosses, NAN, result)
     return result
 
@@ -102,11 +86,10 @@ def _divisors(value: Expr) -> list[Expr]:
             pending.append(apply("cos", node.args[0]))
         elif node.op == "pow" and node.args[1].op == "number" and node.args[1].value < 0:
             pending.append(node.args[0])
-    found: dict[Expr, bool] = {}
+    seen: dict[Expr, None] = {}
     while pending:
         node = pending.pop()
-        if node.varies and node not in found:
-            inner = {"mul": 2, "div": 1, "neg": 1, "pow": 1, "abs": 1, "sqrt": 1}.get(node.op, 0)
-            found[node] = not inner
-            pending += node.args[:inner]
-    return [node for node, is_factor in found.items() if is_factor]
+        if node.varies and node not in seen:
+            seen[node] = None
+            pending += node.args[: _VANISHING_FACTORS.get(node.op, 0)]
+    return [node for node in seen if node.op not in _VANISHING_FACTORS]

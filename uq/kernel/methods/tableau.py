@@ -1,4 +1,4 @@
-"""The methods' coefficients."""
+"""The coefficients of the methods. `explicit` and `rosenbrock` have the formulas that use them."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,17 @@ Rows = tuple[tuple[float, ...], ...]
 
 @dataclass(frozen=True)
 class Tableau:
-    """An explicit pair whose last stage is the new point, so that its slope starts the next."""
+    """The Butcher tableau of an explicit FSAL pair, less its first stage, which is at the start."""
 
     order: int
-    reach: float
-    """How far along the negative real axis the method is stable."""
+    stability_interval: float
+    """The method is stable for real h*lambda from minus this number to 0."""
     nodes: tuple[float, ...]
+    """c_2, c_3, ..."""
     stages: Rows
+    """The rows of A. The last is also the weights b."""
     errors: Rows
+    """For each embedded method, the difference between its weights and b."""
     dense: Rows
     """The weights of the terms that lift cubic Hermite interpolation, each by one degree."""
     extra_nodes: tuple[float, ...] = ()
@@ -24,26 +27,30 @@ class Tableau:
 
 @dataclass(frozen=True)
 class RosenbrockTableau:
-    """A stiffly accurate method, in the form of Hairer and Wanner (1996), IV.7.
+    """A stiffly accurate method, in the transformed variables u of Hairer and Wanner (1996), IV.7.
 
-    Stage i solves (1/(h*gamma) - J) u = f(t + node*h, y + stages.u) + carried.u/h + drift*h*df/dt.
     The last u leads from the last stage to the new point, and is the estimate of the error.
     """
 
     order: int
     gamma: float
     nodes: tuple[float, ...]
-    drifts: tuple[float, ...]
+    """c_i"""
+    time_weights: tuple[float, ...]
+    """d_i, the weights of df/dt."""
     stages: Rows
-    carried: Rows
+    """a_ij"""
+    couplings: Rows
+    """C_ij"""
     dense: Rows
-    """At a share s of the step, the solution lies s(1 - s)(d0 + s*d1 + s^2*d2) off the chord."""
+    """The weights of d0, d1 and d2. At the fraction s of the step, the solution lies
+    s(1 - s)(d0 + s*d1 + s^2*d2) off the chord."""
 
 
 # Dormand and Prince (1980), with the dense output in Hairer, Nørsett and Wanner (1993), II.6.
 DORMAND_PRINCE = Tableau(
     order=5,
-    reach=3.3,
+    stability_interval=3.3,
     nodes=(1 / 5, 3 / 10, 4 / 5, 8 / 9, 1, 1),
     stages=(
         (1 / 5,),
@@ -72,7 +79,7 @@ DORMAND_PRINCE = Tableau(
 # Tsitouras (2011): the same stages and order, with a smaller error.
 TSITOURAS = Tableau(
     order=5,
-    reach=3.5,
+    stability_interval=3.5,
     nodes=(0.161, 0.327, 0.9, 0.9800255409045097, 1, 1),
     stages=(
         (0.161,),
@@ -97,7 +104,7 @@ TSITOURAS = Tableau(
 # Dormand and Prince's 8(5,3) method, from Hairer, Nørsett and Wanner (1993), II.10.
 DOP853 = Tableau(
     order=8,
-    reach=6.1,
+    stability_interval=6.1,
     nodes=(
         0.05260015195876773, 0.0789002279381516, 0.1183503419072274, 0.2816496580927726,
         0.3333333333333333, 0.25, 0.3076923076923077, 0.6512820512820513, 0.6, 0.8571428571428571,
@@ -169,8 +176,8 @@ RODAS5P = RosenbrockTableau(
     gamma=0.21193756319429014,
     nodes=(0, 0.6358126895828704, 0.4095798393397535, 0.9769306725060716, 0.4288403609558664,
            1, 1, 1),
-    drifts=(0.21193756319429014, -0.42387512638858027, -0.3384627126235924, 1.8046452872882734,
-            2.325825639765069, 0, 0, 0),
+    time_weights=(0.21193756319429014, -0.42387512638858027, -0.3384627126235924,
+                  1.8046452872882734, 2.325825639765069, 0, 0, 0),
     stages=(
         (),
         (3,),
@@ -181,7 +188,7 @@ RODAS5P = RosenbrockTableau(
         (*_SIXTH, 1),
         (*_SIXTH, 1, 1),
     ),
-    carried=(
+    couplings=(
         (),
         (-14.155112264123755,),
         (-17.97296035885952, -2.859693295451294),

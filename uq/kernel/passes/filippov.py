@@ -2,7 +2,8 @@
 
 Where the rates point at a switch from both sides, the solution stays on it, as if the switch were
 thrown on and off without end. Each quantity then has its mean over the two sides, weighted by the
-share of the time that is spent on each. Switches that slide at once are taken as independent.
+fraction of the time that is spent on each. Switches that slide at once are taken as independent.
+`surfaces` works out those weights, and `methods.sliding` decides when sliding begins.
 """
 
 import math
@@ -12,6 +13,7 @@ from dataclasses import dataclass
 from uq.expr.graph import ONE, ZERO, Expr, apply, ordered, rewrite, state_symbol, substitute
 
 STAIRS = frozenset({"floor", "piece"})
+"""The jumps that have many edges: floor, and the look-up of the piece of a data series."""
 LOCATED = STAIRS | {"lt", "le"}
 """The jumps that are located. An equality of moving values holds only for an instant."""
 NOT_SLIDING = math.inf
@@ -24,7 +26,7 @@ _NONE: frozenset[Expr] = frozenset()
 
 @dataclass(frozen=True)
 class Mixture:
-    """A quantity that is `high` for the share `weight` of the time, and `low` for the rest."""
+    """A quantity that is `high` for the fraction `weight` of the time, and `low` for the rest."""
 
     low: Expr
     high: Expr
@@ -36,7 +38,12 @@ def _between(low: Expr, high: Expr, weight: Expr) -> Expr:
 
 
 class Means:
-    """The means of expressions, some of whose leaves are mixtures."""
+    """The means of expressions, some of whose leaves are mixtures.
+
+    These are expectations over independent two-valued variables. An operation that is linear in
+    them is applied to its arguments' means. Any other is expanded in one variable at a time:
+    E[f] = (1 - weight)*E[f(low)] + weight*E[f(high)].
+    """
 
     def __init__(self, mixtures: Mapping[Expr, Mixture]) -> None:
         self._mixtures = mixtures
@@ -44,6 +51,7 @@ class Means:
         self._means = {leaf: _between(m.low, m.high, m.weight) for leaf, m in mixtures.items()}
         self._leaves = {leaf: frozenset([leaf]) for leaf in mixtures}
         self._tests = {ZERO, ONE}
+        """The nodes that are always 0 or 1, so that their means are probabilities."""
 
     def __call__(self, root: Expr) -> Expr:
         for node in ordered([root], self._means):
@@ -66,10 +74,15 @@ class Means:
         if node.op in ("eq", "ne") and first in self._tests and last is ZERO:
             return means[0] if node.op == "ne" else 1 - means[0]
         if node.op == "if" and first in self._tests and self._leaves[first]:
-            chance, a, b = means
+            probability, a, b = means
             if not self._leaves[first] & (self._leaves[node.args[1]] | self._leaves[last]):
                 # A branch that is never taken may be undefined, so it must not enter the sum.
-                return apply("if", chance, apply("if", 1 - chance, _between(b, a, chance), a), b)
+                return apply(
+                    "if",
+                    probability,
+                    apply("if", 1 - probability, _between(b, a, probability), a),
+                    b,
+                )
         nonlinear = self._nonlinear_in(node)
         if not nonlinear or len(nonlinear) > _MOST_EXPANDED:
             return apply(node.op, *means)
@@ -109,13 +122,17 @@ class Levels:
         self._seen.add(level)
         return level, is_direct
 
+    def key(self, jump: Expr) -> tuple[Expr, bool]:
+        """What identifies a jump's surface: a test's level as above, or else the stair itself."""
+        return (jump, True) if jump.op in STAIRS else self(jump)
+
 
 def switches_on_states(rates: Iterable[Expr]) -> list[Expr]:
     """One test, floor or look-up for each switch along which a solution might slide."""
     levels, found = Levels(), dict[Expr, Expr]()
     for node in ordered(rates):
         if node.op in LOCATED and node.has_state:
-            found.setdefault(node if node.op in STAIRS else levels(node)[0], node)
+            found.setdefault(levels.key(node)[0], node)
     return list(found.values())
 
 
@@ -129,6 +146,7 @@ def averaged(roots: Sequence[Expr], switches: Sequence[Expr]) -> list[Expr]:
     if not switches:
         return list(roots)
     levels, mixtures = Levels(), {}
+    # For each level or stair: its outcome's symbol, whether it slides, and its test's direction.
     known: dict[Expr, tuple[Expr, Expr, bool]] = {}
     for i, switch in enumerate(switches):
         mean, outcome = mean_outcome(i), state_symbol(f"outcome {i}")
@@ -136,13 +154,13 @@ def averaged(roots: Sequence[Expr], switches: Sequence[Expr]) -> list[Expr]:
         mean = apply("if", slides, mean, ZERO)
         low = apply("floor", mean) if switch.op in STAIRS else ZERO
         mixtures[outcome] = Mixture(low, low + 1, mean - low)
-        key, is_direct = (switch, True) if switch.op in STAIRS else levels(switch)
+        key, is_direct = levels.key(switch)
         known[key] = outcome, slides, is_direct
 
     def mix(old: Expr, new: Expr) -> Expr:
         if old.op not in LOCATED:
             return new
-        key, is_direct = (old, True) if old.op in STAIRS else levels(old)
+        key, is_direct = levels.key(old)
         if key not in known:
             return new
         outcome, slides, first_is_direct = known[key]

@@ -1,19 +1,23 @@
-"""Follow a state as it runs out, where a root makes zero a hard place."""
+"""Clamp a state at zero where it stands under a root or a fractional power.
 
-import math
+A state that dies away ends as noise on both sides of zero, and below zero sqrt(C) or C^1.5 has no
+value. Only a dip that the tolerance explains is clamped, so a state that truly goes negative still
+fails its draw. The state itself is never changed.
+"""
+
 from collections.abc import Iterable
 
 from uq.expr.graph import ZERO, Expr, apply, ordered, rewrite, substitute
-from uq.kernel.passes.control import greater, less, pick, row
-from uq.kernel.runtime import layout
+from uq.kernel.ir import work
+from uq.kernel.ir.ops import less, maximum, pick
 
-NOISE = 10
-"""With no atol given, a state this many of its own below zero is taken for zero under a root."""
+NOISE_ATOLS = 10
+"""Under a root, a state between -NOISE_ATOLS*atol and 0 counts as 0, if atol is automatic."""
 _NONE: frozenset[Expr] = frozenset()
 
 
-def _emptied_by(nodes: Iterable[Expr]) -> dict[Expr, frozenset[Expr]]:
-    """The states in each node that is a sum or product of them, with no constant term."""
+def _vanishing_states(nodes: Iterable[Expr]) -> dict[Expr, frozenset[Expr]]:
+    """For each node that is a sum or product of states with no constant term, those states."""
     found: dict[Expr, frozenset[Expr]] = {}
     for node in nodes:
         inner = [found[arg] for arg in node.args]
@@ -37,30 +41,31 @@ def _is_root(node: Expr) -> bool:
 def under_roots(values: Iterable[Expr]) -> frozenset[Expr]:
     """The states that would make a root or a power undefined, should they dip below zero."""
     roots = [node for node in ordered(values) if _is_root(node)]
-    states = _emptied_by(ordered(roots))
+    states = _vanishing_states(ordered(roots))
     return _NONE.union(*(states[root] for root in roots))
 
 
-def forgive_noise(values: list[Expr]) -> list[Expr]:
-    """A state that dies away ends as noise on both sides of zero, where C^1.5 has no value.
+def clamp_under_roots(values: list[Expr]) -> list[Expr]:
+    """The values, with the states under their roots clamped.
 
-    A given atol may be far above what matters, and a zero then could end an epidemic for good.
+    Nothing is clamped if the user gave an atol. That may be far above the sizes that matter, and a
+    zero could then end an epidemic for good.
     """
     if not (states := under_roots(values)):
         return values
-    floor = pick(less(row(layout.FOLLOW), math.inf), -NOISE * row(layout.ATOL), ZERO)
-    lifted = {state: pick(less(floor, state), greater(state, 0), state) for state in states}
+    floor = pick(work.ATOL_IS_AUTOMATIC, -NOISE_ATOLS * work.ATOL, ZERO)
+    clamped = {state: pick(less(floor, state), maximum(state, 0), state) for state in states}
     bases = list(dict.fromkeys(node.args[0] for node in ordered(values) if _is_root(node)))
-    inside = _emptied_by(ordered(bases))
+    inside = _vanishing_states(ordered(bases))
 
-    def mend(old: Expr, new: Expr) -> Expr:
+    def clamp(old: Expr, new: Expr) -> Expr:
         if not _is_root(old) or not inside[old.args[0]]:
             return new
-        return apply(new.op, substitute(new.args[0], lifted), *new.args[1:])
+        return apply(new.op, substitute(new.args[0], clamped), *new.args[1:])
 
-    return rewrite(values, {}, mend)
+    return rewrite(values, {}, clamp)
 
 
 def vanishes_with_states(value: Expr) -> bool:
     """Whether the value is a sum or product of states, with no constant that they could cancel."""
-    return bool(_emptied_by(ordered([value]))[value])
+    return bool(_vanishing_states(ordered([value]))[value])

@@ -1,117 +1,141 @@
-"""Rewrite expressions so that they cost less at each step, at no more cost than rounding.
+"""Reassociate sums and products, so that each step costs less. Only the rounding changes.
 
-Factors and terms that depend on inputs alone are gathered, so that they are worked out once for
-each draw. C*I/N becomes C*(I/N), whose quotient all strata then share. What takes longest to work
-out is used last, since a small model's step waits on that chain.
+Factors and terms that depend on inputs alone are gathered, so that they can be hoisted and worked
+out once for each draw. C*I/N becomes C*(I/N), whose quotient all strata then share. The operand
+with the longest latency is used last, since a small model's step waits on that critical path. A
+divisor that is used often becomes a multiplication by its reciprocal.
 """
 
 from collections import Counter
 from collections.abc import Sequence
 from functools import reduce
 from itertools import groupby
+from typing import NamedTuple
 
 from uq.expr.graph import ONE, ZERO, Expr, apply, ordered, rewrite
 from uq.expr.operations import FUNCTIONS, JUMPS
 
 _FAMILIES = {"add": "add", "sub": "add", "mul": "mul", "div": "mul"}
+# The rough latency of each operation, in processor cycles. Any other takes 3.
 _CYCLES = dict.fromkeys([*FUNCTIONS, "pow"], 50) | {"abs": 1, "neg": 0, "sqrt": 20, "div": 14}
 _DIVISIONS_WORTH_A_RECIPROCAL = 3
-# Code that is written out gains from short chains. In loops the next turn fills the wait.
-_CHAIN, _MOST_NODES_FOR_SHORT_CHAINS = 4, 8000
-
-Part = tuple[Expr, bool]
-"""A term and whether it is added, or a factor and whether it multiplies."""
+# A long sum of products is cut into chains of this many fused multiply-adds, which can overlap.
+# A model with more nodes than this will run as loops, whose iterations overlap anyway.
+_FMA_CHAIN, _MOST_NODES_FOR_SHORT_CHAINS = 4, 8000
 
 
-def economise(roots: Sequence[Expr]) -> list[Expr]:
+class _Operand(NamedTuple):
+    """A term of a sum, or a factor of a product."""
+
+    value: Expr
+    is_direct: bool
+    """Whether it is added or multiplies, rather than being subtracted or dividing."""
+
+
+def reassociate(roots: Sequence[Expr]) -> list[Expr]:
     nodes = ordered(roots)
     uses = Counter([*(arg for node in nodes for arg in node.args), *roots])
     # A change of one rounding would move a test such as n/49 >= 1.
     exact = set(ordered(node for node in nodes if node.op in JUMPS))
-    loose = {node for node in nodes if node.varies and node.op in _FAMILIES and node not in exact}
+    movable = {node for node in nodes if node.varies and node.op in _FAMILIES and node not in exact}
+    # These are merged into the one sum or product that uses them.
     inner = {
         arg
-        for node in loose
+        for node in movable
         for arg in node.args
-        if arg in loose and uses[arg] == 1 and _FAMILIES[arg.op] == _FAMILIES[node.op]
+        if arg in movable and uses[arg] == 1 and _FAMILIES[arg.op] == _FAMILIES[node.op]
     }
-    chains = {node: _parts(node, inner) for node in loose - inner}
-    products = Counter(_moving(parts) for n, parts in chains.items() if _FAMILIES[n.op] == "mul")
+    chains = {node: _flatten(node, inner) for node in movable - inner}
+    products = Counter(_varying(chains[node]) for node in chains if _FAMILIES[node.op] == "mul")
     new: dict[Expr, Expr] = {}
-    waits = _Waits()
+    latencies = _Latencies()
     for node in nodes:
         if node in chains:
-            parts = sorted(((new[x], sign) for x, sign in chains[node]), key=waits.of_part)
+            operands = [_Operand(new[x], is_direct) for x, is_direct in chains[node]]
+            operands.sort(key=latencies.of_operand)
             if _FAMILIES[node.op] == "add":
-                new[node] = _sum(parts, waits, len(nodes) <= _MOST_NODES_FOR_SHORT_CHAINS)
+                new[node] = _sum(operands, latencies, len(nodes) <= _MOST_NODES_FOR_SHORT_CHAINS)
             else:
-                new[node] = _product(parts, shared=products[_moving(chains[node])] > 1)
+                new[node] = _product(operands, shared=products[_varying(chains[node])] > 1)
         elif node not in inner:
             args = tuple(new[arg] for arg in node.args)
             new[node] = node if node in exact or args == node.args else apply(node.op, *args)
     return _share_divisors([new[root] for root in roots], exact)
 
 
-class _Waits(dict[Expr, int]):
-    """About how many cycles after the states each node is ready."""
+class _Latencies(dict[Expr, int]):
+    """About how many cycles after the states each node is ready.
 
-    def of_part(self, part: Part) -> int:
-        for node in ordered([part[0]], self):
+    What depends on time alone gets -1, and a constant -2, so that they sort first.
+    """
+
+    def of_operand(self, operand: _Operand) -> int:
+        for node in ordered([operand.value], self):
             if node not in self:
-                wait = max((self[arg] + _CYCLES.get(node.op, 3) for arg in node.args), default=0)
-                self[node] = max(wait, 0) if node.has_state else -1 if node.varies else -2
-        return self[part[0]]
+                latency = max((self[arg] + _CYCLES.get(node.op, 3) for arg in node.args), default=0)
+                if node.has_state:
+                    self[node] = max(latency, 0)
+                else:
+                    self[node] = -1 if node.varies else -2
+        return self[operand.value]
 
 
-def _parts(root: Expr, inner: set[Expr]) -> list[Part]:
-    parts, pending = [], [(root, True)]
+def _flatten(root: Expr, inner: set[Expr]) -> list[_Operand]:
+    operands, pending = [], [(root, True)]
     while pending:
         node, direct = pending.pop()
         if node is root or node in inner:
             pending.append((node.args[1], direct == (node.op in ("add", "mul"))))
             pending.append((node.args[0], direct))
         else:
-            parts.append((node, direct))
-    return parts
+            operands.append(_Operand(node, direct))
+    return operands
 
 
-def _moving(parts: list[Part]) -> tuple[Part, ...]:
-    return tuple(part for part in parts if part[0].varies)
+def _varying(operands: list[_Operand]) -> tuple[_Operand, ...]:
+    return tuple(operand for operand in operands if operand.value.varies)
 
 
-def _plus(a: Part, b: Part) -> Part:
-    a, b = (a, b) if a[1] or not b[1] else (b, a)
-    return apply("add" if a[1] == b[1] else "sub", a[0], b[0]), a[1]
+def _plus(a: _Operand, b: _Operand) -> _Operand:
+    if b.is_direct and not a.is_direct:
+        a, b = b, a
+    op = "add" if a.is_direct == b.is_direct else "sub"
+    return _Operand(apply(op, a.value, b.value), a.is_direct)
 
 
-def _sum(parts: list[Part], waits: _Waits, short: bool) -> Expr:
+def _add_in_batches(terms: list[_Operand], size: int) -> list[_Operand]:
+    return [reduce(_plus, terms[i : i + size]) for i in range(0, len(terms), size)]
+
+
+def _sum(operands: list[_Operand], latencies: _Latencies, short: bool) -> Expr:
     """Products join in short chains, to fuse with their additions. Other terms join in pairs."""
-    terms: list[Part] = []
-    for (_, product), run in groupby(parts, lambda p: (waits.of_part(p), p[0].op == "mul")):
+    terms: list[_Operand] = []
+    runs = groupby(operands, lambda term: (latencies.of_operand(term), term.value.op == "mul"))
+    for (_, product), run in runs:
         level = list(run)
-        if product and short and len(level) >= 2 * _CHAIN:
-            level = [reduce(_plus, level[i : i + _CHAIN]) for i in range(0, len(level), _CHAIN)]
+        if product and short and len(level) >= 2 * _FMA_CHAIN:
+            level = _add_in_batches(level, _FMA_CHAIN)
         while len(level) > 1 and not product:
-            level = [reduce(_plus, level[i : i + 2]) for i in range(0, len(level), 2)]
+            level = _add_in_batches(level, 2)
         terms += level
     value, added = reduce(_plus, terms)
     return value if added else ZERO - value
 
 
-def _times(value: Expr, part: Part) -> Expr:
-    return value * part[0] if part[1] else value / part[0]
+def _times(value: Expr, operand: _Operand) -> Expr:
+    return value * operand.value if operand.is_direct else value / operand.value
 
 
-def _product(parts: list[Part], shared: bool) -> Expr:
-    """If other products have the same moving factors, those stay together."""
-    fixed = reduce(_times, (part for part in parts if not part[0].varies), ONE)
-    moving = list(_moving(parts))
-    if first := next((part for part in moving if part[1]), None):
-        moving.remove(first)
-        moving.insert(0, first)
+def _product(operands: list[_Operand], shared: bool) -> Expr:
+    """If other products have the same varying factors, those stay together."""
+    fixed = reduce(_times, (operand for operand in operands if not operand.value.varies), ONE)
+    varying = list(_varying(operands))
+    if first := next((operand for operand in varying if operand.is_direct), None):
+        varying.remove(first)
+        varying.insert(0, first)
     if shared and first:
-        return fixed * reduce(_times, moving, ONE)
-    return reduce(_times, moving, fixed)
+        return fixed * reduce(_times, varying, ONE)
+    return reduce(_times, varying, fixed)
 
 
 def _share_divisors(roots: list[Expr], exact: set[Expr]) -> list[Expr]:

@@ -1,36 +1,39 @@
-"""Switches whose times cannot be worked out in advance: tests on states, or on curves in t.
+"""Switching surfaces: tests on states, or on curves in t, whose times cannot be known in advance.
 
 Each is a surface on which some level is zero. The side that the solution is on is held in a row, so
-that every step sees smooth equations. The level is watched as an event's test is (`triggers`), and
-at each stop the side is chosen again (`sides`).
+that every step sees smooth equations (discontinuity locking). An expression in which the tests have
+been replaced by those sides is called held. `methods.event_location` watches the level as it does
+an event's test, and `methods.sliding` chooses the side again at each stop.
 
-A surface whose side drives its own level can hold the solution, which then slides along it
-(`filippov`). The rates are the mean that keeps the level's first derivative at zero. If the side
-acts only on the second derivative, as a lockdown does on I in an SEIR model, the switch is thrown
-ever faster, and the solution slides once the swings have died down.
+A surface whose side drives its own level can trap the solution, which then slides along it. The
+rates are then the mean of the two sides that keeps the level's first derivative at zero (see
+`filippov`). If the side acts only on the second derivative, as a lockdown does on I in an SEIR
+model, the switch chatters ever faster, and the solution slides once the swings have died down.
 """
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from graphlib import CycleError, TopologicalSorter
 
 from uq.expr.calculus import may_be_undefined, rates_of_change
 from uq.expr.graph import ONE, TIME, ZERO, Expr, apply, make, ordered, rewrite, substitute, total
 from uq.expr.lookup import numbers_of, table
-from uq.kernel.passes.control import is_nan, pick, row
+from uq.kernel.ir import work
+from uq.kernel.ir.ops import is_nan, pick
 from uq.kernel.passes.filippov import LOCATED, NOT_SLIDING, STAIRS, Levels, Means, Mixture
-from uq.kernel.runtime import layout
 
 # Gauss-Seidel sweeps for the weights of surfaces that act on each other. Each step starts from the
 # weights of the last, and is kept only if the sweeps have converged.
-_SWEEPS = 3
-# A pull away from a surface is ignored while it is this share of rtol times the jump.
+_GAUSS_SEIDEL_SWEEPS = 3
+# A pull away from a surface is ignored while it is this fraction of rtol times the jump.
 _PULL_MARGIN = 1e-3
 
 
 @dataclass(eq=False)
 class Surface:
+    """The set on which `level` is zero, and the rows that say which side the solution is on."""
+
     level: Expr
     side: Expr
     """The leaf that stands for the side: -1, 1, or 0 at rest on the surface itself."""
@@ -41,9 +44,9 @@ class Surface:
     most: Expr
     """The rows between which the level must stay, for the side to remain valid."""
     stair: Expr | None = None
-    """The floor or look-up, if the surface is the nearest of its many steps."""
+    """For a floor or a look-up, that node. The surface is then the nearest of its many edges."""
     edge: Expr = ZERO
-    """The row that numbers that step."""
+    """The row with the number of that edge."""
 
     def edge_position(self, edge: Expr) -> Expr:
         """The argument at which the stair rises to the value `edge`."""
@@ -68,10 +71,9 @@ class Slider:
     above: Expr
     """That derivative on each side, in terms of the other sliders' weights."""
     weight: Expr
-    """The row with the share of the time that is spent above, as of the last step or stop."""
+    """The row with the fraction of the time that is spent above, as of the last step or stop."""
     offset: Expr
     """The row with how far from zero the level may be, and still count as on the surface."""
-    needs: list["Slider"] = field(default_factory=list)
 
     @property
     def jump(self) -> Expr:
@@ -89,11 +91,13 @@ class Slider:
         A side that does not move counts as pointing at it. Otherwise noise in the inflow of an
         empty state would push it below zero, where nothing stops it.
         """
-        margin = _PULL_MARGIN * row(layout.RTOL) * self.jump
+        margin = _PULL_MARGIN * work.RTOL * self.jump
         return [margin + self.below, margin - self.above]
 
 
 class Surfaces:
+    """All the switching surfaces of a system, and its expressions in terms of their sides."""
+
     def __init__(
         self, rates: Mapping[Expr, Expr], others: Sequence[Expr], new_row: Callable[[], Expr]
     ) -> None:
@@ -112,6 +116,7 @@ class Surfaces:
         self._solve_for_weights()
 
     def _hold(self, old: Expr, new: Expr) -> Expr:
+        """The rewriting rule that replaces each test by its surface's side."""
         if new.op in LOCATED and new.varies:
             new = self._outcome(new)
         elif new is old:
@@ -124,7 +129,8 @@ class Surfaces:
         return new
 
     def _outcome(self, jump: Expr) -> Expr:
-        key, is_direct = (jump, True) if jump.op in STAIRS else self._levels(jump)
+        """A jump's value in terms of its surface's side. The surface is made if it is new."""
+        key, is_direct = self._levels.key(jump)
         if key not in self._found:
             side = make("side", label=str(len(self._found)))
             surface = self._found[key] = Surface(key, side, *(self._new_row() for _ in range(4)))
@@ -140,6 +146,7 @@ class Surfaces:
         return rates_of_change(values, self.held_rates | {TIME: ONE})
 
     def _find_sliders(self) -> None:
+        """Find the surfaces whose side enters the first or second derivative of their level."""
         driving = set(ordered(self.held_rates.values())) if self.all else set()
         found = []
         for surface, speed in zip(self.all, self.speeds, strict=True):
@@ -151,8 +158,8 @@ class Surfaces:
                 found.append((surface, 2, acceleration[0]))
         weights = {surface: self._new_row() for surface, _, _ in found}
         self._means = Means({s.side: Mixture(s.low, s.high, w) for s, w in weights.items()})
-        self._plain = {s.side: s.low for s in self.all if s not in weights}
-        self._driven = {surface: derivative for surface, _, derivative in found}
+        self._never_sliding = {s.side: s.low for s in self.all if s not in weights}
+        self._zeroed_derivatives = {surface: derivative for surface, _, derivative in found}
         self.sliders = []
         for surface, order, derivative in found:
             below, above = (self.on_side(derivative, surface, side) for side in (-ONE, ONE))
@@ -160,14 +167,15 @@ class Surfaces:
             self.sliders.append(Slider(surface, order, below, above, weights[surface], offset))
 
     def _solve_for_weights(self) -> None:
+        """By substitution if the sliders act on each other in no cycle, and else by iteration."""
+        needs = {}
         for slider in self.sliders:
             used = set(ordered([slider.below, slider.above]))
-            slider.needs = [other for other in self.sliders if other.weight in used]
+            needs[slider] = [other for other in self.sliders if other.weight in used]
         try:
-            graph = {slider: slider.needs for slider in self.sliders}
-            self.sliders, sweeps = list(TopologicalSorter(graph).static_order()), 1
+            self.sliders, sweeps = list(TopologicalSorter(needs).static_order()), 1
         except CycleError:
-            sweeps = _SWEEPS
+            sweeps = _GAUSS_SEIDEL_SWEEPS
         self.weights: dict[Expr, Expr] = {}
         """For each slider's row, its weight as a function of the states."""
         for slider in self.sliders * sweeps:
@@ -180,22 +188,24 @@ class Surfaces:
 
     def at_stop(self, held: Expr) -> Expr:
         """The mean of a held expression, with the weights that are in their rows."""
-        return self._means(substitute(held, self._plain))
+        return self._means(substitute(held, self._never_sliding))
 
     def on_side(self, held: Expr, surface: Surface, side: Expr) -> Expr:
+        """The same mean, with one surface fixed on the side -1 or 1."""
         return self.at_stop(substitute(held, {surface.side: side}))
 
     def in_step(self, held: Sequence[Expr]) -> list[Expr]:
         """The means of held expressions, with weights that follow the states."""
         if not self.all:
             return list(held)
-        return rewrite(map(self._means, rewrite(held, self._plain)), self.weights)
+        return rewrite(map(self._means, rewrite(held, self._never_sliding)), self.weights)
 
-    def unmixed(self, held: Sequence[Expr]) -> list[Expr]:
-        """Held expressions on one side of any surface along which the solution slides."""
+    def on_low_sides(self, held: Sequence[Expr]) -> list[Expr]:
+        """Held expressions on the present sides, and below any surface that is being slid along."""
         return rewrite(held, self._lows) if self.all else list(held)
 
     def rates(self) -> dict[Expr, Expr]:
+        """The rates that a step integrates, which are Filippov's while the solution slides."""
         rates = dict(zip(self.held_rates, self.in_step([*self.held_rates.values()]), strict=True))
         # A state that is held at a constant, as at zero once it has run out, gathers no rounding.
         for surface in (slider.surface for slider in self.sliders if slider.order == 1):
@@ -205,33 +215,34 @@ class Surfaces:
         return rates
 
     def residual(self, slider: Slider) -> Expr:
-        """The derivative that sliding keeps at zero, as a share of its jump across the surface."""
-        (residual,) = self.in_step([self._driven[slider.surface]])
+        """The derivative that sliding keeps at zero, relative to its jump across the surface."""
+        (residual,) = self.in_step([self._zeroed_derivatives[slider.surface]])
         jump = substitute(slider.jump, self.weights)
         return apply("if", slider.surface.slides, apply("if", jump, residual / jump, ZERO), ZERO)
 
-    def steadied(self, tests: Sequence[Expr]) -> list[Expr]:
+    def snapped(self, tests: Sequence[Expr]) -> list[Expr]:
         """Tests of events, in which a level that is held at zero is exactly zero.
 
         Otherwise its rounding would turn such a test on and off.
         """
         sliders = {slider.surface.level: slider for slider in self.sliders}
 
-        def steady(old: Expr, new: Expr) -> Expr:
+        def snap(old: Expr, new: Expr) -> Expr:
             if old.op not in ("lt", "le") or not (slider := sliders.get(self._levels(old)[0])):
                 return new
             shift = slider.offset if old.op == "lt" else -slider.offset
             gap = apply("if", slider.surface.slides, ZERO, new.args[0] - new.args[1] + shift)
             return apply(old.op, gap, ZERO)
 
-        return rewrite(tests, {}, steady)
+        return rewrite(tests, {}, snap)
 
     def sides_in(self, held: Expr) -> list[Slider]:
+        """The sliders whose sides a held expression depends on."""
         leaves = self._means.leaves(held)
         return [slider for slider in self.sliders if slider.surface.side in leaves]
 
     def mean_outcome(self, switch: Expr) -> Expr:
-        """What the solver reports of one of the switches that were given."""
+        """The mean value of a switch while the solution slides along it, or else NOT_SLIDING."""
         held = self.held(switch)
         slides = total(slider.surface.slides for slider in self.sides_in(held))
         return apply("if", slides, self.in_step([held])[0], NOT_SLIDING)

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from uq.expr.evaluator import Values, compute
 from uq.expr.graph import Expr, number
 from uq.expr.operations import Array
-from uq.kernel.runtime import layout
+from uq.kernel.runtime.layout import TIME_RTOL
+from uq.kernel.status import BAD_EVENT_TIME, ENDLESS_EVENTS, MAX_ATTEMPTS, OK
 from uq.kernel.system import Jump
 
 _NEVER = number(np.inf)
@@ -18,7 +19,7 @@ _MOST_REPEATS_COMPARED = 200
 
 
 def compact_rows(roots: Sequence[Expr], known: Values) -> Array:
-    """(roots, draws), or (roots, 1) if no value differs by draw."""
+    """The roots' values as (roots, draws), or as (roots, 1) if no value differs by draw."""
     values = compute(roots, known)
     rows = np.empty((len(values), max((np.size(value) for value in values), default=1)))
     for row, value in zip(rows, values, strict=True):
@@ -28,13 +29,14 @@ def compact_rows(roots: Sequence[Expr], known: Values) -> Array:
 
 @dataclass(frozen=True)
 class Timetable:
-    """The last axis is the draw, or has one entry that all draws share."""
+    """When each event fires. An axis of draws has length 1 if they all agree."""
 
     starts: Array
-    """The times of one event after another, each event's in order."""
+    """(times, draws): the times of one event after another, each event's in order."""
     periods: Array
+    """(events, draws); infinite for an event that does not repeat."""
     entries: NDArray[np.int64]
-    """Where each event's times begin, and where the last one's end."""
+    """(events + 1,): where each event's times begin in `starts`, and where the last one's end."""
 
     @classmethod
     def of(cls, jumps: Sequence[Jump], known: Values) -> "Timetable":
@@ -45,26 +47,27 @@ class Timetable:
         return cls(starts, compact_rows([jump.every or _NEVER for jump in jumps], known), entries)
 
     def status(self, t_end: float) -> NDArray[np.int8]:
-        """Why a draw cannot be solved, or OK."""
-        sound = (self.starts >= 0).all(axis=0) & (self.periods > 0).all(axis=0)
+        """For each draw, the code that says why its times cannot be used, or OK."""
+        valid = (self.starts >= 0).all(axis=0) & (self.periods > 0).all(axis=0)
         firings = np.zeros(1)
         with np.errstate(all="ignore"):
             for (first, end), period in zip(pairwise(self.entries), self.periods, strict=True):
                 firings = firings + sum(np.maximum(t_end - self.starts[first:end], 0)) / period
-        status = np.where(firings > layout.MAX_ATTEMPTS / 2, layout.ENDLESS_EVENTS, layout.OK)
-        return np.where(sound, status, layout.BAD_EVENT_TIME).astype(np.int8)
+        status = np.where(firings > MAX_ATTEMPTS / 2, ENDLESS_EVENTS, OK)
+        return np.where(valid, status, BAD_EVENT_TIME).astype(np.int8)
 
     def reordered(self, usual: "Timetable", t_end: float) -> NDArray[np.bool_]:
         """The draws in which two events come in another order than in the one draw of `usual`."""
         changed = np.zeros(max(self.starts.shape[1], self.periods.shape[1]), dtype=bool)
-        if usual.status(t_end)[0] != layout.OK:
+        if usual.status(t_end)[0] != OK:
             return changed
         firings = []
         for event, (first, end) in enumerate(pairwise(usual.entries)):
             period = usual.periods[event, 0]
             repeats = min(t_end / period + 2, _MOST_REPEATS_COMPARED) if period < np.inf else 1
             for entry, k in np.ndindex(end - first, int(repeats)):
-                time = usual.starts[first + entry, 0] + (k and k * period)
+                time = usual.starts[first + entry, 0] + (k * period if k else 0)
+                # Rounding makes times that are one instant sort by event.
                 firings.append((float(f"{time:.13e}"), event, first + entry, k))
         # Each run of one event's firings must end before the next run begins.
         latest, before = np.full(1, -np.inf), -1
@@ -73,9 +76,9 @@ class Timetable:
             rows = np.array(np.broadcast_arrays(*times))
             earliest = rows.min(axis=0)
             if before < event:  # At one time, events run in the order that they are given.
-                swapped = earliest * (1 + layout.BLUR) < latest
+                swapped = earliest * (1 + TIME_RTOL) < latest
             else:
-                swapped = earliest * (1 - layout.BLUR) <= latest
+                swapped = earliest * (1 - TIME_RTOL) <= latest
             changed |= swapped & (earliest <= t_end)
             latest, before = rows.max(axis=0), event
         return changed

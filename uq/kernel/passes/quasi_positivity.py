@@ -1,7 +1,8 @@
-"""Prove that no compartment can go below zero, so that a small model's steps need not look.
+"""Prove that no compartment can go below zero, so that a small model's steps need not check.
 
-A state cannot become negative if its rate is not negative while it is empty and the others are not
-negative. In most models that hangs only on the signs of a few constants, such as 1 - efficacy.
+The system must be quasi-positive: each state's rate is not negative while that state is zero and
+the others are not negative. In most models that depends only on the signs of a few constants, such
+as 1 - efficacy. The proof is a sufficient one, by the rules of signs.
 """
 
 from uq.expr.graph import TIME, ZERO, Expr, ordered, substitute
@@ -14,7 +15,7 @@ _DECIDED_BY |= {"pow": slice(1), "if": slice(1, None)}
 
 
 def positivity_conditions(system: System) -> list[Expr] | None:
-    """Constants that keep the compartments from going negative, if none of them is. Else None."""
+    """Constants that prove quasi-positivity if none is negative, or None if there is no proof."""
     if system.jumps:
         return None
     rates = dict(zip(system.states, system.rates, strict=True))
@@ -26,12 +27,12 @@ def positivity_conditions(system: System) -> list[Expr] | None:
         elif node is TIME or node in system.compartments or node.op in _NEVER_NEGATIVE:
             conditions[node] = frozenset()
         elif node.op in _DECIDED_BY:
-            conditions[node] = _all([conditions[arg] for arg in node.args[_DECIDED_BY[node.op]]])
+            conditions[node] = _union([conditions[arg] for arg in node.args[_DECIDED_BY[node.op]]])
         else:
             conditions[node] = None
-    needed = _all([conditions[inflow] for inflow in inflows])
+    needed = _union([conditions[inflow] for inflow in inflows])
     return None if needed is None else list(needed)
 
 
-def _all(parts: list[frozenset[Expr] | None]) -> frozenset[Expr] | None:
+def _union(parts: list[frozenset[Expr] | None]) -> frozenset[Expr] | None:
     return None if None in parts else frozenset[Expr]().union(*filter(None, parts))

@@ -1,3 +1,5 @@
+"""States that run out: saturating outflows, and roots of a state near zero."""
+
 import numpy as np
 import pandas as pd
 import pytest

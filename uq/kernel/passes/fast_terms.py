@@ -2,7 +2,7 @@
 
 An error estimate sees only the points that a step samples, so a narrow pulse between them would
 pass unseen. But every such term is an elementary function of an argument that moves far in that
-step. This module finds those arguments, and `resolution` limits how far a step may move them.
+step. This module finds those arguments, and `methods.step_limits` limits how far they may move.
 """
 
 import math
@@ -29,7 +29,7 @@ class Shape(Enum):
     SATURATION = auto()
     """A function of 1 + u, such as u/(1 + u), which is flat but for a dip or a pole near u = 0."""
     CANCELLATION = auto()
-    """A function of u, such as 1/u, where u is 1 and terms that may nearly cancel it."""
+    """A function of u, such as 1/u, where u is 1 plus terms that may nearly cancel it."""
     DIVISOR = auto()
     """A function of u, such as 1/u, where u is a sum of terms in t that may all be small."""
     POWER = auto()
@@ -37,7 +37,9 @@ class Shape(Enum):
 
 
 @dataclass(frozen=True)
-class Feature:
+class FastTerm:
+    """A term's shape, its argument u and, for a power or a Hill term, its exponent n."""
+
     shape: Shape
     argument: Expr
     exponent: Expr = ONE
@@ -49,18 +51,18 @@ _SHAPES |= dict.fromkeys(["tanh", "atan", "sinh", "cosh"], Shape.SIGMOID)
 _FACTORS = {"mul": 2, "div": 2, "neg": 1, "pow": 1, "abs": 1, "sqrt": 1}
 
 
-def find_features(roots: Iterable[Expr]) -> list[Feature]:
+def find_features(roots: Iterable[Expr]) -> list[FastTerm]:
     nodes = [node for node in ordered(roots) if node.varies]
-    found = [feature for divisor in _singular_sums(nodes) for feature in _of_sum(divisor)]
-    sigmoids = {feature.argument for feature in found if feature.shape is Shape.SIGMOID}
+    found = [term for divisor in _singular_sums(nodes) for term in _of_sum(divisor)]
+    sigmoids = {term.argument for term in found if term.shape is Shape.SIGMOID}
     for node in nodes:
         if node.op in _SHAPES:
-            found.append(Feature(_SHAPES[node.op], node.args[0]))
+            found.append(FastTerm(_SHAPES[node.op], node.args[0]))
         elif node.op == "exp" or (node.op == "pow" and node.args[1].varies):
             if _log_size(node) not in sigmoids:
-                found.append(Feature(Shape.EXPONENTIAL, _log_size(node)))
+                found.append(FastTerm(Shape.EXPONENTIAL, _log_size(node)))
         elif is_exponential(node) and not is_linear_in_states(node.args[:1]):
-            found.append(Feature(Shape.POWER, *node.args))
+            found.append(FastTerm(Shape.POWER, *node.args))
     return list(dict.fromkeys(found))
 
 
@@ -85,7 +87,7 @@ def _is_polynomial(power: Expr) -> bool:
     return exponent.op == "number" and exponent.value > 0 and exponent.value.is_integer()
 
 
-def _of_sum(whole: Expr) -> Iterator[Feature]:
+def _of_sum(whole: Expr) -> Iterator[FastTerm]:
     """A function of a sum turns where one term overtakes the rest."""
     try:
         terms = multiply_out(whole, lambda *_: False)
@@ -94,11 +96,11 @@ def _of_sum(whole: Expr) -> Iterator[Feature]:
     steep = [term for term in terms if _steep_factor(term)]
     constant = total(term.expression for term in terms if not term.expression.varies)
     if constant is not ZERO and not steep:
-        yield Feature(Shape.SATURATION, whole / constant - 1)
+        yield FastTerm(Shape.SATURATION, whole / constant - 1)
     if constant is not ZERO and not all(map(_is_positive, terms)):
-        yield Feature(Shape.CANCELLATION, whole / constant)
+        yield FastTerm(Shape.CANCELLATION, whole / constant)
     if constant is ZERO and not steep and not whole.has_state:
-        yield Feature(Shape.DIVISOR, whole)
+        yield FastTerm(Shape.DIVISOR, whole)
     # Of two terms, each overtakes the other at the same place.
     for term in steep[:1] if len(terms) == 2 else steep:
         others = [other for other in terms if other is not term]
@@ -114,11 +116,13 @@ def _is_positive(term: Term) -> bool:
 
 
 def _steep_factor(term: Term) -> Expr | None:
+    """The first exponential or high power in a term that varies."""
     factors = (x for x in term.factors + term.divisors if x.op in ("exp", "pow") and x.varies)
     return next(filter(is_exponential, factors), None)
 
 
-def _overtaking(term: Term, rest: Term) -> Feature:
+def _overtaking(term: Term, rest: Term) -> FastTerm:
+    """The switch at which a steep term becomes as large as the rest of its sum."""
     factor = _steep_factor(term)
     assert factor is not None
     others = Term(
@@ -129,9 +133,9 @@ def _overtaking(term: Term, rest: Term) -> Feature:
     offset = _log_size_of_term(others) - _log_size_of_term(rest)
     offset = offset if factor in term.factors else -offset
     if factor.op == "exp" or factor.args[1].varies:
-        return Feature(Shape.SIGMOID, _log_size(factor) + offset)
+        return FastTerm(Shape.SIGMOID, _log_size(factor) + offset)
     base, exponent = factor.args
-    return Feature(Shape.HILL, base * apply("exp", offset / exponent), exponent)
+    return FastTerm(Shape.HILL, base * apply("exp", offset / exponent), exponent)
 
 
 def _log_size(factor: Expr) -> Expr:

@@ -1,3 +1,5 @@
+"""Peaks, integrals, tallies and first times, which are worked out as the solver steps."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal

@@ -1,3 +1,5 @@
+"""Large models, whose programs are compiled as loops."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -5,7 +7,7 @@ from scipy.integrate import solve_ivp
 
 from tests.kernel.solving import METHODS, Run, event
 from uq.kernel.codegen import emit
-from uq.kernel.methods import sparse
+from uq.kernel.methods import sparse_lu
 
 AGES = 12
 CONTACTS = np.random.default_rng(0).uniform(0, 1, (AGES, AGES)).round(3)
@@ -15,9 +17,11 @@ def strata():
     lines = [f"total = {' + '.join(f'I{a}' for a in range(AGES))}"]
     for a, row in enumerate(CONTACTS):
         terms = (f"{c}*I{b}/(S{b} + I{b} + P{b})" for b, c in enumerate(row))
+        ageing_in = f" + S{a - 1}/9" if a > 0 else ""
+        ageing_out = f" - S{a}/9" if a < AGES - 1 else ""
         lines += [
             f"new{a} = beta*({' + '.join(terms)})*S{a}",
-            f"S{a}' = I{a} - new{a}" + f" + S{a - 1}/9" * (a > 0) + f" - S{a}/9" * (a < AGES - 1),
+            f"S{a}' = I{a} - new{a}{ageing_in}{ageing_out}",
             f"P{a}' = new{a} - k*P{a}",
             f"I{a}' = k*P{a} - I{a}",
         ]
@@ -62,7 +66,7 @@ def test_every_kind_of_program_can_be_rolled(monkeypatch):
 
 
 def test_a_stiff_draw_goes_on_explicitly_where_the_factors_would_be_too_dense(monkeypatch):
-    monkeypatch.setattr(sparse, "_MOST_UPDATES", 0)
+    monkeypatch.setattr(sparse_lu, "_MOST_UPDATES", 0)
     run = Run("x' = 1000*(y - x); y' = 1000*(x - y)", x=0, y=3)
     assert not run(50).stiff[0]
     assert run.final["x"] == pytest.approx(1.5)

@@ -2,7 +2,8 @@
 
 A comparison, floor, kink or data series whose argument is a straight line in t switches at a time
 that can be worked out. Its outcome is held in a row from one stop to the next, so that a stage
-that lands exactly on a stop still sees the side that the step is on.
+that lands exactly on a stop still sees the side that the step is on. All other switches are left
+for `surfaces`.
 """
 
 import math
@@ -13,35 +14,37 @@ from uq.expr.calculus import as_conditional, degree_of, derivatives, may_be_unde
 from uq.expr.graph import TIME, ZERO, Expr, apply, number, ordered, rewrite, substitute
 from uq.expr.lookup import numbers_of, table
 from uq.expr.operations import JUMPS, KINKS
-from uq.kernel.passes.control import at_most, both, flag, is_nan, less, pick, row
+from uq.kernel.ir import work
+from uq.kernel.ir.ops import at_most, both, flag, is_nan, less, pick
 from uq.kernel.runtime import layout
 
 _NEVER = number(math.inf)
 # The two ends of the present instant.
-_EARLY, _LATE = TIME * (1 - layout.BLUR), TIME * (1 + layout.BLUR)
-_INSTANT = less(0, row(layout.INSTANT))
+_EARLY, _LATE = TIME * (1 - layout.TIME_RTOL), TIME * (1 + layout.TIME_RTOL)
+_AT_INSTANT = less(0, work.AT_INSTANT)
 
 
 @dataclass(frozen=True)
-class Switch:
+class TimeSwitch:
     """`outcome` holds just after t, and until `next_time`. Both may use earlier switches' rows.
 
-    While the row INSTANT is set, the outcome is that at t itself, as events need it.
+    While the row AT_INSTANT is set, the outcome is that at t itself, as events need it.
     """
 
-    held: Expr
+    row: Expr
     outcome: Expr
     next_time: Expr
 
 
-def hold_switches(
+def hold_time_switches(
     roots: Iterable[Expr], new_row: Callable[[], Expr]
-) -> tuple[list[Expr], list[Switch]]:
+) -> tuple[list[Expr], list[TimeSwitch]]:
     """The roots with each switch that can be timed replaced by a row, and those switches."""
-    switches: dict[Expr, Switch] = {}
+    switches: dict[Expr, TimeSwitch] = {}
     degrees: dict[Expr, int] = {TIME: 1}
 
     def degree(root: Expr) -> int:
+        """0 for a constant, 1 for a straight line in t, and more for anything else."""
         for node in ordered([root], degrees):
             if node not in degrees:
                 inner = [degrees[arg] for arg in node.args]
@@ -59,9 +62,9 @@ def hold_switches(
             test, a, b = as_conditional(node).args
             return apply("if", hold(test, test), a, b)
         if node not in switches:
-            timed = (node, _NEVER) if looked_up else _TIMERS.get(node.op, _comparison)(node)
-            switches[node] = Switch(new_row(), *timed)
-        return switches[node].held
+            timed = (node, _NEVER) if looked_up else _TIMERS.get(node.op, _time_comparison)(node)
+            switches[node] = TimeSwitch(new_row(), *timed)
+        return switches[node].row
 
     return rewrite(roots, {}, hold), list(switches.values())
 
@@ -86,19 +89,20 @@ def _line(expression: Expr) -> tuple[Expr, Expr]:
     return substitute(expression, {TIME: ZERO}), derivatives([expression], TIME)[0]
 
 
-def _comparison(node: Expr) -> tuple[Expr, Expr]:
+def _time_comparison(node: Expr) -> tuple[Expr, Expr]:
+    """The outcome and the next time of a comparison. The next two functions give the same."""
     offset, slope = _line(node.args[0] - node.args[1])
     crossing = -offset / slope
     sloped = both(less(0, abs(slope)), at_most(abs(offset), _NEVER))
     # The side is told from the crossing time, not from the line's value, which rounding could
     # put on the old side when t is the crossing time itself.
     ahead = less(_LATE, crossing)
-    passed = pick(both(_INSTANT, at_most(_EARLY, crossing)), ZERO, slope)
+    passed = pick(both(_AT_INSTANT, at_most(_EARLY, crossing)), ZERO, slope)
     side = pick(sloped, pick(ahead, -slope, passed), offset + slope)
     return apply(node.op, side, ZERO), pick(both(sloped, ahead), crossing, _NEVER)
 
 
-def _stair(node: Expr) -> tuple[Expr, Expr]:
+def _time_floor(node: Expr) -> tuple[Expr, Expr]:
     offset, slope = _line(node.args[0])
     falling = less(slope, 0)
     # Between its jumps, floor(x) is -floor(-x) - 1, so a falling line is turned into a rising one.
@@ -106,12 +110,12 @@ def _stair(node: Expr) -> tuple[Expr, Expr]:
     level = apply("floor", offset + slope * _LATE)
     level = pick(at_most((level + 1 - offset) / slope, _LATE), level + 1, level)
     crossing = (level + 1 - offset) / slope
-    on_edge = both(_INSTANT, at_most(_EARLY, (level - offset) / slope))
+    on_edge = both(_AT_INSTANT, at_most(_EARLY, (level - offset) / slope))
     outcome = pick(falling, pick(on_edge, -level, -level - 1), level)
     return outcome, pick(less(_LATE, crossing), crossing, _NEVER)
 
 
-def _knots(node: Expr) -> tuple[Expr, Expr]:
+def _time_look_up(node: Expr) -> tuple[Expr, Expr]:
     knots, argument = node.args
     offset, slope = _line(argument)
     falling = less(slope, 0)
@@ -126,9 +130,9 @@ def _knots(node: Expr) -> tuple[Expr, Expr]:
     return piece, pick(less(_LATE, end_of(piece)), end_of(piece), _NEVER)
 
 
-_TIMERS = {"floor": _stair, "piece": _knots}
+_TIMERS = {"floor": _time_floor, "piece": _time_look_up}
 
 
 def untimed(roots: Iterable[Expr], ops: frozenset[str]) -> list[Expr]:
-    """The jumps or kinks that are left once the switches are held."""
+    """The jumps or kinks that still vary once the time switches have been replaced by rows."""
     return [node for node in ordered(roots) if node.op in ops and node.varies]

@@ -1,0 +1,60 @@
+"""The arrays that the driver is given besides the work array, and their Numba types."""
+
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numba import float64, int64
+from numpy.typing import NDArray
+
+from uq.expr.operations import Array
+
+Integers = NDArray[np.int64]
+
+# The rows of `progress`, which has a column for each lane and lasts from one call to the next.
+DRAW = 0  # The index of the lane's draw, or IDLE.
+SAMPLES_TAKEN = 1  # How many of the sampling times that draw has passed.
+DRAWS_BEGUN = 2  # In column 0 only: how many draws have been handed to lanes.
+PROGRESS_ROWS = 3
+IDLE = -1
+
+
+class OutputArrays(NamedTuple):
+    """Where the driver writes each draw's outputs."""
+
+    results: Array
+    """(rows, draws): a copy of the work array's results, from the row STATUS on."""
+    marked: Array
+    """(marks, states + switches, draws): the states, and then the switches' mean outcomes."""
+    samples: Array
+    """(sampled, times, draws)"""
+    tallied: Array
+    """(intervals, draws): the intervals of one tally after another."""
+    negative: NDArray[np.bool_]
+    """(states, draws): whether the state has been below zero."""
+
+
+class Schedule(NamedTuple):
+    """The times at which the driver must act. An axis of draws has length 1 if they all agree."""
+
+    marks: Array
+    """(marks, draws)"""
+    times: Array
+    """(times,): the sampling grid."""
+    widths: Array
+    """(tallies,): the length of each tally's intervals."""
+    intervals: Integers
+    """(tallies + 1,): where each tally's rows begin in `tallied`, and where the last one's end."""
+    starts: Array
+    """This and the next two are the arrays of a `Timetable`."""
+    periods: Array
+    entries: Integers
+
+
+_MATRIX, _BLOCKS, _INDICES = float64[:, ::1], float64[:, :, ::1], int64[::1]
+OUTPUTS_TYPE = numba.types.NamedTuple(
+    [_MATRIX, _BLOCKS, _BLOCKS, _MATRIX, numba.boolean[:, ::1]], OutputArrays
+)
+SCHEDULE_TYPE = numba.types.NamedTuple(
+    [_MATRIX, float64[::1], float64[::1], _INDICES, _MATRIX, _MATRIX, _INDICES], Schedule
+)

@@ -1,0 +1,81 @@
+"""Searches on the dense output of one lane's last step, for a peak or for a change in a test.
+
+The whole vector works for that one draw, and evaluates a grid of as many points as there are lanes.
+Each round then narrows the bracket to a cell or two of the grid. This is bisection with many cuts
+at once. Unlike a secant method it needs no smoothness, and it finds the first of several roots.
+"""
+
+import numpy as np
+
+from uq.expr.operations import Array
+from uq.kernel.runtime import layout
+from uq.kernel.runtime.intrinsics import inlined, run
+from uq.kernel.runtime.layout import CHANGES, LAST_START, LAST_STEP, SEARCH_POINTS, SEARCH_VALUES
+
+# The search for a peak ends at a bracket of this fraction of the step.
+_PEAK_WIDTH = 1e-8
+# The search for a change ends at a bracket of this fraction of the time.
+_EVENT_TIME_RTOL = 2e-14
+# After this many rounds within one step, only a change that has been seen is followed up.
+_MOST_CAUTIOUS_ROUNDS, _MOST_ROUNDS = 1000, 1100
+
+
+@inlined
+def find_peak(kernel: int, work: Array, lane: int, peak: int) -> None:
+    """Find the highest point of the step, and keep it if it is the peak's best so far."""
+    lanes, first = work.shape[1], layout.PEAKS + layout.PEAK_ROWS * peak
+    low, width, fraction, value = 0.0, 1.0, 0.0, 0.0
+    while width > _PEAK_WIDTH:
+        gap = width / (lanes - 1)
+        for i in range(lanes):
+            work[SEARCH_POINTS, i] = low + i * gap
+        run(kernel, work, layout.FIRST_PEAK_SEARCH + peak, lane)
+        top, value = 0, work[SEARCH_VALUES, 0]
+        for i in range(1, lanes):
+            if work[SEARCH_VALUES, i] > value:
+                top, value = i, work[SEARCH_VALUES, i]
+        fraction = work[SEARCH_POINTS, top]
+        # The new bracket is the cell on each side of the top, of which an end has only one.
+        low = fraction - gap * (top > 0)
+        width = gap * ((top > 0) + (top < lanes - 1))
+    best = work[first + layout.BEST, lane]
+    time = work[LAST_START, lane] + fraction * work[LAST_STEP, lane]
+    if value > best or (value == best and time < work[first + layout.BEST_TIME, lane]):
+        work[first + layout.BEST, lane], work[first + layout.BEST_TIME, lane] = value, time
+
+
+@inlined
+def find_change(kernel: int, work: Array, lane: int) -> None:
+    """If a test changes within the step that was held back, make the first change the next stop."""
+    lanes, start, size = work.shape[1], work[LAST_START, lane], work[LAST_STEP, lane]
+    time_atol = 1e-30 * work[layout.T_END, lane]
+    low, width = 0.0, 1.0
+    for round_ in range(_MOST_ROUNDS):
+        gap = work[layout.FRACTION, lane] = width / lanes
+        for i in range(lanes):
+            work[SEARCH_POINTS, i] = low + i * gap
+        run(kernel, work, layout.LOCATE, lane)
+        i, wanted = 0, layout.MAY_CHANGE if round_ < _MOST_CAUTIOUS_ROUNDS else CHANGES
+        while i < lanes and work[SEARCH_VALUES, i] < wanted:
+            i += 1
+        is_resolved = gap * size <= _EVENT_TIME_RTOL * (start + low * size) + time_atol
+        if i < lanes and not is_resolved:
+            low, width = work[SEARCH_POINTS, i], gap
+            continue
+        while i < lanes and work[SEARCH_VALUES, i] != CHANGES:
+            i += 1
+        if i < lanes:
+            # One gap further, tests that differ only by rounding have changed too.
+            further = i + 1 == lanes or work[SEARCH_VALUES, i + 1] == CHANGES
+            fraction = work[layout.FRACTION, lane] = min(low + (i + 1 + further) * gap, 1.0)
+            time = max(start + fraction * size, np.nextafter(start, np.inf))
+            time = min(time, work[layout.CLEAR_UNTIL, lane])
+            work[layout.CLEAR_UNTIL, lane] = work[layout.STOP, lane] = time
+            work[layout.EVENT_TIME, lane] = time
+            run(kernel, work, layout.SAVE_EVENT_STATE, 1 << lane)
+            return
+        # A false alarm: go on with the rest of the step.
+        low += width
+        width = 1 - low
+        if width < 1e-15:
+            return
