@@ -192,7 +192,7 @@ def _read_range(name: str, entry: Field, baseline: float) -> WrittenRange:
     if percentage := match_percentage(entry):
         share, inverted = percentage
         if baseline == 0 or math.isnan(baseline):
-            cause = f"a percentage of '{name}' is nothing, since its baseline is 0"
+            cause = f"a percentage of '{name}' gives no range, since its baseline is 0"
             if baseline:
                 cause = f"a percentage of '{name}' needs a baseline"
             raise entry.error(cause, "Give it a range, as [low, high], or a value under [set].")

@@ -80,3 +80,7 @@ def test_importing_the_readers_loads_no_large_library():
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert "uq.formats.tables.files.workbook" in loaded
     assert not {"pandas", "openpyxl", "pyarrow", "libsbml"} & set(loaded)
+
+
+def test_a_number_past_a_last_heading_of_range_is_refused(saved):
+    assert "3 cells" in complaint(read_parameter_table, saved("name,range\nx,1,8"))

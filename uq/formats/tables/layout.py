@@ -79,7 +79,7 @@ def _first_data_row(rows: Sequence[Row], earliest: int, spaced_width: int) -> tu
 
     start = next((i for i in range(earliest, len(rows)) if is_data(rows[i])), None)
     if start is None:
-        remedy = "Part the columns with commas, semicolons or tabs."
+        remedy = "Separate the columns with commas, semicolons or tabs."
         raise refuse(rows[-1].place(), "the table has no row of numbers", remedy)
     sizes = Counter(len(row.filled) for row in rows[start : start + 200] if is_data(row))
     width = max(sizes, key=lambda size: (sizes[size], size))

@@ -62,7 +62,7 @@ def read_series(
         numbers in the calendar's unit, or else dates that the calendar can place.
     """
     file, calendar = as_file(source), calendar or Calendar()
-    file.check_kinds(lambda key: is_value_key(key) or _time_rank(key, calendar), _KEYS)
+    file.check_kinds(lambda key: is_value_key(key) or _rank(key, calendar), _KEYS)
     table = find_table(read_grid(file), file)
     if table.width < 2:
         cause = "a series needs two columns, and this table has one"
@@ -91,7 +91,7 @@ def read_series(
     return times, np.array(values)
 
 
-def _time_rank(heading: str, calendar: Calendar) -> int:
+def _rank(heading: str, calendar: Calendar) -> int:
     """How surely a heading is that of the times, from `_NO` to `_SURELY`."""
     phrase = words(before_brackets(_ORIGIN.sub("", heading)))
     if re.fullmatch(rf"(?:{_TIME})(?: .*)?", phrase) and not re.match(r"t (?![hdwy]$)", phrase):
@@ -133,9 +133,7 @@ def _find_time_column(table: Table, values: int | None, calendar: Calendar) -> i
         return table.only_column(given, "the time", "time")
     # Under the header x, y the first column holds the times, even for a series that is called x.
     others = [i for i in range(table.width) if i != values or header.cells == ("x", "y")]
-    ranks = {
-        i: _time_rank(header[i], calendar) if _could_be_times(table, i) else _NO for i in others
-    }
+    ranks = {i: _rank(header[i], calendar) if _could_be_times(table, i) else _NO for i in others}
     for i in others[1:]:
         # Beside another column of times, T is a temperature unless it rises from 0.
         if header[i] == "T" and not (table.body[0][i] == "0" and _ascends(table, i)):
@@ -152,10 +150,11 @@ def _find_time_column(table: Table, values: int | None, calendar: Calendar) -> i
     dated = [i for i in others if all(map(holds_date, table.column(i)[:50]))]
     time_at = (dated or others)[0]
     if table.has_header and table.width > 2 and table.is_row_count(time_at):
-        remedy = f"Call the times 'time'. If these are they, {table.advice('time', time_at)}"
-        raise refuse(
-            header.place(time_at), "the first column may hold times or row numbers", remedy
+        remedy = (
+            f"Call the times 'time'. If this column holds them, {table.advice('time', time_at)}"
         )
+        cause = "the first column may hold times or row numbers"
+        raise refuse(header.place(time_at), cause, remedy)
     if table.has_header:
         table.file.note(f"the column {header.called(time_at)} is taken for the times.")
     return time_at
@@ -203,9 +202,9 @@ def _only_value_column(table: Table, time_at: int, name: str, calendar: Calendar
     others = [i for i in range(table.width) if i != time_at]
     found = table.only_column(list(filter(holds_values, others)) or others, f"'{name}'", "column")
     heading = table.header[found]
-    is_sure = table.keys or heading == "T" or _time_rank(table.header[time_at], calendar) == _SURELY
+    is_sure = table.keys or heading == "T" or _rank(table.header[time_at], calendar) == _SURELY
     could_count = _ascends(table, found) or len(set(table.column(found))) == 1
-    if found < time_at and not is_sure and could_count and _time_rank(heading, calendar):
+    if found < time_at and not is_sure and could_count and _rank(heading, calendar):
         cause = f"'{heading}' would be the values, but it may count the time"
         remedy = f"If it holds the values, {table.advice('value', found)}"
         remedy += f"\nIf it holds the times, {table.advice('time', found)}"
@@ -290,7 +289,7 @@ def _why_not_times(table: Table, time_at: int, first: float, calendar: Calendar)
     heading = table.heading(time_at)
     phrase = words(heading)
     if re.search(rf"\b(?:{_DATE})\b", phrase) and first > SERIAL:
-        return "is no date that uq can read"
+        return "is not a date that uq can read"
     origin = r"\b(?:epi|iso|mmwr|calendar|doy)|of (?:the )?year|(?:since|from) .*\d{4}"
     is_in_year = first > 0 and time_units(phrase) and "year" in map(words, table.header.cells)
     is_calendar = re.search(origin, phrase) or (is_in_year and phrase != "year")

@@ -94,9 +94,8 @@ class TableFile:
 
     def header_among(self, rows: Sequence[Row]) -> int | None:
         """The first row that holds every heading that `columns` and `where` mention."""
-        named = [
-            e.string() for entries in self.listed("columns").values() for e in entries if e.is_text
-        ]
+        entries = (entry for listed in self.listed("columns").values() for entry in listed)
+        named = [entry.string() for entry in entries if entry.is_text]
         wanted = {_folded(heading) for heading in (*named, *self.listed("where"))}
         holding = (i for i, row in enumerate(rows[:50]) if wanted <= set(map(_folded, row.cells)))
         return next(holding, None) if wanted else None
@@ -209,7 +208,6 @@ def _toml(value: object) -> str:
     """A value as inline TOML."""
     if isinstance(value, Mapping):
         bare = {key: key if key.isascii() and key.isidentifier() else _toml(key) for key in value}
-        return (
-            "{ " + ", ".join(f"{bare[key]} = {_toml(inner)}" for key, inner in value.items()) + " }"
-        )
+        pairs = (f"{bare[key]} = {_toml(inner)}" for key, inner in value.items())
+        return "{ " + ", ".join(pairs) + " }"
     return json.dumps(value, ensure_ascii=False, default=str)

@@ -39,7 +39,7 @@ def label_columns(table: Table, axes: Sequence[Dimension], name: str) -> dict[in
     distinct = [list(dict.fromkeys(table.column(i))) for i in range(table.width)]
     copies = Counter(map(frozenset, distinct))
     numeric = [i for i in range(table.width) if table.could_hold_numbers(i)]
-    likely_values, has_spare = max(named or numeric, default=0), table.width > len(axes) + 1
+    values, has_spare = max(named or numeric, default=0), table.width > len(axes) + 1
 
     def matches(axis: Dimension, i: int) -> bool:
         if len(distinct[i]) > len(axis.labels) or positions(distinct[i][:1], axis.labels) == [None]:
@@ -47,27 +47,25 @@ def label_columns(table: Table, axes: Sequence[Dimension], name: str) -> dict[in
         return None not in positions(distinct[i], axis.labels)
 
     def in_order(axis: Dimension, i: int) -> bool:
-        return (i < likely_values or i not in numeric) and match_by_order(distinct[i], axis.labels)
+        return (i < values or i not in numeric) and match_by_order(distinct[i], axis.labels)
+
+    def is_index(i: int) -> bool:
+        return has_spare and table.is_row_count(i)
 
     # Each axis takes the first free column that a rule accepts, and the surest rule comes first.
-    # The first two follow what the user named. The last few accept columns with faulty labels,
-    # so that the error can point at them.
     rules: list[Callable[[Dimension, int], object]] = [
+        # The user has named the column, after the axis's index or after the axis.
         lambda axis, i: axis.index and keys.get(i, top[i]) == axis.index,
         lambda axis, i: keys.get(i) == axis.name,
+        # The column's labels fit the axis, by name or by their number.
         lambda axis, i: axis.is_named_in(top[i]) and (matches(axis, i) or in_order(axis, i)),
-        lambda axis, i: (
-            i != likely_values and matches(axis, i) and not (has_spare and table.is_row_count(i))
-        ),
+        lambda axis, i: i != values and matches(axis, i) and not is_index(i),
         lambda axis, i: in_order(axis, i) and copies[frozenset(distinct[i])] > 1,
-        lambda axis, i: in_order(axis, i) and not (has_spare and table.is_row_count(i)),
+        lambda axis, i: in_order(axis, i) and not is_index(i),
+        # The labels may be faulty, and the error should then point at the likeliest column.
         lambda axis, i: axis.is_called(top[i]),
-        lambda axis, i: (
-            matches(axis, i) and (i != likely_values or min(len(numeric), len(axes)) > 1)
-        ),
-        lambda axis, i: (
-            i != likely_values and (not has_spare or (i not in numeric and distinct[i][1:]))
-        ),
+        lambda axis, i: matches(axis, i) and (i != values or min(len(numeric), len(axes)) > 1),
+        lambda axis, i: i != values and (not has_spare or (i not in numeric and distinct[i][1:])),
     ]
     found: dict[int, int] = {}
     explicit, order = set(), dict.fromkeys([*keys, *range(table.width)])

@@ -58,9 +58,10 @@ def read_matrix(
         raise _wrong_shape(table, sizes)
     else:
         table, read = _drop_extra_columns(table, axes), table.numbers.at
-        cells = (
-            _vector_cells(table, axes[0].labels) if len(axes) == 1 else _matrix_cells(table, axes)
-        )
+        if len(axes) == 1:
+            cells = _vector_cells(table, axes[0].labels)
+        else:
+            cells = _matrix_cells(table, axes)
         labels = {*axes[0].labels, *axes[-1].labels}
         for text in sorted({*table.header.cells, *table.column(0)} - labels):
             if not looks_numeric(text) and (rescales(text) or is_per_other_time(text, time_unit)):
@@ -220,10 +221,9 @@ def _is_transposed(table: Table, first: Dimension, second: Dimension) -> bool:
     transposed = any(map(second.is_named_in, sides)) or any(map(first.is_named_in, tops))
     upright = any(map(first.is_named_in, sides)) or any(map(second.is_named_in, tops))
     # The labels say more than a corner, which may head the row that it stands in.
-    has_upright_labels = is_axis(top.cells[1:], second.labels) and not is_axis(
-        top.cells[1:], first.labels
-    )
-    return transposed and not upright and not has_upright_labels
+    if is_axis(top.cells[1:], second.labels) and not is_axis(top.cells[1:], first.labels):
+        return False
+    return transposed and not upright
 
 
 def _matrix_cells(table: Table, axes: Sequence[Dimension]) -> Cells:

@@ -121,10 +121,9 @@ def format_distribution(family: str, given: Arguments, centre: float | None) -> 
     rest = {key: value for key, value in given.items() if key not in ("low", "high")}
     if rest.keys() - {"mean"} == {"ci_low", "ci_high"}:
         return f"{family}(ci95=[{rest['ci_low']!r}, {rest['ci_high']!r}]{tail})"
+    without_interval = {key: value for key, value in rest.items() if not key.startswith("ci_")}
     try:
-        mean, sd = _moments(
-            family, {k: v for k, v in rest.items() if not k.startswith("ci_")}, centre
-        )
+        mean, sd = _moments(family, without_interval, centre)
     except (ArithmeticError, ValueError):
         mean = sd = math.nan
     if not (0 < sd < math.inf and math.isfinite(mean)):
@@ -159,10 +158,9 @@ def ends_from_ci95(family: str, low: float, high: float, mode: float | None) -> 
     from scipy import optimize, stats
 
     def tails(peak: float) -> list[float]:
-        standard = (
-            stats.triang(peak) if family == "triangular" else stats.beta(1 + 4 * peak, 5 - 4 * peak)
-        )
-        return list(map(float, standard.ppf([0.025, 0.975])))
+        if family == "triangular":
+            return list(map(float, stats.triang(peak).ppf([0.025, 0.975])))
+        return list(map(float, stats.beta(1 + 4 * peak, 5 - 4 * peak).ppf([0.025, 0.975])))
 
     def mismatch(peak: float) -> float:
         lower, upper = tails(peak)

@@ -213,7 +213,7 @@ class _Arithmetic:
         self.rest = re.sub(r"(\* ?10) ?(?=[-+] ?\d)", r"\1^", text).strip(" $€£")
         if lost := re.fullmatch(r"[-\d.,]+ ?\* ?10([1-9]\d?)", self.rest):
             raise Ambiguous(
-                f"'{self.written}' reads two ways: its exponent may have lost its raising",
+                f"'{self.written}' reads two ways: its last digits may be an exponent",
                 f"Write 10^{lost[1]} for a power of ten, or else the product itself.",
             )
         if self.rest.endswith(("* 10", "*10")) or re.fullmatch(r"\([\d., ]*\)", self.rest):

@@ -73,18 +73,13 @@ def read_cell(
         return CellContent(call=(call[2], call[3]), inverse=bool(call[1]))
     try:
         return CellContent(numbers.read(text))
-    except Ambiguous:
-        if content := _range(text, numbers, listed=False) or _value_and_range(
-            text, numbers, has_sd
-        ):
-            return content
-        raise
     except Unreadable as error:
-        if content := _range(text, numbers, listed=as_range) or _value_and_range(
-            text, numbers, has_sd
-        ):
+        # A bare comma does not separate two ends in a cell such as 1,200, which is ambiguous.
+        is_ambiguous = isinstance(error, Ambiguous)
+        content = _range(text, numbers, listed=as_range and not is_ambiguous)
+        if content := content or _value_and_range(text, numbers, has_sd):
             return content
-        if "is not a number" not in error.args[0]:
+        if is_ambiguous or "is not a number" not in error.args[0]:
             raise
     raise Unreadable(f"cannot read '{text[:60]}' as a number or a range", _FORMS)
 

@@ -95,10 +95,8 @@ class RowContext:
         if not re.search(r"\d", text) or (heading.key and heading.scale):
             return
         # The words may tell of the log-uniform or lognormal that the row is known to have.
-        about_family = (
-            f"{self.text_of('distribution')} {self.text_of('log')} {text} {heading.scale}"
-        )
-        expects_log = self.is_logarithm or re.search("(?i)log|ln|true", about_family)
+        hints = f"{self.text_of('distribution')} {self.text_of('log')} {text} {heading.scale}"
+        expects_log = self.is_logarithm or re.search("(?i)log|ln|true", hints)
         for phrase in (self.text_of("unit"), *self.phrases(), heading.text):
             is_heading, factor = phrase is heading.text, FACTOR.search(phrase)
             is_percent = bool(factor and factor[0].lower() in _PERCENT)

@@ -214,10 +214,8 @@ def read_headings(
         # A heading merged over two columns of numbers.
         paired = heading.role == "range" and not header[i + 1] and i + 1 not in keys
         if paired and any(looks_numeric(row[i + 1]) for row in body):
-            headings[i : i + 2] = (
-                replace(heading, role="low"),
-                replace(heading, column=i + 1, role="high"),
-            )
+            ends = replace(heading, role="low"), replace(heading, column=i + 1, role="high")
+            headings[i : i + 2] = ends  # The second column may lie past the header's end.
     _check_roles(header, headings, file)
     _check_meanings(header, headings, file)
     return headings

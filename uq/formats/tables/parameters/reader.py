@@ -41,9 +41,7 @@ _FOUND_BY_CELLS = {
     "varied": "which rows are varied",
     "distribution": "which distribution each row has",
 }
-_HEADER_ADVICE = (
-    "Head the columns name, baseline, min and max. Others are range, distribution and group."
-)
+_ADVICE = "Head the columns name, baseline, min and max. Others are range, distribution and group."
 
 
 def read_parameter_table(
@@ -69,9 +67,7 @@ def read_parameter_table(
             reader.problems.add(row.place, cause, reader.remedy_for_duplicate(first, row))
     reader.problems.check()
     if not found:
-        raise refuse(
-            Place(grid.source), "the table gives no parameter a value or a range", _HEADER_ADVICE
-        )
+        raise refuse(Place(grid.source), "the table gives no parameter a value or a range", _ADVICE)
     return list(found.values())
 
 
@@ -127,9 +123,10 @@ class _ParameterTableReader:
 
     def rows(self) -> Iterator[ParameterRow]:
         self.header, body = self.header_and_body()
-        yield from (
-            self.rows_with_header(self.header, body) if self.header else self.rows_without_header()
-        )
+        if self.header:
+            yield from self.rows_with_header(self.header, body)
+        else:
+            yield from self.rows_without_header()
         self.file.pass_over_rows(self.grid, self.used)
 
     def header_and_body(self) -> tuple[Row | None, list[Row]]:
@@ -148,9 +145,8 @@ class _ParameterTableReader:
         if at is None and self.file.listed("columns"):
             first = next((i for i, row in enumerate(rows) if any(map(looks_numeric, row.cells))), 0)
             if first == 0 or len(rows[first - 1].filled) < 2:
-                return rows[first].with_cells([""] * max(len(row.cells) for row in rows)), rows[
-                    first:
-                ]
+                width = max(len(row.cells) for row in rows)
+                return rows[first].with_cells([""] * width), rows[first:]
             at = first - 1
         if at is None:
             return None, []
@@ -196,9 +192,8 @@ class _ParameterTableReader:
         self.report_unused_columns(header, headings, columns, body, tested)
         self.report_loose_headings(header, columns)
         valued = [heading.column for heading in headings if heading.role in READ]
-        numbers = NumberReader.for_cells(
-            (row[i] for row in every for i in valued), self.grid.delimiter
-        )
+        cells = (row[i] for row in every for i in valued)
+        numbers = NumberReader.for_cells(cells, self.grid.delimiter)
         for row in body:
             with self.problems.gather():
                 if len(row.filled) == 1 and _RUN_TOGETHER.fullmatch(row.filled[0][:300]) and row[0]:
@@ -223,7 +218,7 @@ class _ParameterTableReader:
         named = [h for role in NAMING for h in headings if h.role == role]
         candidates = named or [h for h in headings if h.role in ("", "ignored", "about")]
         if not candidates:
-            raise refuse(header.place(), "the table has no column of names", _HEADER_ADVICE)
+            raise refuse(header.place(), "the table has no column of names", _ADVICE)
         return max([h for h in named if h.key] or candidates, key=fit).column
 
     def report_unused_columns(
@@ -251,7 +246,7 @@ class _ParameterTableReader:
                 continue
             if not columns.keys() & {"range", "low", "distribution"}:
                 remedy = (
-                    f"{_HEADER_ADVICE} Or say which it is with columns, as in "
+                    f"{_ADVICE} Or say which it is with columns, as in "
                     "{ min = ..., max = ... }.\n"
                     f"To pass over it, {file.advice('columns', {'note': named})}"
                 )

@@ -131,9 +131,8 @@ class RowReader:
             self.distribution = text.lstrip("1/ ")
             meaning = family_of(self.distribution)
         elif role == "arguments":
-            meaning = self.add_content(
-                CellContent(call=(self.distribution, text.strip("()[]"))), heading
-            )
+            call = self.distribution, text.strip("()[]")
+            meaning = self.add_content(CellContent(call=call), heading)
         elif role in ("baseline", "mean", "range", "distribution"):
             as_range = role in ("range", "distribution")
             content = read_cell(text, self.numbers, as_range, heading.has_sd)
@@ -171,7 +170,7 @@ class RowReader:
                 cause = f"a second value, {content.value:g}, stands where a range belongs"
                 raise Unreadable(cause, "Write both ends, as in 0.4–1.2, or ±20%.")
             elif heading.role == "range" and "baseline" in self.columns and self.value is None:
-                raise Unreadable("one number is no range", "Write both ends, as in 0.4–1.2.")
+                raise Unreadable("one number is not a range", "Write both ends, as in 0.4–1.2.")
             else:
                 self.value = content.value
             parts.append(_shown(content.value))
@@ -206,9 +205,8 @@ class RowReader:
         """The family, changed to its logarithmic form if a heading or a flag asks for that."""
         scales = {heading.is_logarithmic for heading in self.ends.values()}
         if len(scales) > 1:
-            raise Ambiguous(
-                "only one end is on a logarithmic scale", "Give both on the same scale."
-            )
+            cause = "only one end is on a logarithmic scale"
+            raise Ambiguous(cause, "Give both on the same scale.")
         if True not in scales and not self.context.flag("log"):
             return family
         has_interval = self.given.keys() == {"ci_low", "ci_high"}

@@ -133,9 +133,8 @@ def _from_long_text(text: str, end: int, file: TableFile) -> Columns:
         )
         return _first_place(hits, column, re.sub(r"\s+", " ", cell), source)
 
-    return Columns(
-        header.with_cells([header[i] for i in range(width)]), arrays, table.numbers, find
-    )
+    header = header.with_cells(header[i] for i in range(width))
+    return Columns(header, arrays, table.numbers, find)
 
 
 class _RaggedRow(Exception):
@@ -211,10 +210,8 @@ def _parquet(path: Path, file: TableFile) -> Columns:
         files = dataset.dataset(path, format="parquet", partitioning="hive")
         parts = list(files.get_fragments())
         schemas = [files.schema, *(part.physical_schema for part in parts)]
-        if (
-            files.count_rows() * len({n for part_schema in schemas for n in part_schema.names})
-            > MAX_PARQUET_CELLS
-        ):
+        width = len({name for schema in schemas for name in schema.names})
+        if files.count_rows() * width > MAX_PARQUET_CELLS:
             cause = f"the table is over the limit of {MAX_PARQUET_CELLS:,} cells"
             raise refuse(place, cause, "Keep only the part that is needed.")
         table = _concatenate(parts, schemas, file) if len(parts) > 1 else files.to_table()

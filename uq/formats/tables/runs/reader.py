@@ -80,13 +80,11 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
                 texts = _texts(columns.arrays[i])
                 scenarios = texts if (texts != texts[0]).any() else None
             elif _ROW_NAMES.fullmatch(name):
-                notes.append(
-                    f"{_describe_column(name, i)} is left out: it names or numbers the rows."
-                )
+                _leave_out(name, i, "it names or numbers the rows", notes)
             elif _is_text(columns.arrays[i]):
-                notes.append(f"{_describe_column(name, i)} is left out: it holds no numbers.")
+                _leave_out(name, i, "it holds no numbers", notes)
             elif reason := why_no_input(name, values := _numbers(columns, i)):
-                notes.append(f"{_describe_column(name, i)} is left out: {reason}.")
+                _leave_out(name, i, reason, notes)
             else:
                 found[name] = values
     problems.check()
@@ -134,8 +132,9 @@ def _output_column(output: str, names: list[str]) -> str:
     return similar[0] if len(similar) == 1 and is_word else name
 
 
-def _describe_column(name: str, index: int) -> str:
-    return f"The column '{name}'" if name else f"Column {index + 1}, which has no heading,"
+def _leave_out(name: str, index: int, reason: str, notes: list[str]) -> None:
+    column = f"The column '{name}'" if name else f"Column {index + 1}, which has no heading,"
+    notes.append(f"{column} is left out: {reason}.")
 
 
 def why_no_input(name: str, values: Array) -> str:
