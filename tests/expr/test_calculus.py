@@ -3,9 +3,9 @@ import pytest
 import sympy
 
 from tests.support import model
-from uq.expr.calculus import derivatives, is_linear_in_states, magnitude
+from uq.expr.calculus import NotDifferentiable, derivatives, is_linear_in_states, magnitude
 from uq.expr.evaluator import compute
-from uq.expr.graph import state_symbol
+from uq.expr.graph import TIME, ZERO, input_symbol, make, state_symbol, substitute
 from uq.expr.printing import show
 
 X = state_symbol("x")
@@ -60,3 +60,20 @@ def test_linearity_and_magnitude():
     assert is_linear_in_states([rate("(2*x + 1)/3 - x")])
     assert not any(is_linear_in_states([rate(text)]) for text in ["x*x", "1/x", "t*x", "abs(x)"])
     assert at(magnitude(rate("2*(x - 5)")), 5) == 20
+
+
+K = input_symbol("k")
+PEAK = make("peak", X * TIME, closed=True)
+
+
+@pytest.mark.parametrize("result", [PEAK, make("ngm", ZERO), substitute(PEAK, {TIME: K})])
+@pytest.mark.parametrize("variable", [K, X])
+def test_a_result_of_a_run_is_not_taken_for_a_constant_unless_the_caller_says_so(result, variable):
+    with pytest.raises(NotDifferentiable, match=result.op):
+        derivatives([variable * result], variable)
+    assert derivatives([variable * result], variable, constants=[result]) == [result]
+
+
+def test_a_result_of_a_run_can_be_the_variable_and_does_not_change_with_time():
+    assert derivatives([K * PEAK], PEAK) == [K]
+    assert derivatives([TIME * PEAK], TIME) == [PEAK]

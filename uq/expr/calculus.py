@@ -1,14 +1,18 @@
-"""Derivatives, and other facts that follow from the form of an expression."""
+"""Symbolic differentiation, and other facts that follow from the form of an expression.
+
+Derivatives are built in forward mode: one pass from the leaves up applies the chain rule at each
+node. They are expressions in the same graph, and share their parts with the originals.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
-from uq.expr.graph import NAN, ONE, ZERO, Expr, apply, ordered
-from uq.expr.operations import JUMPS
+from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, ordered
+from uq.expr.operations import JUMPS, OPERATIONS
 from uq.expr.overflow import without_overflow
 
-# The slope of each function, from its argument x and its value y.
-_SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
+# The derivative of each function y = f(x), from its argument x and its value y.
+_DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "exp": lambda x, y: y,
     "log": lambda x, y: 1 / x,
     "log10": lambda x, y: 1 / (math.log(10) * x),
@@ -25,9 +29,16 @@ _SLOPES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "expm1": lambda x, y: apply("exp", x),
     "log1p": lambda x, y: 1 / (1 + x),
 }
-# The kernel's own conditional is `pick`, and its tests are `less`, `at_most` and `is_nan`.
-_STEPWISE = JUMPS | {"entry", "less", "at_most", "is_nan", "log_scale"}
+# The kernel adds these tests, and the conditional `pick`, to the operations of the language.
+_KERNEL_TESTS = {"less", "at_most", "is_nan", "both", "either", "unless"}
+_PIECEWISE_CONSTANT = JUMPS | _KERNEL_TESTS | {"entry", "log_scale"}
+_DIFFERENTIABLE = {*OPERATIONS, *_DERIVATIVES, *_PIECEWISE_CONSTANT, "pick"}
+# These functions are undefined for some real arguments.
 _PARTIAL_FUNCTIONS = frozenset({"sqrt", "pow", "log", "log10", "log1p", "asin", "acos"})
+
+
+class NotDifferentiable(Exception):
+    """An expression holds a node, such as `final(I)`, to which the chain rule does not apply."""
 
 
 def as_conditional(node: Expr) -> Expr:
@@ -37,53 +48,87 @@ def as_conditional(node: Expr) -> Expr:
     return apply("if", apply("le", a, b) if node.op == "min" else apply("le", b, a), a, b)
 
 
-def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int, Expr]]:
-    """For each root, its derivatives that are not zero, by the index of the variable.
+def gradients(
+    roots: Sequence[Expr], variables: Sequence[Expr], constants: Collection[Expr] = ()
+) -> list[dict[int, Expr]]:
+    """The partial derivatives of each root. At a jump or a kink they are of the branch in force.
 
-    At a jump or a kink a derivative is that of the branch in force.
+    Args:
+        roots: The expressions to differentiate.
+        variables: What to differentiate by. These may be inner nodes as well as leaves.
+        constants: Inner nodes to hold constant, whatever they are made of.
+
+    Returns:
+        For each root, its partial derivatives that are not zero, by the index of the variable.
+
+    Raises:
+        NotDifferentiable: If a root holds a node such as `final(I)` or the computed R0, and that
+            node is neither a variable nor a constant. It depends on parameters and initial values
+            in a way that the graph does not show. Its derivative by time alone is truly zero.
     """
-    seeds: dict[Expr, dict[int, Expr]] = {}
+    seeds: dict[Expr, dict[int, Expr]] = {node: {} for node in constants}
     for index, variable in enumerate(variables):
         seeds.setdefault(variable, {})[index] = ONE
-    slopes: dict[Expr, dict[int, Expr]] = {}
+    if all(variable is TIME for variable in variables):
+        seeds |= {node: {} for node in ordered(roots) if not node.varies}
+    partials: dict[Expr, dict[int, Expr]] = {}
     for node in ordered(roots, seeds):
-        if node in seeds or node.op in _STEPWISE:
-            slopes[node] = seeds.get(node, {})
-            continue
-        inner = [slopes[arg] for arg in node.args]
-        # A long sum passes on most of its slopes as they are.
-        summed = node.op in ("add", "sub")
-        found = slopes[node] = dict(inner[0]) if summed else {}
-        for index in inner[1] if summed else sorted(set().union(*inner)):
-            found[index] = _chain_rule(node, [own.get(index, ZERO) for own in inner])
-            if found[index] is ZERO:
-                del found[index]
-    return [slopes[root] for root in roots]
+        if node in seeds:
+            partials[node] = seeds[node]
+        elif not node.args or node.op in _PIECEWISE_CONSTANT:
+            partials[node] = {}
+        elif node.op in _DIFFERENTIABLE:
+            partials[node] = _partials(node, [partials[arg] for arg in node.args])
+        else:
+            raise NotDifferentiable(f"{node.op}(...) has no derivative, and is not held constant")
+    return [partials[root] for root in roots]
 
 
-def derivatives(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
-    """The derivative of each root."""
-    return jacobian(roots, [variable])
+def _partials(node: Expr, inner: list[dict[int, Expr]]) -> dict[int, Expr]:
+    """The partial derivatives of a node that are not zero, from those of its arguments."""
+    if node.op in ("add", "sub"):
+        # A long sum keeps most of the derivatives of its first argument as they are.
+        found, changing = dict(inner[0]), list(inner[1])
+    else:
+        found, changing = {}, sorted(set().union(*inner))
+    for index in changing:
+        found[index] = _chain_rule(node, [of_arg.get(index, ZERO) for of_arg in inner])
+        if found[index] is ZERO:
+            del found[index]
+    return found
+
+
+def derivatives(
+    roots: Sequence[Expr], variable: Expr, constants: Collection[Expr] = ()
+) -> list[Expr]:
+    """The derivative of each root by one variable. See `gradients`."""
+    return jacobian(roots, [variable], constants)
+
+
+def jacobian(
+    roots: Sequence[Expr], variables: Sequence[Expr], constants: Collection[Expr] = ()
+) -> list[Expr]:
+    """The matrix of d root / d variable, row after row. See `gradients`."""
+    rows = gradients(roots, variables, constants)
+    return [row.get(column, ZERO) for row in rows for column in range(len(variables))]
 
 
 def rates_of_change(roots: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[Expr]:
-    """The derivative of each root along a solution, given those of the states and of time."""
+    """The total derivative of each root along a solution, given those of the states and of time."""
     found = dict(rates)
     for node in ordered(roots, rates):
-        if node not in found:
-            inner = [found[arg] for arg in node.args]
-            is_still = node.op in _STEPWISE or all(rate is ZERO for rate in inner)
-            found[node] = ZERO if is_still else _chain_rule(node, inner)
+        if node in found:
+            continue
+        inner = [found[arg] for arg in node.args]
+        if node.closed or node.op in _PIECEWISE_CONSTANT or all(rate is ZERO for rate in inner):
+            found[node] = ZERO
+        else:
+            found[node] = _chain_rule(node, inner)
     return [found[root] for root in roots]
 
 
-def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
-    """The matrix of d root / d variable, row after row."""
-    columns = range(len(variables))
-    return [row.get(column, ZERO) for row in gradients(roots, variables) for column in columns]
-
-
 def _chain_rule(node: Expr, inner: list[Expr]) -> Expr:
+    """The derivative of a node, from the derivatives of its arguments."""
     a, b, da, db = node.args[0], node.args[-1], inner[0], inner[-1]
     match node.op:
         case "add" | "sub" | "neg":
@@ -101,7 +146,7 @@ def _chain_rule(node: Expr, inner: list[Expr]) -> Expr:
             if branches.op != "if":
                 return ZERO
             return apply("if", branches.args[0], da, -da if node.op == "abs" else db)
-    return _SLOPES[node.op](a, node) * da
+    return _DERIVATIVES[node.op](a, node) * da
 
 
 def degree_of(node: Expr, inner: Sequence[int]) -> int:
@@ -122,13 +167,13 @@ def is_linear_in_states(roots: Iterable[Expr]) -> bool:
     roots = list(roots)
     degrees: dict[Expr, int] = {}
     for node in ordered(roots):
-        leaf = {"state": 1, "time": 2}.get(node.op)
+        leaf = {"state": 1, "time": 2}.get(node.op)  # Any use of time counts as nonlinear.
         degrees[node] = leaf or degree_of(node, [degrees[arg] for arg in node.args])
     return all(degrees[root] < 2 for root in roots)
 
 
 def may_be_undefined(roots: Iterable[Expr]) -> bool:
-    """Whether they hold a function that is defined only for some arguments, of a varying one."""
+    """Whether they take a root, a logarithm or the like of something that varies in a run."""
     for node in ordered(roots):
         exponent = node.args[1] if node.op == "pow" else NAN
         is_whole_power = exponent.op == "number" and exponent.value.is_integer()
@@ -138,10 +183,12 @@ def may_be_undefined(roots: Iterable[Expr]) -> bool:
 
 
 def moving_nodes(roots: Sequence[Expr]) -> set[Expr]:
-    """The nodes that change with time or the states, other than by jumps."""
+    """The nodes that change continuously with time or the states, and not only by jumps."""
     moving: set[Expr] = set()
     for node in ordered(roots):
-        args = node.args[1:] if node.op == "if" else () if node.op in JUMPS else node.args
+        if node.op in JUMPS:
+            continue
+        args = node.args[1:] if node.op == "if" else node.args
         if node.op in ("state", "time") or any(arg in moving for arg in args):
             moving.add(node)
     return moving
@@ -149,15 +196,15 @@ def moving_nodes(roots: Sequence[Expr]) -> set[Expr]:
 
 def magnitude(root: Expr) -> Expr:
     """The size that the root would have if its terms did not cancel: the scale of its rounding."""
-    return magnitudes([root])[0]
+    return _magnitudes([root])[0]
 
 
 def term_sizes(roots: Sequence[Expr]) -> list[Expr]:
     """The magnitude of each root, in a form in which that of a Hill term does not overflow."""
-    return magnitudes(without_overflow(roots))
+    return _magnitudes(without_overflow(roots))
 
 
-def magnitudes(roots: Sequence[Expr]) -> list[Expr]:
+def _magnitudes(roots: Sequence[Expr]) -> list[Expr]:
     sizes: dict[Expr, Expr] = {}
     for node in ordered(roots):
         inner = [sizes[arg] for arg in node.args]

@@ -40,12 +40,18 @@ class Function:
         arguments: Nodes whose values the caller supplies. They may be inner nodes, such as
             `final(I)`, and what lies under them is then not evaluated. Leaves need to be listed
             only for `__call__`, which takes the values in this order.
+        operations: The meaning of each operation, if the arithmetic is not to be NumPy's.
 
     Attributes:
         inputs: The nodes whose values a call reads, each with its register.
     """
 
-    def __init__(self, roots: Iterable[Expr], arguments: Collection[Expr] = ()) -> None:
+    def __init__(
+        self,
+        roots: Iterable[Expr],
+        arguments: Collection[Expr] = (),
+        operations: Mapping[str, Callable[..., Any]] = OPERATIONS,
+    ) -> None:
         self.arguments = arguments
         supplied = arguments if isinstance(arguments, Mapping) else set(arguments)
         roots = without_overflow(roots, supplied)
@@ -68,7 +74,7 @@ class Function:
                     if arg not in registers:
                         registers[arg] = free.pop() if free else self._new_register()
                     operands.append(registers[arg])
-                self._steps.append((OPERATIONS[node.op], _reader(operands), register))
+                self._steps.append((operations[node.op], _reader(operands), register))
             elif node.op == "number":
                 self._initial[register] = np.float64(node.value)
             elif node.op == "table":

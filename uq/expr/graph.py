@@ -1,6 +1,8 @@
-"""Expressions in which equal parts are one object, so common subexpressions come for free.
+"""The expression graph, in which every model and output is held.
 
-Every pass loops over `ordered` rather than recursing, since definitions may chain to any depth.
+Nodes are hash-consed: equal expressions are one object, so common subexpressions are shared and
+equality is identity. Every pass loops over `ordered` rather than recursing, since definitions may
+chain to any depth.
 """
 
 import hashlib
@@ -14,7 +16,17 @@ from uq.expr.operations import EXTREME_LOGARITHM, OPERATIONS
 
 
 class Expr:
-    """An operation on other expressions, or a leaf with a label. Equality is identity."""
+    """A node of the graph. Build one with `apply`, `make` or the arithmetic operators.
+
+    Attributes:
+        op: The operation, or for a leaf its kind, such as "number", "input", "state" or "time".
+        args: The operands. A leaf has none.
+        label: The name of a leaf, or the text of a number.
+        closed: Whether the node stands for a result of a whole run, such as `final(I)`. It is then
+            constant over the run, although its arguments are not.
+        has_state, has_time, has_exponential: Whether the node depends on such a node, other than
+            through a closed one.
+    """
 
     __slots__ = (
         "__weakref__",
@@ -32,7 +44,9 @@ class Expr:
         self.has_state: bool = op == "state"
         self.has_time: bool = op == "time"
         self.has_exponential: bool = is_exponential(self)
-        for arg in () if closed else args:
+        if closed:
+            return
+        for arg in args:
             self.has_exponential |= arg.has_exponential
             self.has_state |= arg.has_state
             self.has_time |= arg.has_time
@@ -99,7 +113,7 @@ _LOCK = threading.RLock()
 
 
 def make(op: str, *args: Expr, label: str = "", closed: bool = False) -> Expr:
-    """The one node of this form. A closed node, such as an integral, is constant over a run."""
+    """The unique node of this form, with no simplification."""
     # A live node keeps its arguments alive, so their ids cannot be reused under its key.
     key = (op, label, *map(id, args))
     with _LOCK:
@@ -127,27 +141,28 @@ ZERO, ONE, NAN = number(0), number(1), number(np.nan)
 
 
 def apply(op: str, *operands: Operand) -> Expr:
-    """An operation, with constants folded and zeros and ones removed."""
+    """The node for an operation, after constant folding and identities such as x*1 = x."""
     args = [arg if isinstance(arg, Expr) else number(arg) for arg in operands]
     if args[-1].op == "number" and op in OPERATIONS and all(arg.op == "number" for arg in args):
         with np.errstate(all="ignore"):
             value = OPERATIONS[op](*(np.float64(arg.value) for arg in args))
         if not _is_out_of_range(op, args, value):
             return number(value)
-    return _identity(op, args) or make(op, *args)
+    return _simplified(op, args) or make(op, *args)
 
 
 def _is_out_of_range(op: str, args: list[Expr], value: float) -> bool:
     """Whether an exponential or a power is huge or tiny, as the K^n of a Hill term can be.
 
-    It then keeps its form, from which `overflow` can still work out the quotient that it is in.
+    Such a node is not folded, so that `without_overflow` can still scale the quotient around it.
     """
     if op not in ("exp", "pow", "cosh") or not all(0 < abs(arg.value) < np.inf for arg in args):
         return False
     return bool(abs(value) > np.exp(EXTREME_LOGARITHM) or abs(value) < np.exp(-EXTREME_LOGARITHM))
 
 
-def _identity(op: str, args: list[Expr]) -> Expr | None:
+def _simplified(op: str, args: list[Expr]) -> Expr | None:
+    """The result of an algebraic identity, if one applies."""
     a, b = args[0], args[-1]
     if op == "add" and ZERO in args:
         return b if a is ZERO else a
@@ -163,8 +178,10 @@ def _identity(op: str, args: list[Expr]) -> Expr | None:
         return ONE
     if op == "neg" and a.op == "neg":
         return a.args[0]
+    if op == "if" and a is NAN:
+        return NAN
     if op == "if" and a.op == "number":
-        return a if a is NAN else b if a is ZERO else args[1]
+        return b if a is ZERO else args[1]
     if op == "if" and args[1] is ZERO and b is ZERO:
         return ZERO
     return None
@@ -175,7 +192,10 @@ def total(terms: Iterable[Expr]) -> Expr:
 
 
 def ordered(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
-    """Every node under the roots, each after its arguments. The search stops at `known` nodes."""
+    """The nodes under the roots in topological order, so that each comes after its arguments.
+
+    Nodes in `known` are listed, but the search does not go below them.
+    """
     seen: set[Expr] = set()
     order = []
     stack = [(root, False) for root in reversed(list(roots))]
@@ -201,8 +221,9 @@ def rewrite(
     replaced: Mapping[Expr, Expr],
     rule: Callable[[Expr, Expr], Expr] = lambda _, new: new,
 ) -> list[Expr]:
-    """Rebuild from the leaves up. `rule` sees each other node and its rebuilt form.
+    """Rebuild the roots from the leaves up, with the nodes in `replaced` exchanged.
 
+    Every other node becomes `rule(node, rebuilt)`, where `rebuilt` has the new arguments.
     A closed node whose arguments change comes back open, so replace such nodes whole.
     """
     roots = list(roots)
@@ -229,10 +250,12 @@ def encode(roots: Iterable[Expr]) -> Encoded:
 
 
 def decode(encoded: Encoded) -> list[Expr]:
+    """The inverse of `encode`."""
+    records, roots = encoded
     nodes: list[Expr] = []
-    for op, label, closed, args in encoded[0]:
+    for op, label, closed, args in records:
         nodes.append(make(op, *(nodes[i] for i in args), label=label, closed=closed))
-    return [nodes[i] for i in encoded[1]]
+    return [nodes[i] for i in roots]
 
 
 def _decode_one(encoded: Encoded) -> Expr:

@@ -14,6 +14,7 @@ from uq.expr.operations import Array
 
 
 def table(numbers: Iterable[float]) -> Expr:
+    """A leaf that holds a list of numbers."""
     return make("table", label=" ".join(repr(float(number)) for number in numbers))
 
 
@@ -23,7 +24,7 @@ def numbers_of(node: Expr) -> Array:
 
 
 def interpolated(x: Expr, knots: Sequence[float], values: Sequence[float], linear: bool) -> Expr:
-    """The data at x. The knots ascend, and beyond them the end values hold."""
+    """Linear or else stepwise interpolation at x. Beyond the ascending knots the end values hold."""
     piece = apply("piece", table(knots), x)
     level = apply("entry", table([values[0], *values]), piece)
     if not linear:

@@ -42,7 +42,9 @@ FUNCTIONS = (
     *("sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"),
 )
 JUMPS = frozenset({"lt", "le", "eq", "ne", "floor", "piece"})
+"""The operations whose value is discontinuous."""
 KINKS = frozenset({"abs", "min", "max"})
+"""The operations whose value is continuous, but whose derivative is not."""
 
 OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": np.add,

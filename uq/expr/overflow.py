@@ -6,7 +6,7 @@ exp(-M), where M is the logarithm of the divisor's largest term. The factor is c
 as the exponentials and powers, so that the large value is never formed.
 
 M is the operation `log_scale`. It is 0 unless a term is near the limits of a float, so ordinary
-values keep every digit. Any M gives the same quotient, so its own derivative is taken as 0.
+values keep every digit. Any M gives the same quotient, so its derivative is taken as 0.
 """
 
 from collections.abc import Container, Iterable
@@ -23,15 +23,17 @@ class _Growth:
     """What is known of an expression that holds an exponential or a high power."""
 
     log_size: Expr
-    """The logarithm of its size, but for factors of ordinary size."""
+    """The logarithm of its size, leaving out factors of ordinary size."""
     depth: int = 1
+    """The length of the chain of operations that leads down to the exponential."""
     is_sum: bool = False
     """Whether it is a sum, or has one as a factor."""
     has_inverse_sum: bool = False
     """Whether it has a factor that divides by a sum, or raises one to a power."""
 
 
-_PLAIN = _Growth(ZERO, depth=0)
+_ORDINARY = _Growth(ZERO, depth=0)
+"""Stands for an expression that holds neither."""
 
 
 def without_overflow(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
@@ -51,6 +53,8 @@ def _log_scale(log_size: Expr) -> Expr:
 
 
 class _Scaler:
+    """Builds the safe form of each node, from the leaves up."""
+
     def __init__(self) -> None:
         self._safe: dict[Expr, Expr] = {}
         self._growth: dict[Expr, _Growth] = {}
@@ -60,7 +64,7 @@ class _Scaler:
         return self._safe.get(node, node)
 
     def growth(self, node: Expr) -> _Growth:
-        return self._growth.get(node, _PLAIN)
+        return self._growth.get(node, _ORDINARY)
 
     def visit(self, node: Expr) -> None:
         """Find the node's safe form. Its arguments must have been visited."""
@@ -76,6 +80,7 @@ class _Scaler:
             self._safe[node] = self._logarithm(node)
 
     def _growth_of(self, node: Expr) -> _Growth | None:
+        """None if the node is of ordinary size, or if a factor cannot be carried through it."""
         a, b = self.growth(node.args[0]), self.growth(node.args[-1])
         depth = 1 + max(a.depth, b.depth)
         if node.op == "exp":
@@ -83,12 +88,12 @@ class _Scaler:
         if node.op in ("cosh", "sinh"):
             x = self.safe(node.args[0])
             return _Growth(apply("log_scale", x, -x), is_sum=node.op == "cosh")
-        if node.op == "pow" and (a is not _PLAIN or is_exponential(node)):
+        if node.op == "pow" and (a is not _ORDINARY or is_exponential(node)):
             base_scale = _log_scale(a.log_size)
             base = self.scaled(node.args[0], base_scale)
             log_size = self.safe(node.args[1]) * (base_scale + 0.5 * apply("log", base * base))
             return _Growth(log_size, depth, a.is_sum, a.is_sum or a.has_inverse_sum)
-        if a is _PLAIN and b is _PLAIN:
+        if a is _ORDINARY and b is _ORDINARY:
             return None
         has_inverse = a.has_inverse_sum or b.has_inverse_sum
         match node.op:
@@ -105,7 +110,7 @@ class _Scaler:
     def _can_overflow(self, node: Expr) -> bool:
         """Whether the node, or its derivative, could come to inf/inf, 0/0 or 0*inf."""
         a, b = self.growth(node.args[0]), self.growth(node.args[-1])
-        both_grow = a is not _PLAIN and b is not _PLAIN
+        both_grow = a is not _ORDINARY and b is not _ORDINARY
         match node.op:
             case "div":
                 return b.is_sum or both_grow
@@ -124,6 +129,7 @@ class _Scaler:
         return self._scaled[node, scale]
 
     def _carried_inward(self, node: Expr, scale: Expr) -> Expr:
+        """The node times exp(-scale), with that factor moved into its arguments."""
         a, b = node.args[0], node.args[-1]
         match node.op:
             case "exp":
@@ -136,25 +142,29 @@ class _Scaler:
                 return apply(node.op, *(self.scaled(arg, scale) for arg in node.args))
             case "mul":
                 a, b = (a, b) if b in self._growth else (b, a)
-                own = _log_scale(self.growth(a).log_size)
-                return self.scaled(a, own) * self.scaled(b, scale - own)
+                inner_scale = _log_scale(self.growth(a).log_size)
+                return self.scaled(a, inner_scale) * self.scaled(b, scale - inner_scale)
             case "div":
-                own = _log_scale(self.growth(b).log_size)
-                return self.scaled(a, scale + own) / self.scaled(b, own)
+                inner_scale = _log_scale(self.growth(b).log_size)
+                return self.scaled(a, scale + inner_scale) / self.scaled(b, inner_scale)
         return self._power(a, self.safe(b), scale)
 
     def _power(self, base: Expr, exponent: Expr, scale: Expr) -> Expr:
+        """base^exponent times exp(-scale)."""
         if self.growth(base).is_sum:
-            own = _log_scale(self.growth(base).log_size)
-            rest = apply("exp", exponent * own - scale)
-            return apply("pow", self.scaled(base, own), exponent) * rest
+            inner_scale = _log_scale(self.growth(base).log_size)
+            rest = apply("exp", exponent * inner_scale - scale)
+            return apply("pow", self.scaled(base, inner_scale), exponent) * rest
         power = apply("pow", self.scaled(base, scale / exponent), exponent)
         return apply("if", exponent, power, apply("exp", -scale))
 
     def _logarithm(self, node: Expr) -> Expr:
-        """As in the smoothed maximum log(1 + exp(z))."""
+        """log(x) as M + log(x*exp(-M)), which the softplus function log(1 + exp(z)) needs."""
         (inner,) = node.args
-        one, size = ONE if node.op == "log1p" else ZERO, self.growth(inner).log_size
-        scale = apply("log_scale", size, ZERO) if one is ONE else _log_scale(size)
-        far = scale + apply("log", self.scaled(inner, scale) + self.scaled(one, scale))
-        return apply("if", scale, far, self.safe(node))
+        size = self.growth(inner).log_size
+        if node.op == "log1p":
+            offset, scale = ONE, apply("log_scale", size, ZERO)
+        else:
+            offset, scale = ZERO, _log_scale(size)
+        rescaled = scale + apply("log", self.scaled(inner, scale) + self.scaled(offset, scale))
+        return apply("if", scale, rescaled, self.safe(node))

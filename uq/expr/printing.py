@@ -4,8 +4,9 @@ from collections.abc import Mapping
 
 from uq.expr.graph import Expr, ordered
 
+# The levels of precedence, from the loosest to the tightest.
 _IF, _COMPARE, _SUM, _PRODUCT, _SIGN, _POWER, _ATOM = range(7)
-# Each operator's mark, its own level, and the levels that its two sides must reach.
+# Each operator's mark, its level, and the least levels at which its two sides need no brackets.
 _INFIX = {
     "add": (" + ", _SUM, _SUM, _PRODUCT),
     "sub": (" - ", _SUM, _SUM, _PRODUCT),
@@ -31,8 +32,8 @@ def show(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
     texts: dict[Expr, tuple[str, int]] = {}
 
     def part(node: Expr, level: int) -> str:
-        text, own = texts[node]
-        return text if own >= level else f"({text})"
+        text, precedence = texts[node]
+        return text if precedence >= level else f"({text})"
 
     for node in ordered([root], names):
         if node in names:

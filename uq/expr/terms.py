@@ -1,4 +1,4 @@
-"""Multiply a rate out into signed products: the flows that enter and leave a state."""
+"""Expand an expression into a sum of signed products, such as the gains and losses in a rate."""
 
 import math
 from collections import Counter
@@ -9,8 +9,10 @@ from functools import cached_property
 from uq.expr.graph import ONE, ZERO, Expr, apply, number
 
 MAX_TERMS = 20_000
+_NODES_PER_TERM = 50
 
 Form = tuple[tuple[int, ...], tuple[int, ...]]
+"""The sorted ids of the factors and of the divisors of a term. Like terms have the same form."""
 
 
 class TooManyTerms(Exception):
@@ -33,11 +35,11 @@ class Term:
 
     @cached_property
     def form(self) -> Form:
-        """What like terms have in common."""
         return tuple(sorted(map(id, self.factors))), tuple(sorted(map(id, self.divisors)))
 
     @property
     def states_only(self) -> "Term":
+        """The term without those factors and divisors that depend on no state."""
         factors, divisors = (
             [x for x in side if x.has_state] for side in (self.factors, self.divisors)
         )
@@ -53,57 +55,72 @@ class Term:
         return all(part.count(x) <= whole.count(x) for part, whole in pairs for x in part)
 
 
-def multiply_out(rate: Expr, opens: Callable[[Expr, Term], bool]) -> list[Term]:
-    """Terms that add up to the rate. `opens(sum, others)` says whether to split a bracket."""
+Opens = Callable[[Expr, Term], bool]
+"""Whether to open a bracket, given the bracket and the rest of the term that it stands in."""
+
+
+def multiply_out(rate: Expr, opens: Opens = lambda bracket, rest: True) -> list[Term]:
+    """Terms that add up to the rate. Raises TooManyTerms if there are over MAX_TERMS.
+
+    A conditional counts as a bracket: `a if test else b` opens to test*a + (not test)*b.
+    """
     done: list[Term] = []
-    pending = [Term(1.0, (rate,))]
-    budget = [50 * MAX_TERMS]
+    pending, flatten = [Term(1.0, (rate,))], _Flattener()
     while pending:
-        term = _flatten(pending.pop(), budget)
-        for i, factor in enumerate(term.factors):
-            if factor.op in ("add", "sub", "if") and (parts := _parts(factor)):
-                before, after = term.factors[:i], term.factors[i + 1 :]
-                if not before + after or opens(factor, Term(1.0, before + after, term.divisors)):
-                    pending += [
-                        Term(sign * term.scale, (*before, part, *after), term.divisors)
-                        for sign, part in reversed(parts)
-                    ]
-                    break
-        else:
-            done += [term] if term.scale else []
+        term = flatten(pending.pop())
+        if parts := _distribute(term, opens):
+            pending += reversed(parts)
+        elif term.scale:
+            done.append(term)
         if len(done) > MAX_TERMS:
             raise TooManyTerms
     return done
 
 
-def difference(rate: Expr, part: Expr) -> tuple[Expr, Expr]:
-    """What is left of each, once the terms that they share as written are taken from both."""
-    sides = [_summands(rate), _summands(part)]
-    terms = [[_flatten(Term(sign, (x,)), [50 * MAX_TERMS]) for sign, x in side] for side in sides]
+def _distribute(term: Term, opens: Opens) -> list[Term]:
+    """The terms that come of opening the first bracket that may be opened, if there is one."""
+    for i, factor in enumerate(term.factors):
+        if factor.op in ("add", "sub", "if") and (parts := _parts(factor)):
+            before, after = term.factors[:i], term.factors[i + 1 :]
+            if not before + after or opens(factor, Term(1.0, before + after, term.divisors)):
+                return [
+                    Term(sign * term.scale, (*before, part, *after), term.divisors)
+                    for sign, part in parts
+                ]
+    return []
+
+
+def without_common_terms(first: Expr, second: Expr) -> tuple[Expr, Expr]:
+    """What is left of each sum once the terms that they share, as written, are taken from both."""
+    sides = [_summands(first), _summands(second)]
+    terms = [[_Flattener()(Term(sign, (x,))) for sign, x in side] for side in sides]
     keys = [[(term.scale, term.form) for term in side] for side in terms]
-    found = []
-    for side, own in zip(sides, keys, strict=True):
-        shared, value = Counter(keys[0]) & Counter(keys[1]), ZERO
-        for (sign, summand), key in zip(side, own, strict=True):
-            shared[key] -= 1
-            if shared[key] < 0:
-                value = value + summand if sign > 0 else value - summand
-        found.append(value)
-    return found[0], found[1]
+    remainders = []
+    for side, side_keys in zip(sides, keys, strict=True):
+        shared, remainder = Counter(keys[0]) & Counter(keys[1]), ZERO
+        for (sign, summand), key in zip(side, side_keys, strict=True):
+            if shared[key]:
+                shared[key] -= 1
+            else:
+                remainder = remainder + summand if sign > 0 else remainder - summand
+        remainders.append(remainder)
+    return remainders[0], remainders[1]
 
 
 def _summands(rate: Expr) -> list[tuple[int, Expr]]:
+    """The parts of the outermost sum, each with its sign."""
     found, pending = [], [(1, rate)]
     while pending:
         sign, node = pending.pop()
         if node.op in ("add", "sub"):
-            pending += [(sign * own, part) for own, part in reversed(_parts(node))]
+            pending += [(sign * inner, part) for inner, part in reversed(_parts(node))]
         else:
             found.append((sign, node))
     return found
 
 
 def _parts(node: Expr) -> list[tuple[int, Expr]]:
+    """The two signed parts of a bracket. A conditional with no state in its branches has none."""
     if node.op != "if":
         return [(1, node.args[0]), (1 if node.op == "add" else -1, node.args[1])]
     test, a, b = node.args
@@ -112,23 +129,35 @@ def _parts(node: Expr) -> list[tuple[int, Expr]]:
     return [(1, apply("if", test, ONE, ZERO) * a), (1, apply("if", test, ZERO, ONE) * b)]
 
 
-def _flatten(term: Term, budget: list[int]) -> Term:
-    """The same term, with no product, quotient, sign or number left among its factors."""
-    scale = term.scale
-    sides: tuple[list[Expr], list[Expr]] = ([], [])
-    stack = [(node, 1) for node in term.divisors[::-1]] + [(node, 0) for node in term.factors[::-1]]
-    while stack:
-        budget[0] -= 1
-        if budget[0] < 0:
-            raise TooManyTerms
-        node, side = stack.pop()
-        if node.op in ("mul", "div"):
-            stack += [(node.args[1], side ^ (node.op == "div")), (node.args[0], side)]
-        elif node.op == "neg":
-            scale = -scale
-            stack.append((node.args[0], side))
-        elif node.op == "number" and not (side and node is ZERO):
-            scale = scale / node.value if side else scale * node.value
-        else:
-            sides[side].append(node)
-    return Term(scale, tuple(sides[0]), tuple(sides[1]))
+class _Flattener:
+    """Rewrites terms so that no product, quotient, sign or number is left among their factors.
+
+    Shared subexpressions can spell out to any length, so the nodes that it visits are limited.
+    """
+
+    def __init__(self) -> None:
+        self.visits_left = _NODES_PER_TERM * MAX_TERMS
+
+    def __call__(self, term: Term) -> Term:
+        scale, factors, divisors = term.scale, [], []
+        stack = [(node, True) for node in reversed(term.divisors)]
+        stack += [(node, False) for node in reversed(term.factors)]
+        while stack:
+            self.visits_left -= 1
+            if self.visits_left < 0:
+                raise TooManyTerms
+            node, divides = stack.pop()
+            if node.op == "mul":
+                stack += [(node.args[1], divides), (node.args[0], divides)]
+            elif node.op == "div":
+                stack += [(node.args[1], not divides), (node.args[0], divides)]
+            elif node.op == "neg":
+                scale = -scale
+                stack.append((node.args[0], divides))
+            elif node.op == "number" and not (divides and node is ZERO):
+                scale = scale / node.value if divides else scale * node.value
+            elif divides:
+                divisors.append(node)
+            else:
+                factors.append(node)
+        return Term(scale, tuple(factors), tuple(divisors))

@@ -1,4 +1,5 @@
-"""Exact algebra with SymPy, in a process of its own, since nothing else can stop it in time.
+"""Exact algebra with SymPy. It runs in a separate process, the only way to stop it in time.
 
-Only `timed` is imported by the rest of uq. It keeps a `cache`, and the rest runs in that process.
+The rest of uq imports only `timed`, which starts that process and keeps its replies in a `cache`.
+The process enters at `__main__`, sets its `limit`, and runs a task from `formula` or `roots`.
 """

@@ -13,7 +13,7 @@ from uq.expr.symbolic.timed import NoAnswer
 from uq.expr.symbolic.translation import as_latex, as_text, symbol, to_sympy
 from uq.formats.language.names import resting_name
 
-Values = dict[Any, Any]
+Substitution = dict[Any, Any]
 _MAX_OPERATIONS = 400
 
 
@@ -26,32 +26,43 @@ def r0_formulas(
 ) -> Iterator[dict[str, Any]]:
     """First a formula in the disease-free states, and then, if it can be had, one without them.
 
-    `at_rest` are expressions that are zero at the disease-free state, and `baseline` holds the
-    value of each input and state there.
+    Args:
+        gains: The entries of F, row after row.
+        slopes: The entries of F - V, likewise.
+        states: The uninfected states that they depend on.
+        at_rest: Expressions that are zero at the disease-free state, beginning with the rates of
+            `states`.
+        baseline: The value of each input, and of each state when there is no infection.
     """
     size = round(len(gains) ** 0.5)
     starred = {symbol(state.label): symbol(resting_name(state.label)) for state in states}
     values = {starred.get(symbol(name), symbol(name)): value for name, value in baseline.items()}
-    new, net = (sympy.Matrix(size, size, to_sympy(m)).xreplace(starred) for m in (gains, slopes))
-    moves = (new - net).applyfunc(sympy.factor)
+    infections, net = (
+        sympy.Matrix(size, size, to_sympy(m)).xreplace(starred) for m in (gains, slopes)
+    )
+    transitions = (infections - net).applyfunc(sympy.factor)
     try:
         equations = [equation.xreplace(starred) for equation in to_sympy(at_rest)]
     except NoAnswer:
         equations = []
 
-    def answer(known: Values) -> dict[str, Any]:
-        # A root would swamp the formula, so a state that has one keeps its name.
-        plain = {x: value for x, value in known.items() if not _has_root(value)}
-        matrices = [m.xreplace(plain).applyfunc(sympy.factor) for m in (new, moves)]
-        r0 = _radius(matrices[0], matrices[1], values)
+    def answer(known: Substitution) -> dict[str, Any]:
+        # A radical would swamp the formula, so a state that has one keeps its name.
+        plain = {x: value for x, value in known.items() if not _has_radical(value)}
+        matrices = [m.xreplace(plain).applyfunc(sympy.factor) for m in (infections, transitions)]
+        r0 = _spectral_radius(matrices[0], matrices[1], values)
         if sympy.count_ops(r0) > _MAX_OPERATIONS:
             raise NoAnswer("it is too long to read")
-        texts = [[[as_text(_tidy(e, values)) for e in row] for row in m.tolist()] for m in matrices]
+        texts = [
+            [[as_text(_factored(e, values)) for e in row] for row in m.tolist()] for m in matrices
+        ]
         return {
             "text": as_text(r0),
             "latex": as_latex(r0),
             "disease_free": {
-                s.name: as_text(_tidy(known[x], values)) for s, x in starred.items() if x in known
+                s.name: as_text(_factored(known[x], values))
+                for s, x in starred.items()
+                if x in known
             },
             "F": texts[0],
             "V": texts[1],
@@ -61,18 +72,22 @@ def r0_formulas(
     empty = _empty_states(equations, unknowns, values)
     rest = [x for x in unknowns if x not in empty]
     equations = [sympy.numer(sympy.together(e.xreplace(empty))) for e in equations]
-    if not all(
-        e.is_polynomial(*rest) and (not rest or sympy.total_degree(e, *rest) < 2) for e in equations
-    ):
-        yield answer(empty)
+    if not all(_is_linear(equation, rest) for equation in equations):
+        yield answer(empty)  # Solving may run out of time, so an answer is given before it.
     yield answer(empty | _solve([e for e in equations if e != 0], rest, values))
 
 
-def _has_root(expression: Any) -> bool:
+def _is_linear(equation: Any, unknowns: list[Any]) -> bool:
+    if not equation.is_polynomial(*unknowns):
+        return False
+    return not unknowns or bool(sympy.total_degree(equation, *unknowns) < 2)
+
+
+def _has_radical(expression: Any) -> bool:
     return any(not power.exp.is_integer for power in expression.atoms(sympy.Pow))
 
 
-def _empty_states(equations: list[Any], unknowns: list[Any], values: Values) -> Values:
+def _empty_states(equations: list[Any], unknowns: list[Any], values: Substitution) -> Substitution:
     """The states that are zero whatever the parameters, not just at the baseline."""
     empty = {x: sympy.S.Zero for x in unknowns if values[x] == 0}
     while stray := [
@@ -84,7 +99,7 @@ def _empty_states(equations: list[Any], unknowns: list[Any], values: Values) -> 
     return empty
 
 
-def _solve(equations: list[Any], unknowns: list[Any], values: Values) -> Values:
+def _solve(equations: list[Any], unknowns: list[Any], values: Substitution) -> Substitution:
     """The solution that has the baseline's numbers, or nothing if there is no closed form."""
     if not unknowns or not all(equation.is_polynomial(*unknowns) for equation in equations):
         return {}
@@ -97,27 +112,28 @@ def _solve(equations: list[Any], unknowns: list[Any], values: Values) -> Values:
     return {}
 
 
-def _number(expression: Any, values: Values) -> float:
+def _number(expression: Any, values: Substitution) -> float:
     try:
         return float(expression.xreplace({x: sympy.Float(v, 30) for x, v in values.items()}))
     except (TypeError, ZeroDivisionError):
         return np.nan
 
 
-def _radius(new: Any, moves: Any, values: Values) -> Any:
-    """The spectral radius of new * moves⁻¹, if no block has over two non-zero eigenvalues."""
+def _spectral_radius(infections: Any, transitions: Any, values: Substitution) -> Any:
+    """The spectral radius of F V⁻¹, if no block has over two non-zero eigenvalues."""
     # Each state's total rate of leaving stays in one piece, as papers keep it.
-    exits: Values = {}
-    values, moves = dict(values), moves.copy()
-    for i in range(moves.rows):
-        if moves[i, i].has(sympy.Add):
-            total = _tidy(moves[i, i], values)
+    exits: Substitution = {}
+    values, transitions = dict(values), transitions.copy()
+    for i in range(transitions.rows):
+        if transitions[i, i].has(sympy.Add):
+            total = _factored(transitions[i, i], values)
             name = exits.setdefault(total, symbol(f"~{i:03}"))
-            moves[i, i], values[name] = name, _number(total, values)
-    entered = [i for i in range(new.rows) if any(new[i, :])]
-    sojourns = moves.LUsolve(sympy.eye(new.rows)[:, entered]).applyfunc(sympy.factor)
-    offspring = new[entered, :] * sojourns
+            transitions[i, i], values[name] = name, _number(total, values)
+    entered = [i for i in range(infections.rows) if any(infections[i, :])]
+    sojourns = transitions.LUsolve(sympy.eye(infections.rows)[:, entered]).applyfunc(sympy.factor)
+    offspring = infections[entered, :] * sojourns
 
+    # The number of non-zero eigenvalues of each irreducible block is found at a random point.
     rng = random.Random(0)
     generic = {x: rng.uniform(0.1, 0.9) for x in sorted(offspring.free_symbols, key=str)}
     radii = []
@@ -134,11 +150,11 @@ def _radius(new: Any, moves: Any, values: Values) -> Any:
         radii.append(_larger_root(trace, _shortest_sum(cross, values)))
     radii = [r.xreplace({name: total for total, name in exits.items()}) for r in radii if r != 0]
     radii = list(dict.fromkeys(radii)) or [sympy.S.Zero]
-    return sympy.Max(*radii, evaluate=False) if radii[1:] else radii[0]
+    return sympy.Max(*radii, evaluate=False) if len(radii) > 1 else radii[0]
 
 
 def _larger_root(trace: Any, cross: Any) -> Any:
-    """Of x² = trace*x + cross."""
+    """The larger root of x² = trace*x + cross."""
     if cross == 0:
         return trace
     if trace == 0:
@@ -146,14 +162,15 @@ def _larger_root(trace: Any, cross: Any) -> Any:
     return sympy.Mul(sympy.S.Half, trace + sympy.sqrt(trace**2 + 4 * cross), evaluate=False)
 
 
-def _shortest_sum(terms: list[Any], values: Values) -> Any:
-    apart = sympy.Add(*(_tidy(term, values) for term in terms))
-    return min(_tidy(sympy.Add(*terms), values), apart, key=sympy.count_ops)
+def _shortest_sum(terms: list[Any], values: Substitution) -> Any:
+    """The sum, factored as a whole or term by term, whichever is shorter."""
+    apart = sympy.Add(*(_factored(term, values) for term in terms))
+    return min(_factored(sympy.Add(*terms), values), apart, key=sympy.count_ops)
 
 
-def _tidy(expression: Any, values: Values) -> Any:
+def _factored(expression: Any, values: Substitution) -> Any:
     """Factored, with each factor positive at the baseline and its like terms gathered."""
-    if _has_root(expression):
+    if _has_radical(expression):
         return sympy.factor_terms(expression)
     constant, factors = sympy.S.One, []
     for factor in sympy.Mul.make_args(sympy.factor(expression)):
@@ -171,7 +188,7 @@ def _tidy(expression: Any, values: Values) -> Any:
     return sympy.Mul(constant, *factors)
 
 
-def _gather(polynomial: Any, values: Values) -> Any:
+def _gather(polynomial: Any, values: Substitution) -> Any:
     """Take out the symbol that most terms share, as in mu + theta*(1 - epsilon)."""
     terms = sympy.Add.make_args(polynomial)
     shared = {
@@ -183,10 +200,12 @@ def _gather(polynomial: Any, values: Values) -> Any:
         taken = [-term / x for term in common if -term / x in terms]
         if 0 < 2 * len(taken) < len(terms):
             part = sympy.Add(*taken)
-            return (1 - x) * _tidy(part, values) + _tidy(
+            return (1 - x) * _factored(part, values) + _factored(
                 sympy.expand(polynomial - (1 - x) * part), values
             )
     common = max(shared.values(), key=len, default=[])
     if not 1 < len(common) < len(terms):
         return polynomial
-    return _tidy(sympy.Add(*common), values) + _tidy(polynomial - sympy.Add(*common), values)
+    return _factored(sympy.Add(*common), values) + _factored(
+        polynomial - sympy.Add(*common), values
+    )

@@ -7,12 +7,12 @@ import time
 
 _HAS_TIMER = hasattr(signal, "setitimer")
 OVER_LIMIT = -signal.SIGPROF if _HAS_TIMER else 75
-"""The return code of a process that was ended so."""
+"""The return code of a process that was ended at its limit."""
 
 
 def limit_processor_time(seconds: float) -> None:
     if _HAS_TIMER:
-        # The kernel ends the process, even in the midst of one huge multiplication.
+        # The operating system ends the process, even in the middle of one huge multiplication.
         signal.signal(signal.SIGPROF, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGPROF])
         signal.setitimer(signal.ITIMER_PROF, seconds)

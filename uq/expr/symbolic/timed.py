@@ -10,12 +10,12 @@ from itertools import islice
 from typing import Any
 
 from uq.expr.graph import Expr, decode, encode
-from uq.expr.symbolic.cache import recall, remember
+from uq.expr.symbolic.cache import load_replies, store_replies
 from uq.expr.symbolic.limit import OVER_LIMIT
 from uq.processes import helper_process
 
 SECONDS = 5.0
-"""Of processor time, after the imports, so that a busy machine gives the same answer."""
+"""The limit on a task. It counts processor time, so that a busy machine gives the same answer."""
 
 
 class NoAnswer(Exception):
@@ -28,12 +28,15 @@ def _packed(groups: Mapping[str, Sequence[Expr]]) -> dict[str, Any]:
 
 
 def unpacked(request: Mapping[str, Any]) -> dict[str, list[Expr]]:
+    """The groups of expressions in a request."""
     roots = iter(decode(request["graph"]))
     return {name: list(islice(roots, size)) for name, size in request["sizes"].items()}
 
 
 @dataclass(frozen=True)
 class Pending:
+    """A task that has been started. A task may give several answers, each better than the last."""
+
     replies: Callable[[], list[dict[str, Any]]]
 
     def answer(self) -> Any:
@@ -48,9 +51,9 @@ class Pending:
 def started(task: str, groups: Mapping[str, Sequence[Expr]], **data: Any) -> Iterator[Pending]:
     """Run one of the tasks in `__main__` on groups of expressions and on JSON data."""
     request = json.dumps({"task": task, "data": data, "seconds": SECONDS, **_packed(groups)})
-    # What one machine could not finish, a faster one that shares the cache may.
-    anywhere, here = request.encode(), json.dumps([request, platform.node()]).encode()
-    if known := recall(anywhere) or recall(here):
+    # A timeout is cached for this host alone, since a faster one with the same cache may finish.
+    shared_key, host_key = request.encode(), json.dumps([request, platform.node()]).encode()
+    if known := load_replies(shared_key) or load_replies(host_key):
         yield Pending(lambda: known)
         return
 
@@ -61,14 +64,14 @@ def started(task: str, groups: Mapping[str, Sequence[Expr]], **data: Any) -> Ite
             json.loads(line) for line in output if line.startswith(b"{") and line.endswith(b"\n")
         ]
         if replies and "cause" in replies[-1]:
-            remember(anywhere, replies)
+            store_replies(shared_key, replies)
         elif code == OVER_LIMIT:
             replies.append({"cause": f"the algebra took over {SECONDS:g} s of processor time"})
-            remember(here, replies)
+            store_replies(host_key, replies)
         return replies
 
     with tempfile.TemporaryFile() as source, tempfile.TemporaryFile() as output:
-        source.write(anywhere)
+        source.write(shared_key)
         source.seek(0)
         with helper_process("uq.expr.symbolic", source, output) as process:
             yield Pending(collect)

@@ -55,12 +55,14 @@ def to_sympy(roots: Sequence[Expr]) -> list[Any]:
     return [values[root] for root in roots]
 
 
-class _GainsFirst:
+class _PositiveTermsFirst:
+    """Makes a printer write 1 - p, and not -p + 1."""
+
     def _as_ordered_terms(self, expression: Any, order: Any = None) -> list[Any]:
         return sorted(expression.as_ordered_terms(), key=lambda t: t.could_extract_minus_sign())
 
 
-class _Text(_GainsFirst, StrPrinter):  # type: ignore[misc]
+class _Text(_PositiveTermsFirst, StrPrinter):  # type: ignore[misc]
     def _print_Max(self, expression: Any) -> str:
         return f"max({self.stringify(expression.args, ', ')})"
 
@@ -68,7 +70,7 @@ class _Text(_GainsFirst, StrPrinter):  # type: ignore[misc]
         return "exp(1)"
 
 
-class _Latex(_GainsFirst, LatexPrinter):  # type: ignore[misc]
+class _Latex(_PositiveTermsFirst, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, expression: Any, style: str = "plain") -> str:
         array, labels = split_element(str(expression.name))
         name = array.removesuffix("_dfe")

@@ -25,7 +25,7 @@ from uq.expr.graph import (
 )
 from uq.expr.matrices import Entries, SparsityPattern, entries_of
 from uq.expr.operations import JUMPS, Array
-from uq.expr.terms import difference
+from uq.expr.terms import without_common_terms
 from uq.formats.language.names import initial_name
 from uq.model.r0.epidemic import Epidemic
 from uq.model.r0.infections import find_infections
@@ -96,7 +96,7 @@ class NextGeneration:
         new = list(self.infections.rates.values())
 
         # V comes from the other terms alone, so that a large F leaves no rounding in it.
-        remains, unmatched = zip(*map(difference, rates, new), strict=True)
+        remains, unmatched = zip(*map(without_common_terms, rates, new), strict=True)
         self.gains, self.slopes, self.unmatched = (
             self.slopes_of(part) for part in (new, remains, unmatched)
         )
