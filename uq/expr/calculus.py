@@ -172,6 +172,11 @@ def is_linear_in_states(roots: Iterable[Expr]) -> bool:
     return all(degrees[root] < 2 for root in roots)
 
 
+def is_sum_of_states(root: Expr) -> bool:
+    """Whether it is a plain sum of two or more states, as N = S + I + R is."""
+    return root.op == "add" and {node.op for node in ordered([root])} == {"add", "state"}
+
+
 def may_be_undefined(roots: Iterable[Expr]) -> bool:
     """Whether they take a root, a logarithm or the like of something that varies in a run."""
     for node in ordered(roots):

@@ -24,7 +24,7 @@ def numbers_of(node: Expr) -> Array:
 
 
 def interpolated(x: Expr, knots: Sequence[float], values: Sequence[float], linear: bool) -> Expr:
-    """Linear or else stepwise interpolation at x. Beyond the ascending knots the end values hold."""
+    """Linear or stepwise interpolation at x. Beyond the ascending knots the end values hold."""
     piece = apply("piece", table(knots), x)
     level = apply("entry", table([values[0], *values]), piece)
     if not linear:

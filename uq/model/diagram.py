@@ -1,122 +1,121 @@
-"""Read the flows between compartments off the equations, for the flow diagram."""
+"""The compartments and the labelled arrows of a model's flow diagram."""
 
 import re
 from collections import Counter
-from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from uq.expr.calculus import is_sum_of_states
 from uq.expr.graph import ONE, Expr, input_symbol, state_symbol, total
 from uq.expr.printing import show
 from uq.expr.terms import Term, TooManyTerms, multiply_out
 from uq.formats.language.names import split_element
+from uq.model.flows import Flow, Ledger, StateTerm, same_states
 from uq.model.model import Model
 
 MAX_COMPARTMENTS = 16
-_LONGEST = 34
-_Key = tuple[str | None, str | None]
+_MAX_LABEL_LENGTH = 34
+_Arrow = tuple[str | None, str | None]
+"""From and to. None is the outside of the model."""
 
 
 def flow_diagram(model: Model) -> dict[str, Any] | None:
-    """None where a diagram would be unreadable. An array is one compartment."""
-    names = list(dict.fromkeys(map(_array, model.rates)))
+    """The diagram as plain data, or None if it would be unreadable. An array is one compartment."""
+    compartments = list(dict.fromkeys(map(_array_of, model.rates)))
+    if len(compartments) > MAX_COMPARTMENTS:
+        return None
     try:
-        flows = _Flows(model).found() if 0 < len(names) <= MAX_COMPARTMENTS else {}
+        products = _named_products(model)
+        arrows = _arrows(model, _flows(model, products), products)
     except TooManyTerms:
         return None
-    return (
-        {
-            "compartments": names,
-            "infected": list(dict.fromkeys(map(_array, model.infected))),
-            "stratified": names != model.states,
-            "flows": [{"from": a, "to": b, "rate": rate} for (a, b), rate in flows.items()],
-        }
-        if flows
-        else None
-    )
+    if not arrows:
+        return None
+    return {
+        "compartments": compartments,
+        "infected": list(dict.fromkeys(map(_array_of, model.infected))),
+        "stratified": compartments != model.states,
+        "flows": [{"from": a, "to": b, "rate": label} for (a, b), label in arrows.items()],
+    }
 
 
-def _array(name: str) -> str:
+def _array_of(name: str) -> str:
     return split_element(name)[0]
 
 
-class _Flows:
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        # A definition that is one product, such as a force of infection, keeps its name.
-        products = {
-            name: terms[0]
-            for name, value in model.definitions.items()
-            if value.op in ("mul", "div")
-            and len(terms := multiply_out(value, lambda *_: False)) == 1
-        }
-        self.named = sorted(products.items(), key=lambda item: -len(item[1].factors))
-        self.closed = {part for term in products.values() for part in term.factors}
-        self.closed |= {value for value in model.definitions.values() if _is_a_total(value)}
-        self.terms = {state: multiply_out(rate, self.opens) for state, rate in model.rates.items()}
-
-    def opens(self, bracket: Expr, _: Term) -> bool:
-        is_share = bracket.op == "sub" and bracket.args[0] is ONE and not bracket.has_state
-        return not is_share and bracket.op != "if" and bracket not in self.closed
-
-    def found(self) -> dict[_Key, str]:
-        losses = [(s, term) for s, terms in self.terms.items() for term in terms if term.scale < 0]
-        by_states: dict[object, list[tuple[str, Term]]] = {}
-        for state, loss in losses:
-            by_states.setdefault(loss.states_only.form, []).append((state, loss))
-        flows: dict[_Key, list[Term]] = {}
-        spent = set()
-        for state, gain in (
-            (s, t) for s, terms in self.terms.items() for t in terms if t.scale > 0
-        ):
-            near = [pair for pair in by_states.get(gain.states_only.form, []) if pair[0] != state]
-            sources = [pair for pair in near if gain.is_like(pair[1])] or [
-                pair for pair in near if self.is_share(gain, pair[1])
-            ]
-            # Where two states lose the same, as cells and virus do, the first gives its members.
-            source = sources[0][0] if sources and gain.expression.has_state else None
-            spent |= set(sources[:1] * bool(source))
-            flows.setdefault((source, state), []).append(gain)
-        for state, loss in losses:
-            if (state, loss) not in spent:
-                flows.setdefault((state, None), []).append(replace(loss, scale=-loss.scale))
-        merged: dict[_Key, Counter[str]] = {}
-        for (source, target), terms in flows.items():
-            key = (source and _array(source), target and _array(target))
-            if key[0] != key[1]:
-                infected, label = self.model.infected, self.label(terms, source)
-                if len(label) > _LONGEST:
-                    infects = source and source not in infected and target in infected
-                    label = "infection" if infects else "…"
-                merged.setdefault(key, Counter())[label] += 1
-        return {key: labels.most_common(1)[0][0] for key, labels in merged.items()}
-
-    def is_share(self, gain: Term, loss: Term) -> bool:
-        """Whether a gain is a part of a loss, as p*sigma*E is, and no multiple that is shed."""
-        extra = Counter(gain.factors) - Counter(loss.factors)
-        sizes = self.model.at_baseline(extra.elements())
-        small = all(size.op == "number" and 0 <= size.value <= 1 for size in sizes)
-        return gain.contains(loss) and small and gain.scale <= -loss.scale
-
-    def label(self, terms: list[Term], source: str | None) -> str:
-        parts = [self.for_each_member(term, source).expression for term in terms]
-        return re.sub(r"\[[^\]]*\]", "", show(total(parts), self.model.names))
-
-    def for_each_member(self, term: Term, source: str | None) -> Term:
-        factors, divisors = Counter(term.factors), Counter(term.divisors)
-        if source and factors[state_symbol(source)]:
-            factors[state_symbol(source)] -= 1
-        elif source:
-            divisors[state_symbol(source)] += 1
-        scale = term.scale
-        for name, own in self.named:
-            if Counter(own.factors) <= factors and Counter(own.divisors) <= divisors:
-                factors = Counter([input_symbol(name)]) + (factors - Counter(own.factors))
-                divisors, scale = divisors - Counter(own.divisors), scale / own.scale
-        return Term(scale, tuple(factors.elements()), tuple(divisors.elements()))
+def _named_products(model: Model) -> dict[str, Term]:
+    """The definitions that are one product, such as a force of infection, the longest first."""
+    products = {}
+    for name, value in model.definitions.items():
+        if value.op in ("mul", "div") and len(terms := multiply_out(value, lambda *_: False)) == 1:
+            products[name] = terms[0]
+    return dict(sorted(products.items(), key=lambda item: -len(item[1].factors)))
 
 
-def _is_a_total(value: Expr) -> bool:
-    pending = [value]
-    while pending and (node := pending.pop()).op in ("add", "state"):
-        pending += node.args
-    return value.op == "add" and not pending and node.op == "state"
+def _flows(model: Model, products: dict[str, Term]) -> list[Flow]:
+    """The flows, with the brackets left whole that a reader would want to see in a label."""
+    whole = {factor for term in products.values() for factor in term.factors}
+    whole |= {value for value in model.definitions.values() if is_sum_of_states(value)}
+
+    def opens(bracket: Expr, _: Term) -> bool:
+        is_complement = bracket.op == "sub" and bracket.args[0] is ONE and not bracket.has_state
+        return not is_complement and bracket.op != "if" and bracket not in whole
+
+    terms = {state: multiply_out(rate, opens) for state, rate in model.rates.items()}
+    return Ledger(terms, same_states).flows(partial(_one_source, model))
+
+
+def _one_source(model: Model, gain: Term, losses: list[StateTerm]) -> list[StateTerm]:
+    """The loss that a gain is like, or else one of which it is a share, or else none."""
+    if not gain.expression.has_state:
+        return []
+    sources = [loss for loss in losses if gain.is_like(loss.term)]
+    sources = sources or [loss for loss in losses if _is_share(model, gain, loss.term)]
+    # Where two states lose the same, as cells and virus do, the first gives its members.
+    return sources[:1]
+
+
+def _is_share(model: Model, gain: Term, loss: Term) -> bool:
+    """Whether a gain is a part of a loss, as p*sigma*E is, and not a multiple that is shed."""
+    extra = model.at_baseline((Counter(gain.factors) - Counter(loss.factors)).elements())
+    are_fractions = all(factor.op == "number" and 0 <= factor.value <= 1 for factor in extra)
+    return gain.contains(loss) and are_fractions and gain.scale <= -loss.scale
+
+
+def _arrows(model: Model, flows: list[Flow], products: dict[str, Term]) -> dict[_Arrow, str]:
+    """The label of each arrow. Between two arrays it is the commonest among their elements."""
+    rates: dict[_Arrow, list[Term]] = {}
+    for flow in flows:
+        rates.setdefault((flow.source, flow.target), []).append(flow.rate)
+    labels: dict[_Arrow, Counter[str]] = {}
+    for (source, target), terms in rates.items():
+        arrow = (source and _array_of(source), target and _array_of(target))
+        if arrow[0] == arrow[1]:
+            continue
+        rate = total(_with_names(_per_capita(term, source), products).expression for term in terms)
+        label = re.sub(r"\[[^\]]*\]", "", show(rate, model.names))
+        if len(label) > _MAX_LABEL_LENGTH:
+            infects = source and source not in model.infected and target in model.infected
+            label = "infection" if infects else "…"
+        labels.setdefault(arrow, Counter())[label] += 1
+    return {arrow: counts.most_common(1)[0][0] for arrow, counts in labels.items()}
+
+
+def _per_capita(term: Term, source: str | None) -> Term:
+    """The term divided by the state that it leaves."""
+    factors, divisors = Counter(term.factors), Counter(term.divisors)
+    if source and factors[state_symbol(source)]:
+        factors[state_symbol(source)] -= 1
+    elif source:
+        divisors[state_symbol(source)] += 1
+    return Term(term.scale, tuple(factors.elements()), tuple(divisors.elements()))
+
+
+def _with_names(term: Term, products: dict[str, Term]) -> Term:
+    """The term with each named product in it replaced by its name."""
+    scale, factors, divisors = term.scale, Counter(term.factors), Counter(term.divisors)
+    for name, product in products.items():
+        if Counter(product.factors) <= factors and Counter(product.divisors) <= divisors:
+            factors = Counter([input_symbol(name)]) + (factors - Counter(product.factors))
+            divisors, scale = divisors - Counter(product.divisors), scale / product.scale
+    return Term(scale, tuple(factors.elements()), tuple(divisors.elements()))

@@ -1,87 +1,115 @@
-"""Follow a branch of equilibria through a range of one parameter, round any folds.
+"""Follow a branch of equilibria through a range of one parameter p, round any folds.
 
-This is pseudo-arclength continuation (Keller 1977) in the logarithms of the states that are not
-empty, with their rates taken per head. A branch then stays positive, and cannot slip onto the
-disease-free one where the two meet.
+This is pseudo-arclength continuation (Keller 1977): predict along the tangent, and correct by
+Newton's method in the plane normal to it. It works on one face of the non-negative orthant, with
+the logarithms of the positive states as unknowns and their rates divided by the states. A branch
+then stays positive, and cannot slip onto a branch in the boundary where the two meet.
 """
 
+from typing import NamedTuple, Protocol
+
 import numpy as np
+from numpy.typing import NDArray
 
-from uq.analyses.threshold.equilibria.field import VectorField
 from uq.expr.operations import Array
-from uq.numerics.deflation import Reduction
+from uq.numerics.linalg import Mask
 
-_LONGEST, _SHORTEST, _MAX_POINTS = 0.01, 1e-9, 5000
+_MAX_STEP, _MIN_STEP, _MAX_POINTS = 0.01, 1e-9, 5000
+_MIN_COSINE = np.cos(0.1)  # The tangent may turn by this angle in one step.
+_CORRECTOR_ITERATIONS = 12
 # A branch has met the boundary when a state falls to this share of the most that it reached.
-_EDGE = 1e-6
-_LEAST_WEIGHT = 0.03  # What the logarithm of a state counts for, however small the state.
-_PAST_CORNER = 1e-7
-_MOST_TURN = np.cos(0.1)
+_BOUNDARY = 1e-6
+_MIN_WEIGHT = 0.03  # What the logarithm of a state counts for, however small the state.
+_KINK_STEP = 1e-7
+
+
+class ParametricSystem(Protocol):
+    """Equations in n states and a parameter: the n rates, and then any constraints."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The range of the parameter."""
+
+    def linearise(self, x: Array, p: float) -> tuple[Array, Array]:
+        """The equations, and their Jacobian (equations, n + 1) by the states and the parameter."""
+
+    def rows(self, positive: Mask) -> NDArray[np.intp]:
+        """For each state, the index of the equation to solve when only these are above zero."""
+
+
+class Curve(NamedTuple):
+    points: list[Array]
+    stalled: bool = False
+    """Whether the steps failed before the branch had come to an end."""
+    is_loop: bool = False
 
 
 def _pair(a: Array, b: Array) -> frozenset[bytes]:
     return frozenset((a.tobytes(), b.tobytes()))
 
 
-class Face:
-    """The equilibria with a given set of empty states. A point is the others' logs, and then p."""
+class Continuation:
+    """Traces the equilibria at which the states in `positive` are above zero, and the rest zero.
 
-    def __init__(self, field: VectorField, filled: np.ndarray, scale: Array) -> None:
-        self.field, self.filled, self.scale = field, filled, scale[filled]
-        self.low, self.high = field.span
-        self.columns = np.append(filled, True)
-        self.rows = field.rows(filled)[filled]
-        self.per_head = self.rows < len(filled)
-        self.reduction = Reduction(field.weights[:, filled], self.scale)
-        self.stalled = False
-        self.corners: dict[frozenset[bytes], Array] = {}
-        """Each kink that the branch has passed, by the two points that enclose it."""
-        self.blur = 0.0  # Real parts up to this size count as zero.
+    A point is an array of the logarithms of the positive states, and then p. `scale` has a typical
+    size for every state.
+    """
+
+    def __init__(self, system: ParametricSystem, positive: Mask, scale: Array) -> None:
+        self.system, self.positive, self.scale = system, positive, scale[positive]
+        self.low, self.high = system.span
+        self._columns = np.append(positive, True)
+        self._rows = system.rows(positive)[positive]
+        self._is_rate = self._rows < len(positive)
+        self._kinks: dict[frozenset[bytes], Array] = {}
 
     def point(self, x: Array, p: float) -> Array:
-        return np.append(np.log(x[self.filled]), p)
+        return np.append(np.log(x[self.positive]), p)
 
     def states(self, point: Array) -> Array:
-        x = np.zeros(len(self.filled))
-        x[self.filled] = np.exp(point[:-1])
+        x = np.zeros(len(self.positive))
+        x[self.positive] = np.exp(point[:-1])
         return x
 
     def metric(self, point: Array) -> Array:
-        """What a unit of each coordinate counts for: enough to resolve small states and small p."""
+        """The weight of each coordinate in the arclength. It resolves small states and small p."""
         width = self.high - self.low
         of_p = max(1 / width, 0.1 / (abs(point[-1]) + 1e-3 * width))
-        return np.append(np.minimum(np.exp(point[:-1]) / self.scale, 1) + _LEAST_WEIGHT, of_p)
+        return np.append(np.minimum(np.exp(point[:-1]) / self.scale, 1) + _MIN_WEIGHT, of_p)
 
     def positions(self, points: Array) -> Array:
-        """Of points (points, coordinates), such that the metric of the states measures distance."""
+        """Map (points, coordinates) to a space in which plain distance is close to arclength."""
         logs = points[:, :-1]
-        states = np.exp(logs) / self.scale + _LEAST_WEIGHT * logs
+        states = np.exp(logs) / self.scale + _MIN_WEIGHT * logs
         return np.column_stack([states, points[:, -1] / (self.high - self.low)])
 
     def _linearise(self, point: Array) -> tuple[Array, Array]:
+        """The residuals, and their Jacobian by the weighted coordinates, with each row scaled."""
         x = self.states(point)
-        values, slopes = self.field.linearise(x, point[-1])
-        values, slopes = values[self.rows], slopes[np.ix_(self.rows, self.columns)]
-        slopes[:, :-1] *= x[self.filled]
-        slopes[:, :-1] -= np.diag(values * self.per_head)
-        slopes /= self.metric(point)
-        size = np.abs(slopes).max(axis=1, initial=0)
-        return values / size, slopes / size[:, None]
+        residuals, jacobian = self.system.linearise(x, point[-1])
+        residuals, jacobian = residuals[self._rows], jacobian[np.ix_(self._rows, self._columns)]
+        jacobian[:, :-1] *= x[self.positive]
+        # This term comes from dividing each rate by its state.
+        jacobian[:, :-1] -= np.diag(residuals * self._is_rate)
+        jacobian /= self.metric(point)
+        size = np.abs(jacobian).max(axis=1, initial=0)
+        return residuals / size, jacobian / size[:, None]
 
     def tangent(self, point: Array) -> Array:
-        """A direction along the branch, of length 1 in the metric."""
-        slopes = np.nan_to_num(self._linearise(point)[1])
-        return np.asarray(np.linalg.svd(np.vstack([slopes, 0 * point]))[2][-1] / self.metric(point))
+        """The null vector of the Jacobian, of length 1 in the metric and of either sign."""
+        jacobian = np.nan_to_num(self._linearise(point)[1])
+        null_vector = np.linalg.svd(np.vstack([jacobian, 0 * point]))[2][-1]
+        return np.asarray(null_vector / self.metric(point))
 
     def correct(self, guess: Array, normal: Array) -> Array | None:
         """The point of the branch in the plane through `guess` with this normal, if one is near."""
         point = guess
-        for _ in range(12):
-            values, slopes = self._linearise(point)
+        for _ in range(_CORRECTOR_ITERATIONS):
+            residuals, jacobian = self._linearise(point)
             metric = self.metric(point)
-            matrix = np.vstack([slopes, normal / metric])
+            bordered = np.vstack([jacobian, normal / metric])
             try:
-                step = np.linalg.solve(matrix, -np.append(values, normal @ (point - guess)))
+                step = np.linalg.solve(bordered, -np.append(residuals, normal @ (point - guess)))
             except np.linalg.LinAlgError:
                 return None
             point = point + step / metric
@@ -91,90 +119,110 @@ class Face:
                 return point
         return None
 
-    def between(self, a: Array, b: Array) -> Array | None:
-        """The point of the branch half way between two of its points."""
-        normal = (b - a) * self.metric(a) ** 2
-        return self.correct((a + b) / 2, normal / np.linalg.norm(normal))
+    def midpoint(self, a: Array, b: Array) -> Array | None:
+        """The point of the branch half way between two of its points.
 
-    def corner(self, a: Array, b: Array) -> Array | None:
-        """The kink between two neighbouring points, if there is one."""
-        return self.corners.get(_pair(a, b))
+        None if there is none, or if rounding in the corrector is as large as the gap between them.
+        """
+        metric = self.metric(a)
+        if np.abs((b - a) * metric).max() < 1e-14:
+            return None
+        normal = (b - a) * metric**2
+        middle = self.correct((a + b) / 2, normal / np.linalg.norm(normal))
+        if middle is None:
+            return None
+        gap, first, second = (np.linalg.norm(d * metric) for d in (b - a, middle - a, b - middle))
+        return middle if max(first, second) < 0.8 * gap else None
 
-    def trace(self, seed: Array) -> list[Array]:
-        """The whole branch through a point, in order."""
+    def kink(self, a: Array, b: Array) -> Array | None:
+        """The kink that `trace` passed between two neighbouring points, if there is one."""
+        return self._kinks.get(_pair(a, b))
+
+    def trace(self, seed: Array) -> Curve:
+        """The whole branch through a point, in order, from the end with the lower p."""
         direction = self.tangent(seed)
-        onward, closed = self._march(seed, direction)
-        backward = [] if closed else self._march(seed, -direction)[0]
-        points = [*backward[::-1], seed, *onward]
-        return points if points[0][-1] <= points[-1][-1] else points[::-1]
+        onward = self._march(seed, direction)
+        backward = Curve([]) if onward.is_loop else self._march(seed, -direction)
+        points = [*backward.points[::-1], seed, *onward.points]
+        if points[0][-1] > points[-1][-1]:
+            points.reverse()
+        return Curve(points, onward.stalled or backward.stalled, onward.is_loop)
 
-    def _march(self, seed: Array, direction: Array) -> tuple[list[Array], bool]:
-        """The points on one side of the seed, and whether they lead back to it."""
+    def _march(self, seed: Array, direction: Array) -> Curve:
+        """The points on one side of the seed."""
         points: list[Array] = []
-        point, length, top = seed, _LONGEST / 4, seed[:-1]
-        along_p = np.eye(len(seed))[-1]
-        while length > _SHORTEST and len(points) < _MAX_POINTS:
+        point, length, highest = seed, _MAX_STEP / 4, seed[:-1]
+        while length > _MIN_STEP and len(points) < _MAX_POINTS:
             metric = self.metric(point)
             guess, normal = point + length * direction, direction * metric**2
-            end = min(max(guess[-1], self.low), self.high)
-            if end != guess[-1]:
-                guess, normal = point + direction * (end - point[-1]) / direction[-1], along_p
-            new = self.correct(guess, normal)
-            if new is not None:
-                turned = self.tangent(new)
-                cosine = (turned * metric) @ (direction * metric) / np.linalg.norm(turned * metric)
-                strayed = np.linalg.norm((new - guess) * metric) > 0.2 * length
-            if new is None or abs(cosine) < _MOST_TURN or strayed or not self._inside(new):
+            p = min(max(guess[-1], self.low), self.high)
+            if is_last := p != guess[-1]:
+                # The last step lands on the end of the range, and the corrector holds p there.
+                guess = point + direction * (p - point[-1]) / direction[-1]
+                normal = np.eye(len(seed))[-1]
+            step = self._accepted(guess, normal, direction, metric, length)
+            if step is None:
                 length /= 2
-                if length <= _SHORTEST and (beyond := self._round_corner(point, direction)):
-                    self.corners[_pair(point, beyond[0])] = point
-                    (point, direction), length = beyond, _PAST_CORNER
+                if length <= _MIN_STEP and (beyond := self._past_kink(point, direction)):
+                    self._kinks[_pair(point, beyond[0])] = point
+                    (point, direction), length = beyond, _KINK_STEP
                     points.append(point)
                 continue
-            points.append(new)
-            point, direction, top = new, np.sign(cosine) * turned, np.maximum(top, new[:-1])
-            if normal is along_p or self._at_edge(new, direction, top):
-                return points, False
-            ahead = (seed - point) * metric
-            gap, towards = np.linalg.norm(ahead), ahead @ (direction * metric)
-            if len(points) > 10 and gap < 2 * length and towards > 0.98 * gap:
-                return [*points, seed], True
-            length = min(_LONGEST, 1.5 * length)
+            point, direction = step
+            points.append(point)
+            highest = np.maximum(highest, point[:-1])
+            if is_last or self._is_ending(point, direction, highest):
+                return Curve(points)
+            to_seed, heading = (seed - point) * metric, direction * metric
+            gap, ahead = np.linalg.norm(to_seed), to_seed @ heading / np.linalg.norm(heading)
+            if len(points) > 10 and gap < 2 * length and ahead > 0.98 * gap:
+                return Curve([*points, seed], is_loop=True)
+            length = min(_MAX_STEP, 1.5 * length)
         near_end = min(point[-1] - self.low, self.high - point[-1]) < 1e-6 * (self.high - self.low)
-        self.stalled |= not near_end
-        return points, False
+        return Curve(points, stalled=not near_end)
 
-    def _round_corner(self, point: Array, direction: Array) -> tuple[Array, Array] | None:
-        """The point and direction just past a kink, as of min(), if the branch goes on."""
-        metric = self.metric(point)
-        other = self.tangent(point + _PAST_CORNER * direction)
-        if abs((other * metric) @ (direction * metric)) > _MOST_TURN:
+    def _accepted(
+        self, guess: Array, normal: Array, direction: Array, metric: Array, length: float
+    ) -> tuple[Array, Array] | None:
+        """The corrected point and its tangent, unless the step strayed or turned too far."""
+        new = self.correct(guess, normal)
+        if new is None or not self._is_in_range(new):
             return None
-        for onward in (other, -other):
-            guess = point + _PAST_CORNER * onward
+        tangent = self.tangent(new)
+        cosine = (tangent * metric) @ (direction * metric) / np.linalg.norm(tangent * metric)
+        if abs(cosine) < _MIN_COSINE or np.linalg.norm((new - guess) * metric) > 0.2 * length:
+            return None
+        return new, np.sign(cosine) * tangent
+
+    def _past_kink(self, point: Array, direction: Array) -> tuple[Array, Array] | None:
+        """The point and tangent just past a kink, such as min() makes, if the branch goes on."""
+        metric = self.metric(point)
+        beyond = self.tangent(point + _KINK_STEP * direction)
+        if abs((beyond * metric) @ (direction * metric)) > _MIN_COSINE:
+            return None
+        for onward in (beyond, -beyond):
+            guess = point + _KINK_STEP * onward
             new = self.correct(guess, onward * metric**2)
-            if new is None or not self._inside(new):
+            if new is None or not self._is_in_range(new):
                 continue
-            # The wrong way along the new line leads back to the old one, which has another slope.
-            turned = self.tangent(new)
-            cosine = (turned * metric) @ (onward * metric)
-            if (
-                abs(cosine) > _MOST_TURN
-                and np.linalg.norm((new - guess) * metric) < _PAST_CORNER / 2
-            ):
-                return new, np.sign(cosine) * turned
+            # The wrong way along the new line leads back to the old one, which has another tangent.
+            tangent = self.tangent(new)
+            cosine = (tangent * metric) @ (onward * metric)
+            is_near = np.linalg.norm((new - guess) * metric) < _KINK_STEP / 2
+            if abs(cosine) > _MIN_COSINE and is_near:
+                return new, np.sign(cosine) * tangent
         return None
 
-    def _inside(self, point: Array) -> bool:
-        blur = 1e-12 * (self.high - self.low)
-        return bool(self.low - blur <= point[-1] <= self.high + blur)
+    def _is_in_range(self, point: Array) -> bool:
+        slack = 1e-12 * (self.high - self.low)
+        return bool(self.low - slack <= point[-1] <= self.high + slack)
 
-    def _at_edge(self, point: Array, direction: Array, top: Array) -> bool:
-        """Whether the branch is ending: states vanish or run away, and p has all but stopped."""
-        logs, rates = point[:-1], direction[:-1]
+    def _is_ending(self, point: Array, direction: Array, highest: Array) -> bool:
+        """Whether states are running away, or are vanishing while p has all but stopped."""
+        logs, growth = point[:-1], direction[:-1]
         # Some states vanish as the square of others, and the slower ones must be waited for.
-        shrinking = rates < 0.1 * rates.min(initial=0)
-        vanishing = shrinking.any() and (logs < top + np.log(_EDGE))[shrinking].all()
-        running_away = (logs > np.log(100 * self.scale)) & (rates > 0)
+        shrinking = growth < 0.1 * growth.min(initial=0)
+        vanishing = shrinking.any() and (logs < highest + np.log(_BOUNDARY))[shrinking].all()
+        running_away = (logs > np.log(100 * self.scale)) & (growth > 0)
         stopped = abs(direction[-1]) * self.metric(point)[-1] < 1e-3
         return bool((vanishing and stopped) or running_away.any())

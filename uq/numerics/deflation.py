@@ -1,4 +1,4 @@
-"""Take the zero eigenvalues of conserved totals out of a Jacobian."""
+"""Deflation: take the zero eigenvalues that conserved totals cause out of a Jacobian."""
 
 import numpy as np
 from scipy.linalg import qr
@@ -6,7 +6,7 @@ from scipy.linalg import qr
 from uq.expr.operations import Array
 
 
-class Reduction:
+class Deflation:
     """Restricts a Jacobian to the directions that keep the conserved totals.
 
     Each total eliminates one state, the largest that it holds. An orthogonal basis would mix states
@@ -14,6 +14,7 @@ class Reduction:
     """
 
     def __init__(self, weights: Array, scale: Array) -> None:
+        """`weights` (totals, states) define the totals. `scale` has each state's typical size."""
         n = len(scale)
         rank = int(np.linalg.matrix_rank(weights)) if weights.size else 0
         order = qr(weights * scale, pivoting=True)[2] if rank else np.arange(n)

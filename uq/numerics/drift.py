@@ -10,21 +10,22 @@ import decimal
 import operator
 from collections.abc import Callable, Sequence
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from uq.expr.calculus import gradients
-from uq.expr.evaluator import Values, compute, subset
-from uq.expr.graph import ZERO, Expr, ordered
-from uq.expr.matrices import entries_of
+from uq.expr.evaluator import Function, Values, subset
+from uq.expr.graph import Expr
+from uq.expr.matrices import Entries, entries_of
 from uq.expr.operations import OPERATIONS, Array
-from uq.expr.overflow import without_overflow
+from uq.numerics import exact_linalg
 from uq.numerics.linalg import Mask
 
-HORIZON = 1e6
-"""How long a point must stay, in units of the model's fastest time at its initial values."""
-_DRIFT = 1e-4  # The share of each state by which it may move in that time.
+# A point must stay for this long, in units of the system's fastest time at its initial values.
+_DURATION = 1e6
+_MAX_DRIFT = 1e-4  # The share of each state by which it may move in that time.
 _ROUNDING = 1e-15
 _CONTEXT = decimal.Context(prec=400, traps=[])
 # Any other function keeps its float value. Every rate shares that value, so its rounding cannot
@@ -42,84 +43,65 @@ _EXACT: dict[str, Callable[..., Decimal]] = {
 }
 
 
+def _in_decimals(op: str, *args: Any) -> Decimal:
+    """Apply an operation to Decimals, or to the floats and tables that the leaves hold."""
+    if op in _EXACT:
+        return _EXACT[op](*map(Decimal, args))
+    floats = (np.float64(arg) if isinstance(arg, Decimal) else arg for arg in args)
+    return Decimal(float(OPERATIONS[op](*floats)))
+
+
+_DECIMAL_OPERATIONS = {op: partial(_in_decimals, op) for op in OPERATIONS}
+
+
 class DriftTest:
+    """Tests supposed equilibria of d states/dt = rates."""
+
     def __init__(self, states: Sequence[Expr], rates: Sequence[Expr]) -> None:
         self.states, self.rates = states, rates
 
     def stays(self, known: Values, x: Array, rates: Array, sizes: Array, time: Array) -> Mask:
-        """Which points (states, points) stay put for that time. Empty states are held at zero.
+        """Which of the points x (states, points) stay where they are. A state at zero is held.
 
-        `rates` are those at the points, and `sizes` their magnitudes.
+        `rates` are those at the points, `sizes` are those of their terms, and `time` comes from
+        `drift_time`. Only the points that floats cannot decide take the long arithmetic.
         """
         with np.errstate(all="ignore"):
-            reach = (np.abs(rates) + _ROUNDING * sizes) * time
-            found = ((reach <= _DRIFT * np.abs(x)) | (x == 0)).all(axis=0)
-        for k in np.flatnonzero(~found & np.isfinite(x).all(axis=0)):
-            own = subset(known, np.array([k]))
-            found[k] = self._stays_exactly(
-                own, x[:, k], float(np.broadcast_to(time, len(found))[k])
-            )
-        return np.asarray(found)
+            bound = (np.abs(rates) + _ROUNDING * sizes) * time
+            stays = ((bound <= _MAX_DRIFT * np.abs(x)) | (x == 0)).all(axis=0)
+        times = np.broadcast_to(time, len(stays))
+        for k in np.flatnonzero(~stays & np.isfinite(x).all(axis=0)):
+            stays[k] = self._stays_exactly(subset(known, np.array([k])), x[:, k], float(times[k]))
+        return np.asarray(stays)
 
     @cached_property
-    def _program(self) -> tuple[list[tuple[int, int]], list[Expr], list[Expr]]:
-        """The places of the Jacobian's entries; the rates and those entries; and their nodes."""
-        entries = entries_of(gradients(self.rates, self.states))
-        roots = without_overflow([*self.rates, *entries.values()])
-        return list(entries), roots, ordered(roots)
+    def _jacobian(self) -> Entries:
+        return entries_of(gradients(self.rates, self.states))
+
+    @cached_property
+    def _rates_and_jacobian(self) -> Function:
+        return Function([*self.rates, *self._jacobian.values()], operations=_DECIMAL_OPERATIONS)
 
     def _stays_exactly(self, known: Values, x: Array, time: float) -> bool:
-        places, roots, nodes = self._program
         point = {**known, **dict(zip(self.states, x, strict=True))}
+        scalars = {leaf: np.float64(point[leaf].item()) for leaf in self._rates_and_jacobian.inputs}
+        free = np.flatnonzero(x).tolist()
         with decimal.localcontext(_CONTEXT), np.errstate(all="ignore"):
-            values = _evaluate(nodes, point)
-            slopes = dict(zip(places, roots[len(x) :], strict=True))
-            filled = np.flatnonzero(x).tolist()
-            # The step solves (1/time - Jacobian) step = rates.
-            system = [
-                [Decimal(i == j) / Decimal(time) - values[slopes.get((i, j), ZERO)] for j in filled]
-                + [values[roots[i]]]
-                for i in filled
+            values: list[Any] = self._rates_and_jacobian.values(scalars)
+            jacobian = dict(zip(self._jacobian, map(Decimal, values[len(x) :]), strict=True))
+            # The implicit Euler step solves (I/time - Jacobian) step = rates.
+            augmented = [
+                [Decimal(i == j) / Decimal(time) - jacobian.get((i, j), 0) for j in free]
+                + [Decimal(values[i])]
+                for i in free
             ]
-            if not all(entry.is_finite() for row in system for entry in row):
+            if not all(entry.is_finite() for row in augmented for entry in row):
                 return False
-            step = np.array([float(change) for change in _solve(system)])
-        return bool((np.abs(step) <= _DRIFT * np.abs(x[filled])).all())
+            step = np.array([float(change) for change in exact_linalg.solve(augmented)])
+        return bool((np.abs(step) <= _MAX_DRIFT * np.abs(x[free])).all())
 
 
-def _evaluate(nodes: Sequence[Expr], known: Values) -> dict[Expr, Decimal]:
-    values = {ZERO: Decimal(0)}
-    for node in (node for node in nodes if node.op != "table"):
-        if not node.args:
-            values[node] = Decimal(compute([node], known)[0].item())
-        elif node.op in _EXACT:
-            values[node] = _EXACT[node.op](*(values[arg] for arg in node.args))
-        else:
-            args = (
-                np.float64(values[arg]) if arg in values else compute([arg], known)[0]
-                for arg in node.args
-            )
-            values[node] = Decimal(float(OPERATIONS[node.op](*args)))
-    return values
-
-
-def _solve(system: list[list[Decimal]]) -> list[Decimal]:
-    """Gaussian elimination with partial pivoting. The last column is the right-hand side."""
-    n = len(system)
-    for k in range(n):
-        pivot = max(range(k, n), key=lambda i: abs(system[i][k]))
-        system[k], system[pivot] = system[pivot], system[k]
-        for i in (i for i in range(k + 1, n) if system[i][k]):
-            factor = system[i][k] / system[k][k]
-            system[i] = [a - factor * b for a, b in zip(system[i], system[k], strict=True)]
-    solution = [Decimal(0)] * n
-    for k in reversed(range(n)):
-        rest = sum(system[k][j] * solution[j] for j in range(k + 1, n))
-        solution[k] = (system[k][n] - rest) / system[k][k]
-    return solution
-
-
-def horizon(diagonal: Array) -> Array:
+def drift_time(diagonal: Array) -> Array:
     """The time for the test, from the Jacobian's diagonal (states, ...) at the initial values."""
     fastest = np.abs(np.nan_to_num(diagonal, posinf=0, neginf=0)).max(axis=0, initial=0)
-    return np.asarray(HORIZON / np.where(fastest > 0, fastest, 1))
+    return np.asarray(_DURATION / np.where(fastest > 0, fastest, 1))

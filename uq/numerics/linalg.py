@@ -1,9 +1,12 @@
-"""Linear algebra on one small matrix for each draw, with the draws on the last axis.
+"""Batched linear algebra: one matrix for each draw, with the draws on the last axis.
 
-For matrices of a few rows this is ten times faster than NumPy's stacked LAPACK calls, and a
-singular matrix spoils only its own draw. Larger ones are mostly zero, and entries that are zero in
-every draw are passed over, which changes no bit of any draw that has a result.
+Matrices are arrays (n, n, draws), and vectors are (n, draws). For matrices of a few rows this is
+ten times faster than NumPy's stacked LAPACK calls, and a singular matrix spoils only its own draw.
+Larger ones are mostly zero, and entries that are zero in every draw are skipped, which changes no
+bit of any draw that has a result.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,34 +15,97 @@ from uq.expr.operations import Array
 
 Mask = NDArray[np.bool_]
 
-_SMALL, _FEW = 6, 10_000
+LAPACK_SIZE = 24
+"""Beyond this many rows, LAPACK on one full matrix at a time is the faster."""
+# It does not pay to look for zeros in a matrix of so few rows, or in an array of so few numbers.
+_FEW_ROWS, _FEW_NUMBERS = 6, 10_000
 _SQUARINGS = 24
+_MIN_PIVOT = 1e-2
 
 
-def _used(entries: Array, offset: int = 0) -> NDArray[np.intp]:
+def _nonzero(entries: Array, offset: int) -> NDArray[np.intp]:
+    """The indices, counted from `offset`, of the entries that are not zero in every draw."""
     return np.flatnonzero(entries.any(axis=1)) + offset
 
 
-def eliminate(matrix: Array, closed: float | None = None) -> Array:
-    """The LU factors of (n, n, draws), packed in one array, with no exchange of rows.
+def lu_factor(matrix: Array, zero_pivot: float | None = None) -> Array:
+    """The LU factors, packed in one array. There is no pivoting, which an M-matrix does not need.
 
-    A pivot within the share `closed` of zero becomes infinite, which takes its state out.
+    A pivot below the share `zero_pivot` of its diagonal entry is made infinite, so that `lu_solve`
+    sets its unknown to zero and leaves its equation out.
     """
     lu, n = matrix.copy(), len(matrix)
     for k in range(n):
-        if closed is not None:
-            lu[k, k][np.abs(lu[k, k]) <= closed * np.abs(matrix[k, k])] = np.inf
-        if n - k <= _SMALL or lu[k:, k:].size < _FEW:
+        if zero_pivot is not None:
+            lu[k, k][np.abs(lu[k, k]) <= zero_pivot * np.abs(matrix[k, k])] = np.inf
+        if n - k <= _FEW_ROWS or lu[k:, k:].size < _FEW_NUMBERS:
             lu[k + 1 :, k] /= lu[k, k]
             lu[k + 1 :, k + 1 :] -= lu[k + 1 :, k, None] * lu[k, k + 1 :]
-        elif len(rows := _used(lu[k + 1 :, k], k + 1)):
-            shares = lu[rows, k] = lu[rows, k] / lu[k, k]
-            columns = _used(lu[k, k + 1 :], k + 1)
+        elif len(rows := _nonzero(lu[k + 1 :, k], k + 1)):
+            multipliers = lu[rows, k] = lu[rows, k] / lu[k, k]
+            columns = _nonzero(lu[k, k + 1 :], k + 1)
             if 4 * len(rows) * len(columns) > (n - k) ** 2:
                 lu[k + 1 :, k + 1 :] -= lu[k + 1 :, k, None] * lu[k, k + 1 :]
             else:
-                lu[rows[:, None], columns] -= shares[:, None] * lu[k, columns]
+                lu[rows[:, None], columns] -= multipliers[:, None] * lu[k, columns]
     return lu
+
+
+def lu_solve(lu: Array, right: Array, transposed: bool = False) -> Array:
+    """x in A x = right, from the factors of A. `right` is (n, draws) or (n, columns, draws).
+
+    To solve with the transpose of A, pass the transposed factors and set `transposed`. The unit
+    diagonal then belongs to the upper triangle.
+    """
+    x, n = right.copy(), len(right)
+    wide = lu if right.ndim == 2 else lu[:, :, None]
+    dense = right.ndim == 2 or n <= _FEW_ROWS or right.size < _FEW_NUMBERS
+    for k in range(n):
+        if transposed:
+            x[k] /= lu[k, k]
+        rows = slice(k + 1, n) if dense else _nonzero(lu[k + 1 :, k], k + 1)
+        x[rows] -= wide[rows, k] * x[k]
+    for k in reversed(range(n)):
+        if not transposed:
+            x[k] /= lu[k, k]
+        rows = slice(0, k) if dense else _nonzero(lu[:k, k], 0)
+        x[rows] -= wide[rows, k] * x[k]
+    return x
+
+
+def factor_iteration_matrix(jacobian: Array, h: Array) -> tuple[Callable[[Array], Array], Mask]:
+    """Factor I - h*jacobian, the matrix of an implicit Euler step of length h (draws,).
+
+    Returns a function that solves with it, and whether its determinant is clearly positive.
+    """
+    n = len(jacobian)
+    if n <= LAPACK_SIZE:
+        lu = lu_factor(np.eye(n)[:, :, None] - h * jacobian)
+        return lambda right: lu_solve(lu, right), _has_positive_determinant(diagonal(lu), 0)
+    from scipy.linalg.lapack import dgetrf, dgetrs
+
+    factors, pivots, swaps = [], np.empty((n, len(h))), np.empty(len(h), dtype=int)
+    for k, step in enumerate(h):
+        matrix = np.multiply(jacobian[:, :, k], -step, order="F")
+        matrix.flat[:: n + 1] += 1
+        lu, rows, _ = dgetrf(matrix, overwrite_a=True)
+        factors.append((lu, rows))
+        pivots[:, k], swaps[k] = lu.diagonal(), np.count_nonzero(rows != np.arange(n))
+
+    def solve(right: Array) -> Array:
+        x = np.empty_like(right)
+        for k, (packed, permutation) in enumerate(factors):
+            x[:, k] = dgetrs(packed, permutation, right[:, k])[0]
+        return x
+
+    # An exchange of rows moves size from one pivot to another, so only the product can be judged.
+    large = np.log(np.abs(pivots.T.copy())).sum(axis=1) > np.log(_MIN_PIVOT)
+    return solve, large & _has_positive_determinant(np.sign(pivots), swaps)
+
+
+def _has_positive_determinant(pivots: Array, swaps: np.ndarray | int) -> Mask:
+    even = ((pivots < 0).sum(axis=0) + swaps) % 2 == 0
+    return np.asarray((np.abs(pivots) > _MIN_PIVOT).all(axis=0) & even)
 
 
 def diagonal(matrix: Array) -> Array:
@@ -47,38 +113,20 @@ def diagonal(matrix: Array) -> Array:
     return matrix[index, index]
 
 
-def solve(lu: Array, right: Array, transposed: bool = False) -> Array:
-    """x in A x = right, from the factors of A. `right` is (n, draws) or (n, columns, draws).
-
-    `transposed` says that the factors are those of the transpose of A, themselves transposed.
-    """
-    x, n = right.copy(), len(right)
-    wide = lu if right.ndim == 2 else lu[:, :, None]
-    dense = right.ndim == 2 or n <= _SMALL or right.size < _FEW
-    for lower in (True, False):
-        for k in range(n) if lower else reversed(range(n)):
-            if lower == transposed:
-                x[k] /= lu[k, k]
-            part = slice(k + 1, n) if lower else slice(0, k)
-            rows = part if dense else _used(lu[part, k], part.start)
-            x[rows] -= wide[rows, k] * x[k]
-    return x
-
-
-def multiply(left: Array, right: Array) -> Array:
+def matmul(left: Array, right: Array) -> Array:
     """left @ right for each draw."""
-    if len(left) * right.shape[1] <= _SMALL:
-        columns = [product(left, right[:, j]) for j in range(right.shape[1])]
+    if len(left) * right.shape[1] <= _FEW_ROWS:
+        columns = [matvec(left, right[:, j]) for j in range(right.shape[1])]
         return np.stack(columns, axis=1)
     return np.asarray(_stacked(left) @ _stacked(right)).transpose(1, 2, 0)
 
 
 def _stacked(matrix: Array) -> Array:
-    """With the draws first, and in one layout for any number of them, so that BLAS adds alike."""
+    """A copy with the draws first. Its layout is fixed, so BLAS rounds alike in any batch."""
     return np.array(matrix.transpose(2, 0, 1), order="C")
 
 
-def product(matrix: Array, vector: Array) -> Array:
+def matvec(matrix: Array, vector: Array) -> Array:
     """matrix @ vector, added in an order that does not depend on the number of draws."""
     result = np.zeros((len(matrix), vector.shape[1]))
     for k, entry in enumerate(vector):
@@ -86,25 +134,25 @@ def product(matrix: Array, vector: Array) -> Array:
     return result
 
 
-def largest(matrix: Array) -> Array:
+def max_norm(matrix: Array) -> Array:
     """The size of each draw's largest entry."""
     return np.asarray(np.abs(matrix).max(axis=(0, 1), initial=0))
 
 
-def has_no_positive_coupling(matrix: Array) -> Mask:
+def is_z_matrix(matrix: Array) -> Mask:
     """Whether every entry off the diagonal is at most zero, but for rounding."""
     off = matrix.copy()
     off[range(len(off)), range(len(off))] = 0
-    return np.asarray(off.max(axis=(0, 1), initial=0) <= 1e-12 * largest(matrix))
+    return np.asarray(off.max(axis=(0, 1), initial=0) <= 1e-12 * max_norm(matrix))
 
 
 def has_positive_pivots(matrix: Array, lu: Array, margin: float = 1e-12) -> Mask:
-    """With no positive coupling, this holds just if every eigenvalue has a positive real part."""
+    """A Z-matrix has positive pivots if and only if it is a nonsingular M-matrix."""
     return np.asarray((diagonal(lu) > margin * np.abs(diagonal(matrix))).all(axis=0))
 
 
 def eigenvalues(matrix: Array) -> NDArray[np.complex128]:
-    """(draws, n). A draw whose matrix is not finite gets NaN."""
+    """The eigenvalues as an array (draws, n). A draw whose matrix is not finite gets NaN."""
     finite = np.isfinite(matrix).all(axis=(0, 1))
     values = np.full((matrix.shape[2], len(matrix)), np.nan, dtype=complex)
     values[finite] = np.linalg.eigvals(matrix[:, :, finite].transpose(2, 0, 1))
@@ -119,30 +167,33 @@ def spectral_radius(matrix: Array) -> Array:
         (a, b), (c, d) = matrix
         return np.asarray((a + d) / 2 + np.sqrt(((a - d) / 2) ** 2 + np.abs(b * c)))
     radius = _perron_root(np.maximum(_stacked(matrix), 0))
-    doubtful = np.flatnonzero(np.isnan(radius))
-    radius[doubtful] = np.abs(eigenvalues(matrix[:, :, doubtful])).max(axis=1, initial=0)
+    unconverged = np.flatnonzero(np.isnan(radius))
+    radius[unconverged] = np.abs(eigenvalues(matrix[:, :, unconverged])).max(axis=1, initial=0)
     return radius
 
 
 def _perron_root(stack: Array) -> Array:
-    """By repeated squaring, which is several times faster than finding every eigenvalue.
+    """The Perron root of each matrix in (draws, n, n), by the power method with repeated squaring.
 
-    A root is given only once the bound of Collatz and Wielandt meets it, and is else NaN.
+    This is several times faster than finding every eigenvalue. A root is given only once the upper
+    bound of Collatz and Wielandt meets it, and is otherwise NaN.
     """
     found, draws = np.full(len(stack), np.nan), np.arange(len(stack))
     n = stack.shape[1]
+    if n == 0:
+        return found
     ones = np.ones((n, 1))
 
     def totals(columns: Array) -> Array:
         return np.asarray(ones.T @ columns)
 
-    # The shift ends the alternation between two sexes, or between hosts and vectors.
+    # The powers of a periodic matrix oscillate, and a shift makes them converge.
     sums = stack @ ones
     shift = np.sqrt(totals(stack @ sums) / n) / 4
     power = stack / shift + np.eye(n)
-    for squaring in range(_SQUARINGS if n else 0):
+    for squaring in range(_SQUARINGS):
         power = power @ power
-        if squaring % 3 != 2:
+        if squaring % 3 != 2:  # Convergence is tested at every third squaring.
             continue
         vector = power @ ones
         size = totals(vector)
@@ -150,10 +201,10 @@ def _perron_root(stack: Array) -> Array:
         root = (totals(image) / size).ravel()
         done = (image <= (1 + 2e-14) * root[:, None, None] * vector).all(axis=(1, 2))
         found[draws[done]] = root[done]
-        going = ~done & np.isfinite(root)
-        if not going.any():
+        active = ~done & np.isfinite(root)
+        if not active.any():
             break
         power /= size
-        if not going.all():
-            draws, stack, power = draws[going], stack[going], power[going]
+        if not active.all():
+            draws, stack, power = draws[active], stack[active], power[active]
     return found

@@ -1,65 +1,75 @@
-"""Find the cycle that a periodically forced system settles on, for many draws at once.
+"""Find the periodic orbit that a forced system settles on, for many draws at once.
 
-A population may need thousands of periods to settle. So the search takes implicit steps of ever
-more periods on the map from one period to the next, which keep conserved totals, and end as
-Newton's method.
+The orbit is a fixed point of the period map P, which a system may need thousands of periods to
+reach. So this is pseudo-transient continuation on that map: a step over k periods solves
+((1 + 1/k) I - P') step = P(x) - x. Such steps keep conserved totals, and as k grows they become
+those of Newton's method, which is single shooting.
 """
 
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from uq.expr.operations import Array
-from uq.numerics import linalg as matrices
+from uq.numerics import linalg
+from uq.numerics.roots import Draws
 
-Advance = Callable[[NDArray[np.intp], Array], Array]
+PeriodMap = Callable[[Draws, Array], Array]
+"""From some draws and their states (states, draws), the states one period later."""
 
-_STEPS, _LONGEST = 80, 1e6
-_NUDGE, _SETTLED, _EMPTY = 1e-4, 1e-9, 1e-11
+_MAX_STEPS, _MAX_PERIODS = 80, 1e6
+_DIFFERENCE_STEP, _RTOL = 1e-4, 1e-9
+_VANISHING = 1e-11  # A state that ends below this share of its peak is zero.
 
 
-def periodic_orbit(advance: Advance, start: Array, linear: bool) -> Array:
-    """The states at the start of a period, (states, draws), or NaN where there is no cycle.
+def periodic_orbit(advance: PeriodMap, start: Array, is_affine: bool) -> Array:
+    """The states at the start of a period, (states, draws), or NaN where there is no orbit.
 
-    `advance(draws, x)` gives the states one period after x. It is `linear` if that map is affine.
+    If the map `is_affine`, its Jacobian is worked out only once.
     """
     found, draws = np.full_like(start, np.nan), np.arange(start.shape[1])
     x, peak, periods = start, np.abs(start), np.ones(len(draws))
     identity = np.eye(len(x))[:, :, None]
-    for step in range(_STEPS):
+    for step in range(_MAX_STEPS):
         after = advance(draws, x)
         peak = np.maximum(peak, np.abs(after))
         scale = np.maximum(np.abs(x), np.abs(after)) + 1e-3 * peak
-        if not step or not linear:
-            # A nudge must stand out from the solver's error in the largest state.
-            nudge = np.maximum(_NUDGE * scale, _NUDGE**2 * scale.max(axis=0)) * (scale > 0)
-            nudge = np.broadcast_to(scale.max(axis=0), x.shape) if linear else nudge
-            slopes = _slopes(advance, draws, x, after, nudge)
-            rise = np.abs(matrices.eigenvalues(slopes)).max(axis=1) - 1
-        # A step must be short enough for growth to show, or it would land on an unstable cycle.
-        periods = np.where(rise > 1e-6, np.minimum(periods, 0.5 / rise), periods)
-        lu = matrices.eliminate((1 + 1 / periods) * identity - slopes)
-        new = x + matrices.solve(lu, after - x)
-        plain = (periods < 1) | ~((new >= -_SETTLED * scale) | (after < 0)).all(axis=0)
-        new = np.where(plain, after, np.where(after >= 0, np.maximum(new, 0), new))
+        if step == 0 or not is_affine:
+            monodromy = _monodromy(advance, draws, x, after, _perturbations(scale, is_affine))
+            growth = np.abs(linalg.eigenvalues(monodromy)).max(axis=1) - 1
+        # A step must be short enough for growth to show, or it would land on an unstable orbit.
+        periods = np.where(growth > 1e-6, np.minimum(periods, 0.5 / growth), periods)
+        lu = linalg.lu_factor((1 + 1 / periods) * identity - monodromy)
+        new = x + linalg.lu_solve(lu, after - x)
+        # A step that is under one period, or that makes a state negative, gives way to P(x) itself.
+        rejected = (periods < 1) | ~((new >= -_RTOL * scale) | (after < 0)).all(axis=0)
+        new = np.where(rejected, after, np.where(after >= 0, np.maximum(new, 0), new))
 
-        close = (np.abs(new - x) <= _SETTLED * scale) | (np.abs(after - x) <= 3e-11 * scale)
-        done = (close.all(axis=0) & (periods >= _LONGEST)) | (after == x).all(axis=0)
-        found[:, draws[done]] = np.where(np.abs(after) <= _EMPTY * peak, 0, after)[:, done]
-        periods = np.clip(periods * np.where(plain, 1 / 4, 10), 1, _LONGEST)
-        if not (going := ~done & np.isfinite(after).all(axis=0)).any():
+        close = (np.abs(new - x) <= _RTOL * scale) | (np.abs(after - x) <= 3e-11 * scale)
+        done = (close.all(axis=0) & (periods >= _MAX_PERIODS)) | (after == x).all(axis=0)
+        found[:, draws[done]] = np.where(np.abs(after) <= _VANISHING * peak, 0, after)[:, done]
+        periods = np.clip(periods * np.where(rejected, 1 / 4, 10), 1, _MAX_PERIODS)
+        active = ~done & np.isfinite(after).all(axis=0)
+        if not active.any():
             break
-        draws, periods, rise = draws[going], periods[going], rise[going]
-        x, peak, slopes = new[:, going], peak[:, going], slopes[..., going]
+        draws, periods, growth = draws[active], periods[active], growth[active]
+        x, peak, monodromy = new[:, active], peak[:, active], monodromy[..., active]
     return found
 
 
-def _slopes(
-    advance: Advance, draws: NDArray[np.intp], x: Array, after: Array, nudge: Array
-) -> Array:
+def _perturbations(scale: Array, is_affine: bool) -> Array:
+    """The step of the finite difference in each state, or 0 for a state that has always been 0."""
+    if is_affine:
+        return np.broadcast_to(scale.max(axis=0), scale.shape)
+    # A perturbation must stand out from the solver's error in the largest state.
+    steps = np.maximum(_DIFFERENCE_STEP * scale, _DIFFERENCE_STEP**2 * scale.max(axis=0))
+    return np.asarray(steps * (scale > 0))
+
+
+def _monodromy(advance: PeriodMap, draws: Draws, x: Array, after: Array, steps: Array) -> Array:
+    """The Jacobian of the period map at x, where its value is `after`, by forward differences."""
     n = len(x)
-    nudged = x[:, None] + np.eye(n)[:, :, None] * nudge
-    moved = advance(np.tile(draws, n), nudged.reshape(n, -1)).reshape(n, n, -1)
-    # A state that is empty and stays so is left out: what is not there cannot grow.
-    return np.where(nudge > 0, (moved - after[:, None]) / nudge, 0)
+    perturbed = x[:, None] + np.eye(n)[:, :, None] * steps
+    moved = advance(np.tile(draws, n), perturbed.reshape(n, -1)).reshape(n, n, -1)
+    # A state that is zero and stays so is left out, since what is not there cannot grow.
+    return np.where(steps > 0, (moved - after[:, None]) / steps, 0)

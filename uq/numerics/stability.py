@@ -1,4 +1,8 @@
-"""Local stability, by eigenvalues and, independently, by the Routh-Hurwitz conditions."""
+"""The linear stability of an equilibrium, from its Jacobian.
+
+`judge` examines one Jacobian by its eigenvalues and, independently, by the Routh-Hurwitz criterion.
+The two tests at the end are sufficient conditions, which spare many draws their eigenvalues.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,11 +12,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
+from uq.numerics import linalg
+from uq.numerics.exact_linalg import characteristic_polynomial, determinant
+from uq.numerics.linalg import Mask
 
-# The share of its own terms below which a real part cannot be told from zero.
-NEUTRAL = 1e-10
-_RESOLVED = 1e-14  # The share of the largest eigenvalue that LAPACK can resolve.
-_MAX_DEGREE = 12
+NEUTRAL_RTOL = 1e-10
+"""A real part below this share of the terms that make it up cannot be told from zero."""
+_LAPACK_RTOL = 1e-14  # The share of the largest eigenvalue that LAPACK can resolve.
+_MAX_DEGREE = 12  # The exact arithmetic of the Routh-Hurwitz criterion is too slow beyond this.
+_CAYLEY_SQUARINGS = 20
 
 
 @dataclass(frozen=True)
@@ -23,15 +31,18 @@ class Stability:
     coefficients: list[float]
     """a1 to an of the characteristic polynomial λⁿ + a1 λⁿ⁻¹ + ... + an. Empty if n is large."""
     hurwitz: list[float]
-    """Its Hurwitz determinants, which are all positive just if the equilibrium is stable."""
+    """Its Hurwitz determinants, which are all positive if and only if the equilibrium is stable."""
 
     @property
     def routh_hurwitz(self) -> bool | None:
-        """Whether the conditions hold. At a neutral point the last sign is that of rounding."""
-        return min(self.hurwitz) > 0 and self.verdict != "neutral" if self.hurwitz else None
+        """Whether the criterion holds. None if it was not worked out."""
+        if not self.hurwitz:
+            return None
+        # At a neutral equilibrium, rounding decides the sign of the last determinant.
+        return min(self.hurwitz) > 0 and self.verdict != "neutral"
 
 
-def sorted_roots(matrix: Array) -> NDArray[np.complex128]:
+def sorted_eigenvalues(matrix: Array) -> NDArray[np.complex128]:
     """The eigenvalues, largest real part first. NaN if the matrix is not finite."""
     if not np.isfinite(matrix).all():
         return np.full(len(matrix), np.nan, dtype=complex)
@@ -39,7 +50,7 @@ def sorted_roots(matrix: Array) -> NDArray[np.complex128]:
 
 
 def real_parts(matrix: Array, sizes: Array) -> Array:
-    """Of the eigenvalues of a finite matrix, with 0 for any that cannot be told from zero.
+    """The real parts of a finite matrix's eigenvalues, with 0 for any that is lost in rounding.
 
     `sizes` are those of the terms of each entry. An eigenvalue is judged against the terms that
     make it up, which to first order are |left| sizes |right| for its eigenvectors. A slow mode
@@ -47,63 +58,85 @@ def real_parts(matrix: Array, sizes: Array) -> Array:
     """
     if not len(matrix):
         return np.empty(0)
-    roots, right = np.linalg.eig(matrix)
-    largest = np.abs(roots).max()
-    # A repeated eigenvalue may have no eigenvectors of its own, and then no first-order bound.
-    own = np.full(len(roots), max(largest, sizes.diagonal().max()))
+    eigenvalues, right = np.linalg.eig(matrix)
+    largest = np.abs(eigenvalues).max()
+    # A defective eigenvalue lacks eigenvectors, and so has no first-order bound.
+    terms = np.full(len(eigenvalues), max(largest, sizes.diagonal().max()))
     with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-        own = np.fmin(own, (np.abs(np.linalg.inv(right)) @ sizes @ np.abs(right)).diagonal())
-    blur = np.maximum(NEUTRAL * own, _RESOLVED * largest)
-    return np.where(np.abs(roots.real) > blur, roots.real, 0)
-
-
-def verdict_of(matrix: Array, sizes: Array) -> str:
-    if not np.isfinite(matrix).all():
-        return "undefined"
-    lead = real_parts(matrix, sizes).max(initial=-np.inf)
-    return "stable" if lead < 0 else "unstable" if lead > 0 else "neutral"
+        terms = np.fmin(terms, (np.abs(np.linalg.inv(right)) @ sizes @ np.abs(right)).diagonal())
+    tolerance = np.maximum(NEUTRAL_RTOL * terms, _LAPACK_RTOL * largest)
+    return np.where(np.abs(eigenvalues.real) > tolerance, eigenvalues.real, 0)
 
 
 def judge(matrix: Array, sizes: Array | None = None) -> Stability:
-    # What stands in for an empty state would show as an eigenvalue, and make the fractions long.
+    """The stability of a Jacobian (n, n). `sizes` are as for `real_parts`."""
     sizes = np.abs(matrix) if sizes is None else sizes
+    # A Jacobian at the boundary is taken with tiny numbers in place of zeros. Their traces would
+    # show as eigenvalues, and would make the fractions long.
     largest = np.abs(matrix[np.isfinite(matrix)]).max(initial=0)
     matrix = np.where(np.abs(matrix) < 1e-60 * largest, 0, matrix)
-    roots = sorted_roots(matrix)
-    verdict = verdict_of(matrix, sizes)
+    eigenvalues, verdict = sorted_eigenvalues(matrix), _verdict(matrix, sizes)
     if verdict == "undefined" or len(matrix) > _MAX_DEGREE:
-        return Stability(verdict, roots, [], [])
-    exact = np.array([[Fraction(entry) for entry in row] for row in matrix.tolist()], dtype=object)
-    coefficients = _characteristic(exact)
-    n, padded = len(matrix), dict(enumerate([Fraction(1), *coefficients]))
-    table = np.array([[padded.get(2 * j - i + 1, 0) for j in range(n)] for i in range(n)])
-    minors = [_determinant(table[:k, :k]) for k in range(1, n + 1)]
-    return Stability(verdict, roots, list(map(_rounded, coefficients)), list(map(_rounded, minors)))
+        return Stability(verdict, eigenvalues, [], [])
+    coefficients = characteristic_polynomial([list(map(Fraction, row)) for row in matrix.tolist()])
+    minors = _hurwitz_determinants(coefficients)
+    return Stability(verdict, eigenvalues, _as_floats(coefficients), _as_floats(minors))
 
 
-def _rounded(value: Fraction) -> float:
+def _verdict(matrix: Array, sizes: Array) -> str:
+    if not np.isfinite(matrix).all():
+        return "undefined"
+    abscissa = real_parts(matrix, sizes).max(initial=-np.inf)
+    if abscissa < 0:
+        return "stable"
+    return "unstable" if abscissa > 0 else "neutral"
+
+
+def _hurwitz_determinants(coefficients: list[Fraction]) -> list[Fraction]:
+    """The leading principal minors of the Hurwitz matrix, whose entry (i, j) is a[2j - i + 1]."""
+    a, zero = dict(enumerate([Fraction(1), *coefficients])), Fraction(0)
+    return [
+        determinant([[a.get(2 * j - i + 1, zero) for j in range(k)] for i in range(k)])
+        for k in range(1, len(coefficients) + 1)
+    ]
+
+
+def _as_floats(values: list[Fraction]) -> list[float]:
     limit = Fraction(10**308)
-    return float(max(min(value, limit), -limit))
+    return [float(max(min(value, limit), -limit)) for value in values]
 
 
-def _characteristic(matrix: np.ndarray) -> list[Fraction]:
-    """By the recursion of Faddeev and LeVerrier, which is safe only in exact arithmetic."""
-    identity = np.eye(len(matrix), dtype=int).astype(object)
-    coefficients, partial = [], identity
-    for k in range(1, len(matrix) + 1):
-        partial = matrix @ partial
-        coefficients.append(-Fraction(partial.trace()) / k)
-        partial = partial + coefficients[-1] * identity
-    return coefficients
+def is_stable_metzler(jacobian: Array, lu: Array) -> Mask:
+    """For each draw, whether -jacobian is a nonsingular M-matrix. `lu` holds its factors.
+
+    This is the case for compartments that all drain, and it proves stability.
+    """
+    # The wide margin keeps a conserved total, with its rounding, from passing for a slow leak.
+    leaks = linalg.has_positive_pivots(jacobian, lu, margin=1e-7)
+    return linalg.is_z_matrix(-jacobian) & leaks
 
 
-def _determinant(matrix: np.ndarray) -> Fraction:
-    rows, result = matrix.astype(object) * Fraction(1), Fraction(1)
-    while len(rows):
-        pivot = next((i for i, row in enumerate(rows) if row[0]), None)
-        if pivot is None:
-            return Fraction(0)
-        top, rest = rows[pivot], np.delete(rows, pivot, axis=0)
-        result *= top[0] * (-1) ** pivot
-        rows = rest[:, 1:] - np.outer(rest[:, 0] / top[0], top[1:])
-    return result
+def is_stable_by_cayley(jacobian: Array) -> Mask:
+    """For each draw of (n, n, draws), whether its Cayley transform proves it to be stable.
+
+    The transform takes the left half-plane into the unit disc, so a power of it is small only if
+    the matrix is stable. Small matrices are not tried, since their eigenvalues cost less.
+    """
+    n, proved = len(jacobian), np.zeros(jacobian.shape[2], dtype=bool)
+    if n <= linalg.LAPACK_SIZE:
+        return proved
+    for k in range(len(proved)):
+        matrix = np.ascontiguousarray(jacobian[:, :, k])
+        fastest = np.abs(matrix.diagonal()).max()
+        if not (np.isfinite(matrix).all() and fastest > 0):
+            continue
+        try:
+            power = 2 * np.linalg.inv(np.eye(n) - matrix * (20 / fastest)) - np.eye(n)
+        except np.linalg.LinAlgError:
+            continue
+        for _ in range(_CAYLEY_SQUARINGS):
+            power = power @ power
+            if not 0.5 < (norm := np.linalg.norm(power)) < 1e12:
+                proved[k] = norm <= 0.5
+                break
+    return proved

@@ -36,7 +36,7 @@ def rate_constants(rates: Mapping[str, Expr]) -> list[Expr]:
 
 
 def are_too_far_apart(constants: Sequence[Expr], known: Values, count: int) -> Mask:
-    """For each draw, whether the largest of these is over MAX_RATIO times the least."""
+    """For each draw, whether the largest rate constant is over MAX_RATIO times the least."""
     sizes = np.abs(compute_rows(constants, known, count))
     slowest = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
     return np.asarray(sizes.max(axis=0, initial=0) / MAX_RATIO > slowest)

@@ -1,7 +1,8 @@
 """R0 in a periodic environment (Wang and Zhao 2008), with or without pulses.
 
 It is the number by which F must be divided for a small infection neither to grow nor to fall over
-one period, along the disease-free orbit.
+one period, along the disease-free orbit. The dominant Floquet multiplier is then 1. `Cycle` gives
+the equations. This module finds the orbit, and then the factor on F by a search for a root.
 """
 
 from collections import Counter
@@ -17,10 +18,10 @@ from uq.expr.operations import Array
 from uq.kernel.system import Jump, System, Tolerances, Window
 from uq.model.model import Model
 from uq.model.r0.cycle import FACTOR, NOT_PERIODIC, PERIOD, Cycle
-from uq.model.r0.next_generation import FAULTS
-from uq.numerics import linalg as matrices
+from uq.model.r0.next_generation import EXTINCT, FAULTS, NO_EQUILIBRIUM, NOT_M_MATRIX
+from uq.numerics import linalg
 from uq.numerics.periodic_orbit import periodic_orbit
-from uq.numerics.roots import Draws, narrow
+from uq.numerics.roots import Draws, bracketed_root
 from uq.simulation.dynamics import compile_system
 
 if TYPE_CHECKING:
@@ -31,16 +32,13 @@ _NO_ORBIT = (
     "If the population grows, give the state to use under [disease_free].",
 )
 _UNSOLVED = ("the equations could not be solved over one period", "Look for extreme values.")
-_CAUSES = (_NO_ORBIT, *FAULTS[1:], NOT_PERIODIC, _UNSOLVED)
-_UNSETTLED, _EXTINCT, _LASTING, _APERIODIC, _FAILED = (
-    1,
-    2,
-    len(FAULTS),
-    len(FAULTS) + 1,
-    len(_CAUSES),
-)
+# A draw's fault is its place in this list, counted from 1. It extends that of the ordinary R0.
+_FAULTS = (_NO_ORBIT, *FAULTS[1:], NOT_PERIODIC, _UNSOLVED)
+_APERIODIC, _SOLVER_FAILED = len(FAULTS) + 1, len(FAULTS) + 2
 
+# The first guess is the mean of the R0 that holds with time frozen at these shares of the period.
 _PHASES = (np.arange(8) + 0.382) / 8
+# The search for a bracket tries the guess times, or divided by, each of these in turn.
 _WIDENINGS = (1.1, 1.5, 3, 10, 100, 1e4, 1e8)
 _NUMBERS_AT_ONCE = 2_000_000
 _AUDIT_STEPS = 200  # In each period.
@@ -53,29 +51,29 @@ class PeriodicR0:
         self.model, self.cycle = model, Cycle(model)
         self.infected = tuple(map(state_symbol, model.infected))
 
-    @cached_property
-    def _healthy(self) -> "Solver":
-        cycle = self.cycle
-        jumps = tuple(
-            Jump(e.changes, e.at, e.every, together=e.together) for e in cycle.pulses(False)
-        )
-        return compile_system(self.model, System(cycle.states, cycle.rates, jumps=jumps))
+    def _jumps(self, with_infected: bool) -> tuple[Jump, ...]:
+        events = self.cycle.pulses(with_infected)
+        return tuple(Jump(e.changes, e.at, e.every, together=e.together) for e in events)
 
     @cached_property
-    def _invaded(self) -> "Solver":
-        """The infected keep a constant sum, and their growth is integrated, so none overflows."""
+    def _disease_free_solver(self) -> "Solver":
+        jumps = self._jumps(with_infected=False)
+        return compile_system(self.model, System(self.cycle.states, self.cycle.rates, jumps=jumps))
+
+    @cached_property
+    def _linearised_solver(self) -> "Solver":
+        """The infected are normalised to a constant sum, so that they cannot overflow.
+
+        Their rate of growth is integrated apart, which gives the logarithm of their true sum.
+        """
         cycle = self.cycle
-        growth = total(cycle.spread) / (total(self.infected) + 1e-300)
-        shares = (
-            rate - growth * state for rate, state in zip(cycle.spread, self.infected, strict=True)
-        )
+        growth = total(cycle.infected_rates) / (total(self.infected) + 1e-300)
+        pairs = zip(cycle.infected_rates, self.infected, strict=True)
         system = System(
             (*cycle.states, *self.infected),
-            (*cycle.rates, *shares),
+            (*cycle.rates, *(rate - growth * state for rate, state in pairs)),
             integrals=(Window(growth, ZERO, ONE),),
-            jumps=tuple(
-                Jump(e.changes, e.at, e.every, together=e.together) for e in cycle.pulses(True)
-            ),
+            jumps=self._jumps(with_infected=True),
             infected=self.infected,
         )
         return compile_system(self.model, system)
@@ -83,109 +81,131 @@ class PeriodicR0:
     def __call__(
         self, known: Values, count: int, period: Value, tolerances: Tolerances
     ) -> tuple[Array, Counter[str]]:
-        """The value for each draw, and in how many draws each doubt arose."""
+        """R0 for each of `count` draws, or NaN, and the number of draws for each warning."""
         known = {**{name: known[name] for name in self.cycle.inputs}, PERIOD: period}
         rtol = max(1e-13, min(1e-8, tolerances.rtol / 100))
         inner = replace(tolerances, rtol=rtol, atol=None).with_at_most(_AUDIT_STEPS)
         r0 = np.full(count, np.nan)
-        fault = np.where(self.cycle.repeats(known, count), 0, _APERIODIC)
+        fault = np.where(self.cycle.is_periodic(known, count), 0, _APERIODIC)
         size = max(1, _NUMBERS_AT_ONCE // (len(self.infected) + len(self.cycle.states)) ** 2)
-        sound = np.flatnonzero(fault == 0)
+        valid = np.flatnonzero(fault == 0)
         with np.errstate(all="ignore"):
-            for at in range(0, len(sound), size):
-                own = sound[at : at + size]
-                r0[own], fault[own] = self._batch(subset(known, own), len(own), inner)
-        counts = zip(_CAUSES, np.bincount(fault, minlength=1)[1:], strict=False)
-        return r0, +Counter({f"there is no periodic R0: {c}. {r}": int(n) for (c, r), n in counts})
+            for first in range(0, len(valid), size):
+                draws = valid[first : first + size]
+                r0[draws], fault[draws] = self._batch(subset(known, draws), len(draws), inner)
+        counts = np.bincount(fault, minlength=1)[1:]
+        warnings = {
+            f"there is no periodic R0: {cause}. {remedy}": int(n)
+            for (cause, remedy), n in zip(_FAULTS, counts, strict=False)
+            if n
+        }
+        return r0, Counter(warnings)
 
     def _batch(self, known: Values, count: int, tolerances: Tolerances) -> tuple[Array, Draws]:
-        cycle, method = self.cycle, self.cycle.method
+        """R0 and the fault of each draw."""
+        cycle = self.cycle
         start = compute_rows(cycle.start, known, count)
-        x = self._disease_free(known, start, tolerances)
+        x = self._disease_free_orbit(known, start, tolerances)
         known = {**known, **dict(zip(cycle.followed, x, strict=True))}
-        known |= {constant: known[state] for state, constant in cycle.resting.items()}
-        fault = np.where(np.isnan(x).any(axis=0), _UNSETTLED, 0)
-        fault[(x == 0).all(axis=0) & start.any(axis=0) & (not self.model.disease_free)] = _EXTINCT
+        known |= {constant: known[state] for state, constant in cycle.constants.items()}
+        fault = np.where(np.isnan(x).any(axis=0), NO_EQUILIBRIUM, 0)
+        if not self.model.disease_free:
+            fault[(x == 0).all(axis=0) & start.any(axis=0)] = EXTINCT
         guess = np.zeros(count)
         for phase in _PHASES:
-            frozen, own = method.at_state({**known, TIME: phase * known[PERIOD]}, count)
-            # V may well fail at an instant. Only its effect over the whole period counts.
-            fault = np.where((fault == 0) & (own != _LASTING), own, fault)
-            guess += np.nan_to_num(frozen) / len(_PHASES)
-        r0, sound = np.full(count, np.nan), np.flatnonzero(fault == 0)
-        growth = _Growth(self._invaded, subset(known, sound), len(sound), tolerances)
-        r0[sound] = 1 / _balance(
-            growth, 1 / np.where(guess > 0, guess, 1)[sound], 10 * tolerances.rtol
+            instant = {**known, TIME: phase * known[PERIOD]}
+            frozen_r0, frozen_fault = cycle.method.at_state(instant, count)
+            # V need not be an M-matrix at every instant. Only its effect over the period counts.
+            fault = np.where((fault == 0) & (frozen_fault != NOT_M_MATRIX), frozen_fault, fault)
+            guess += np.nan_to_num(frozen_r0) / len(_PHASES)
+        r0, valid = np.full(count, np.nan), np.flatnonzero(fault == 0)
+        growth = _FloquetExponent(
+            self._linearised_solver, subset(known, valid), len(valid), tolerances
         )
-        fault[sound] = np.select([np.isnan(r0[sound]), np.isinf(r0[sound])], [_FAILED, _LASTING], 0)
+        first_factor = 1 / np.where(guess > 0, guess, 1)[valid]
+        r0[valid] = 1 / _critical_factor(growth, first_factor, 10 * tolerances.rtol)
+        fault[valid[np.isnan(r0[valid])]] = _SOLVER_FAILED
+        fault[np.isinf(r0)] = NOT_M_MATRIX
         return np.where(fault == 0, r0, np.nan), fault
 
-    def _disease_free(self, known: Values, start: Array, tolerances: Tolerances) -> Array:
+    def _disease_free_orbit(self, known: Values, start: Array, tolerances: Tolerances) -> Array:
+        """The uninfected states at the start of a period, once they have settled."""
         if not self.cycle.states:
-            return self.cycle.method.settling(known, start)
+            return self.cycle.method.find_equilibrium(known, start)
+        solver = self._disease_free_solver
         tight = replace(tolerances, rtol=min(tolerances.rtol, 1e-11))
 
         def advance(draws: Draws, x: Array) -> Array:
-            solution = self._healthy(subset(known, draws), list(x), len(draws), 1, tight, [ONE])
+            solution = solver(subset(known, draws), list(x), len(draws), 1, tight, [ONE])
             return np.asarray(solution.marked[0])
 
-        return periodic_orbit(advance, start, self.cycle.linear)
+        return periodic_orbit(advance, start, self.cycle.is_affine)
 
 
-class _Growth:
-    """The logarithm of the factor by which infection grows in a period, with F scaled."""
+class _FloquetExponent:
+    """The logarithm of the dominant Floquet multiplier, as a function of the factor on F."""
 
     def __init__(self, solver: "Solver", known: Values, count: int, tolerances: Tolerances) -> None:
         self.solver, self.known, self.tolerances = solver, known, tolerances
         self.m = len(solver.system.infected)
-        self.profiles = np.full((self.m, count), 1 / self.m)
+        self.eigenvectors = np.full((self.m, count), 1 / self.m)
+        """The latest estimate for each draw, from which the next call begins."""
+        # With many infected states, a few periods of the power method usually find the dominant
+        # multiplier, for less than the whole monodromy matrix costs.
+        self.power_iterations = min(self.m // 2, 30) if self.m > 3 else 0
 
-    def _run(self, draws: Draws, factors: Array, infected: Array) -> tuple[Array, Array]:
+    def __call__(self, draws: Draws, factors: Array) -> Array:
+        found, pending = np.full(len(draws), np.nan), np.arange(len(draws))
+        for _ in range(self.power_iterations):
+            before = self.eigenvectors[:, draws[pending]]
+            after, log_scale = self._one_period(draws[pending], factors[pending], before)
+            # Python's sum adds in the same order for any number of draws, and NumPy's does not.
+            ratio = sum(after[1:], after[0]) / sum(before[1:], before[0])
+            done = (after <= (1 + 10 * self.tolerances.rtol) * ratio * before).all(axis=0)
+            found[pending[done]] = (log_scale + np.log(ratio))[done]
+            estimate = np.where(ratio > 0, after / ratio, before)
+            self.eigenvectors[:, draws[pending]] = estimate + 1e-14
+            pending = pending[~done]
+            if not len(pending):
+                return found
+        found[pending] = self._from_monodromy(draws[pending], factors[pending])
+        return found
+
+    def _from_monodromy(self, draws: Draws, factors: Array) -> Array:
+        m, unit_vectors = self.m, np.repeat(np.eye(self.m), len(draws), axis=1)
+        after, log_scales = self._one_period(np.tile(draws, m), np.tile(factors, m), unit_vectors)
+        log_scales = log_scales.reshape(m, -1)
+        largest = log_scales.max(axis=0)
+        monodromy = after.reshape(m, m, -1) * np.exp(log_scales - largest)
+        return np.asarray(largest + np.log(linalg.spectral_radius(monodromy) + 1e-300))
+
+    def _one_period(self, draws: Draws, factors: Array, infected: Array) -> tuple[Array, Array]:
+        """The normalised infected states a period later, and the logarithm of their scale."""
         known = subset(self.known, draws) | {FACTOR: factors}
         initial = [*(known[state] for state in self.solver.system.states[: -self.m]), *infected]
         solution = self.solver(known, initial, len(draws), 1, self.tolerances, [ONE])
         return np.maximum(solution.marked[0, -self.m :], 0), solution.integrals[0]
 
-    def __call__(self, draws: Draws, factors: Array) -> Array:
-        found, own = np.full(len(draws), np.nan), np.arange(len(draws))
-        # With many infected states, a few periods from the last profile usually find the dominant
-        # one, for less than the whole monodromy matrix costs.
-        for _ in range(min(self.m // 2, 30) * (self.m > 3)):
-            before = self.profiles[:, draws[own]]
-            after, scale = self._run(draws[own], factors[own], before)
-            size = sum(after[1:], after[0]) / sum(before[1:], before[0])
-            done = (after <= (1 + 10 * self.tolerances.rtol) * size * before).all(axis=0)
-            found[own[done]] = (scale + np.log(size))[done]
-            self.profiles[:, draws[own]] = np.where(size > 0, after / size, before) + 1e-14
-            if not len(own := own[~done]):
-                return found
-        units = np.repeat(np.eye(self.m), len(own), axis=1)
-        after, scales = self._run(np.tile(draws[own], self.m), np.tile(factors[own], self.m), units)
-        scales = scales.reshape(self.m, -1)
-        monodromy = after.reshape(self.m, self.m, -1) * np.exp(scales - scales.max(axis=0))
-        found[own] = scales.max(axis=0) + np.log(matrices.spectral_radius(monodromy) + 1e-300)
-        return found
 
-
-def _balance(growth: _Growth, guess: Array, tolerance: float) -> Array:
-    """The factor on F that ends growth. 0 if growth never ends, and infinite if there is none."""
-    found, own = np.full(len(guess), np.nan), np.arange(len(guess))
-    if not len(own):
-        return found
-    a, fa = guess.copy(), growth(own, guess)
+def _critical_factor(growth: _FloquetExponent, guess: Array, rtol: float) -> Array:
+    """The factor on F at which growth is zero. 0 if it is always positive, and inf if never."""
+    if not len(guess):
+        return guess
+    pending = np.arange(len(guess))
+    a, fa = guess.copy(), growth(pending, guess)
     b, fb = a.copy(), fa.copy()
     for widening in _WIDENINGS:
-        if len(own := own[fa[own] * fb[own] > 0]):
-            a[own], fa[own] = b[own], fb[own]
-            b[own] = guess[own] * np.where(fa[own] > 0, 1 / widening, widening)
-            fb[own] = growth(own, b[own])
+        if len(pending := pending[fa[pending] * fb[pending] > 0]):
+            a[pending], fa[pending] = b[pending], fb[pending]
+            b[pending] = guess[pending] * np.where(fa[pending] > 0, 1 / widening, widening)
+            fb[pending] = growth(pending, b[pending])
     found = np.select([fa == 0, (fa > 0) & (fb > 0), (fa < 0) & (fb < 0)], [a, 0, np.inf], np.nan)
-    own = np.flatnonzero((fa * fb <= 0) & (fa != 0))
     # In these units, a gap between the two sides is the relative error of the factor.
     unit = np.abs((fb - fa) / np.log(b / a))
 
     def sides(draws: Draws, factors: Array) -> Array:
         return np.stack([1 + growth(draws, factors) / unit[draws], np.ones(len(draws))])
 
-    found[own] = narrow(sides, own, a[own], (fa / unit)[own], b[own], (fb / unit)[own], tolerance)
+    k = np.flatnonzero((fa * fb <= 0) & (fa != 0))
+    found[k] = bracketed_root(sides, k, a[k], fa[k] / unit[k], b[k], fb[k] / unit[k], rtol)
     return found

@@ -92,15 +92,15 @@ def test_algebra_that_was_killed_is_tried_again(processes):
 
 
 def test_a_damaged_misplaced_or_unwritable_entry_is_passed_over(tmp_path, monkeypatch):
-    cache.remember(b"one", [1.5])
+    cache.store_replies(b"one", [1.5])
     (entry,) = (tmp_path / "algebra").iterdir()
     sound = entry.read_bytes()
-    assert cache.recall(b"one") == [1.5]
+    assert cache.load_replies(b"one") == [1.5]
     cache._entry(b"two").write_bytes(sound)
-    assert cache.recall(b"two") is None
+    assert cache.load_replies(b"two") is None
     for damaged in (b"", sound[:-1], sound.replace(b"1.5", b"1.6"), b"\xff" * 99):
         entry.write_bytes(damaged)
-        assert cache.recall(b"one") is None
+        assert cache.load_replies(b"one") is None
     monkeypatch.setenv("UQ_CACHE_DIR", str(entry))  # A file cannot hold a folder.
-    cache.remember(b"one", [1.5])
-    assert cache.recall(b"one") is None
+    cache.store_replies(b"one", [1.5])
+    assert cache.load_replies(b"one") is None

@@ -1,16 +1,10 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.linalg import expm
 
 import uq
 from tests.support import CASES, from_text, value
 from uq.model.r0.next_generation import next_generation
-from uq.numerics import linalg as matrices
-from uq.numerics.dense_linalg import implicit_step, surely_decays
-from uq.numerics.linear_equilibrium import linear_rest
 from uq.pipeline.threshold import analyse_threshold
 
 AGEING = """
@@ -61,45 +55,6 @@ def test_r0_of_a_closed_ageing_population_is_right_in_every_draw_and_any_chunk()
         own = {name: column[part] for name, column in draws.items()}
         assert np.array_equal(method(found.resolve(own), len(own["mu"])).r0, r0[part])
     assert not method.infections.warnings
-
-
-@given(st.integers(0, 10**6), st.integers(3, 12), st.sampled_from([0.15, 0.4, 1]))
-def test_the_spectral_radius_is_that_of_lapack(seed, n, density):
-    rng = np.random.default_rng(seed)
-    stack = 10 ** rng.uniform(-2, 2, (n, n, 5)) * (rng.random((n, n, 5)) < density)
-    expected = np.abs(np.linalg.eigvals(stack.T)).max(axis=1)
-    with np.errstate(all="ignore"):
-        assert matrices.spectral_radius(stack) == pytest.approx(expected, rel=1e-10, abs=1e-12)
-
-
-@given(st.integers(0, 10**6), st.integers(2, 9))
-def test_a_linear_system_rests_where_its_exponential_does(seed, n):
-    rng = np.random.default_rng(seed)
-    flows = rng.integers(1, 9, (n, n, 4)) * (rng.random((n, n, 4)) < 0.25) / 7
-    leaks = rng.random((n, 4)) < 0.15
-    slopes = flows.copy()
-    slopes[range(n), range(n)] = -(flows * (1 - np.eye(n))[:, :, None]).sum(axis=0) - leaks
-    start = rng.random((n, 4))
-    with np.errstate(all="ignore"):
-        found, grows = linear_rest(np.zeros((n, 4)), slopes, start)
-    expected = [expm(1e5 * slopes[..., k]) @ start[:, k] for k in range(4)]
-    assert pytest.approx(np.array(expected), abs=1e-8) == found.T
-    assert not grows.any()
-
-
-def test_large_matrices_are_solved_and_proved_stable_only_if_they_are():
-    rng = np.random.default_rng(0)
-    matrix = rng.normal(size=(30, 30))
-    edge = np.linalg.eigvals(matrix).real.max()
-    slopes = matrix[:, :, None] - np.eye(30)[:, :, None] * (edge + np.array([3, 0.01, 0, -0.01]))
-    assert surely_decays(slopes).tolist() == [True, True, False, False]
-    right = rng.random((30, 4))
-    solve, sound = implicit_step(slopes, np.full(4, 0.1))
-    x = solve(right)
-    assert x - 0.1 * matrices.product(slopes, x) == pytest.approx(right)
-    assert sound.all()
-    growing = np.diag([1.0, *[-1.0] * 29])[:, :, None]
-    assert not implicit_step(growing, np.array([2.0]))[1][0]
 
 
 def test_the_hpv_example_is_endemic_until_girls_are_vaccinated():

@@ -1,6 +1,7 @@
 """R0 at a model's baseline: the number, how it was found, and what to warn about."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -53,38 +54,45 @@ def derive_r0(model: Epidemic) -> Derivation:
 
 
 def declared_r0(model: Epidemic) -> Expr | None:
-    """The model's own R0, if a definition or a parameter has that name."""
-    own = model.symbols.get("R0")
-    return None if own is None or "R0" in model.rates or own.op in ("array", "axis") else own
+    """The R0 that the model declares, if a definition or a parameter has that name."""
+    r0 = model.symbols.get("R0")
+    if r0 is None or "R0" in model.rates or r0.op in ("array", "axis"):
+        return None
+    return r0
 
 
 def r0_warnings(model: Epidemic, computed: bool, declared: bool) -> list[str]:
-    """What a user of the computed R0, or of the declared one, should know."""
-    found: list[str] = []
-    try:
+    """The warnings for a user of the `computed` R0, of the `declared` one, or of both."""
+    warnings: list[str] = []
+    # If there is no computed R0 there is nothing to warn of. Asking for it gives the reason.
+    with suppress(InputError):
         if computed:
-            found += [*next_generation(model).infections.warnings, *_unsteady(model)]
-            found += _pulsed(model)
-        own = declared_r0(model)
-        if declared and own is not None and not own.varies:
-            value, derivation = float(compute([own], model.resolve({}))[0]), derive_r0(model)
-            if not math.isclose(value, derivation.r0, rel_tol=1e-6):
-                frozen = " at t = 0" * derivation.depends_on_time
-                found.append(
-                    f"The model declares R0 = {value:.6g}, but its next-generation matrix gives "
-                    f"{derivation.r0:.6g}{frozen}. R0 means the declared one; the computed one "
-                    "is ngm_R0."
-                )
-    except InputError:
-        pass  # There is no computed R0 to compare with. Asking for it gives the reason.
-    return found
+            warnings += [*next_generation(model).infections.warnings, *_not_an_equilibrium(model)]
+            warnings += _changed_by_events(model)
+        if declared:
+            warnings += _declared_differs(model)
+    return warnings
 
 
-def _pulsed(model: Epidemic) -> list[str]:
-    """A warning if events that come again and again change what R0 rests on."""
+def _declared_differs(model: Epidemic) -> list[str]:
+    declared = declared_r0(model)
+    if declared is None or declared.varies:
+        return []
+    value, derivation = float(compute([declared], model.resolve({}))[0]), derive_r0(model)
+    if math.isclose(value, derivation.r0, rel_tol=1e-6):
+        return []
+    when = " at t = 0" if derivation.depends_on_time else ""
+    return [
+        f"The model declares R0 = {value:.6g}, but its next-generation matrix gives "
+        f"{derivation.r0:.6g}{when}. R0 means the declared one; the computed one is ngm_R0."
+    ]
+
+
+def _changed_by_events(model: Epidemic) -> list[str]:
+    """A warning if repeating events change something that R0 depends on."""
     if not model.pulsed:
         return []
-    used = [*ordered(next_generation(model).parts), *map(state_symbol, model.infected)]
+    used = [*ordered(next_generation(model).expressions), *map(state_symbol, model.infected)]
     names = [node.label for node in dict.fromkeys(used) if node in model.pulsed]
     if not names:
         return []
@@ -94,21 +102,22 @@ def _pulsed(model: Epidemic) -> list[str]:
     ]
 
 
-def _unsteady(model: Epidemic) -> list[str]:
+def _not_an_equilibrium(model: Epidemic) -> list[str]:
     """A warning if [disease_free] gives a state that the model would leave."""
     if not model.disease_free:
         return []
     method, inputs = next_generation(model), model.resolve({}) | {TIME: np.float64(0)}
     point = {state_symbol(s): value[0] for s, value in method(inputs, 1).equilibrium.items()}
-    rest = {state: ZERO for state in method.others if state not in point}
+    unused = {state: ZERO for state in method.uninfected if state not in point}
     for name in model.disease_free:
         state = state_symbol(name)
-        (rate,) = rewrite([method.healthy_rates[state]], rest)
-        value, nudged = (
+        (rate,) = rewrite([method.disease_free_rates[state]], unused)
+        value, perturbed = (
             float(compute([rate], inputs | point | {state: point[state] * factor})[0])
             for factor in (1, 1 + 1e-4)
         )
-        if abs(value) > abs(nudged - value) + 1e-12 * abs(point[state]):
+        # A value that was rounded to four digits still passes for an equilibrium.
+        if abs(value) > abs(perturbed - value) + 1e-12 * abs(point[state]):
             return [
                 f"[disease_free] is not an equilibrium: d{name}/dt is {value:.3g} there. "
                 "R0 is given at that state all the same."

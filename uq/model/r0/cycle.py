@@ -1,11 +1,15 @@
-"""One period of a model close to its disease-free state, on a clock that runs from 0 to 1."""
+"""The equations of the periodic R0: one period of a model, linearised in its infected states.
+
+Time is rescaled so that the period runs from 0 to 1, which lets each draw have its own period.
+`uq.simulation.periodic` solves these equations.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from uq.errors import Place, refuse
+from uq.errors import InputError, Place, refuse
 from uq.expr.calculus import is_linear_in_states
 from uq.expr.evaluator import Function, Values, compute_rows
 from uq.expr.graph import (
@@ -28,6 +32,7 @@ from uq.model.r0.next_generation import next_generation
 from uq.numerics.linalg import Mask
 
 PERIOD, FACTOR = make("period"), make("factor_on_F")
+"""The leaves for the length of the period, and for the number by which F is multiplied."""
 NOT_PERIODIC = (
     "the equations or events do not repeat with this period",
     'Give their exact period, or a multiple of it. A series needs outside = "repeat", and a '
@@ -35,130 +40,146 @@ NOT_PERIODIC = (
 )
 # The clock starts just before t = 0, so that a pulse at 0 falls in each period once.
 _EARLY = 1e-9
+# Periodicity is tested at multiples of the golden ratio, which fall on no round time.
 _PHASES = (np.arange(1, 13) * 0.6180339887498949) % 1
 
 
 class Cycle:
     """Events that repeat are taken to have always done so. Other events are left out.
 
-    `followed` are the uninfected states that matter, and the parameters that events set. If they
-    move in the course of a period they are the `states`, with `rates`, and else `states` is empty.
-    `spread` holds the rates of the infected to first order, with F multiplied by FACTOR.
+    Attributes:
+        followed: The uninfected states that matter, and the parameters that events set.
+        start: Their values at t = 0, before they have settled.
+        states, rates: The `followed` states and their rates, if they change within a period.
+            Otherwise both are empty.
+        constants: If they do not change, the leaf that stands for each `followed` state.
+        is_affine: Whether the map from one period to the next is affine in the `states`.
+        infected_rates: (FACTOR*F - V) times the infected states.
+        inputs: The inputs that all these depend on.
     """
 
     def __init__(self, model: Model) -> None:
         self.method = method = next_generation(model)
         self.model = model = replace(model, events=tuple(e for e in model.events if e.every))
         self.infected = list(map(state_symbol, model.infected))
-        self.given = {state_symbol(state): value for state, value in model.disease_free.items()}
-        self.empty = dict.fromkeys(self.infected, ZERO) | self.given
-        self.events = list(map(self._linearised, model.events))
+        self._given = {state_symbol(state): value for state, value in model.disease_free.items()}
+        events = list(map(self._linearised, model.events))
 
-        gains, moves = (self._product(entries) for entries in (method.gains, method.transitions()))
-        spread = model.in_run(FACTOR * f - v for f, v in zip(gains, moves, strict=True))
-        healthy = model.in_run(rewrite(method.healthy_rates.values(), self.given))
-        rates = dict(zip(method.others, healthy, strict=True))
-        rates |= {state_symbol(name): ZERO for name in model.held}
-        behind = self._behind([*spread, *self.infected, *method.free], rates)
-        self.followed = [state for state in rates if state in behind]
-        self.events = [e for e in self.events if any(target in behind for target, _ in e.changes)]
-        self.events = [
-            replace(e, changes=tuple(c for c in e.changes if c[0] in behind)) for e in self.events
-        ]
-        flows = [rates[state] for state in self.followed]
-        jumps = [value for event in self.events for _, value in event.changes]
-        moving = self.events or any(flow.has_time for flow in flows)
-
-        self.states = tuple(self.followed if moving else ())
-        self.linear = is_linear_in_states(rewrite([*flows, *jumps], {TIME: PERIOD}))
+        f, v = self._times_infected(method.gains), self._times_infected(method.transitions())
+        infected_rates = model.in_run(FACTOR * new - out for new, out in zip(f, v, strict=True))
+        healthy = model.in_run(rewrite(method.disease_free_rates.values(), self._given))
+        all_rates = dict(zip(method.uninfected, healthy, strict=True))
+        all_rates |= {state_symbol(name): ZERO for name in model.held}
+        needed = _dependencies([*infected_rates, *self.infected, *method.free], all_rates, events)
+        self.followed = [state for state in all_rates if state in needed]
         self.start = rewrite(map(self._start, self.followed), {TIME: ZERO})
-        # States that stay where they are come to the kernel as constants.
-        self.clock = {
-            state: make("resting", label=state.label) for state in self.followed if not moving
-        }
-        self.resting = dict(self.clock)
-        self.clock[TIME] = PERIOD * (TIME - _EARLY)
-        self.rates = tuple(PERIOD * flow for flow in rewrite(flows if moving else [], self.clock))
-        self.spread = [PERIOD * rate for rate in rewrite(spread, self.clock)]
+        self._events = _restricted(events, needed)
+        rates = [all_rates[state] for state in self.followed]
+        jumps = [value for event in self._events for _, value in event.changes]
+        self.is_affine = is_linear_in_states(rewrite([*rates, *jumps], {TIME: PERIOD}))
 
-        self._forcing = Function(_forcing([*spread, *flows, *jumps]))
-        times = [t for event in self.events for t in (*event.at, event.every or ZERO)]
-        used = labels([*spread, *flows, *jumps, *times, *self.start, *self.given.values()], "input")
+        if self._events or any(rate.has_time for rate in rates):
+            self.states, self.constants = tuple(self.followed), {}
+        else:
+            self.states = ()
+            self.constants = {state: make("resting", label=state.label) for state in self.followed}
+        self._rescaled = self.constants | {TIME: PERIOD * (TIME - _EARLY)}
+        self.rates = tuple(self._per_period(all_rates[state] for state in self.states))
+        self.infected_rates = self._per_period(infected_rates)
+
+        expressions = [*infected_rates, *rates, *jumps]
+        self._forcing = Function(_forcing(expressions))
+        times = [t for event in self._events for t in (*event.at, event.every or ZERO)]
+        used = labels([*expressions, *times, *self.start, *self._given.values()], "input")
         self.inputs = list({*map(input_symbol, used), *method.needs})
 
-    def _product(self, entries: Entries) -> list[Expr]:
+    def _per_period(self, rates: Iterable[Expr]) -> list[Expr]:
+        return [PERIOD * rate for rate in rewrite(rates, self._rescaled)]
+
+    def _times_infected(self, matrix: Entries) -> list[Expr]:
+        """The product of a matrix with the vector of infected states."""
         rows: list[list[Expr]] = [[] for _ in self.infected]
-        for (i, j), entry in entries.items():
+        for (i, j), entry in matrix.items():
             rows[i].append(entry * self.infected[j])
         return list(map(total, rows))
 
     def _start(self, state: Expr) -> Expr:
-        held = state.label in self.model.held
-        return input_symbol(state.label) if held else self.method.start_of(state)
+        is_parameter = state.label in self.model.held
+        return input_symbol(state.label) if is_parameter else self.method.start_of(state)
 
     def _linearised(self, event: Event) -> Event:
+        """The event to first order in the infected states."""
+
+        def refusal(cause: str, remedy: str) -> InputError:
+            return refuse(
+                event.place, f"there is no periodic R0: a repeating event {cause}", remedy
+            )
+
         changes = []
         for target, value in event.changes:
-            (level,) = rewrite([value], self.empty)
-            if target in self.given:
-                cause = (
-                    f"a repeating event changes '{target.label}', which [disease_free] holds still"
-                )
-                raise refuse(
-                    event.place, f"there is no periodic R0: {cause}", "Remove it from there."
-                )
-            if target in self.infected and level is not ZERO:
-                cause = f"a repeating event fills '{target.label}' even where there is no infection"
-                raise refuse(
-                    event.place, f"there is no periodic R0: {cause}", "Leave out imported cases."
-                )
+            if target in self._given:
+                cause = f"changes '{target.label}', which [disease_free] holds still"
+                raise refusal(cause, "Remove it from there.")
+            (new,) = rewrite([value], dict.fromkeys(self.infected, ZERO) | self._given)
             if target in self.infected:
-                level = self._product(self.method.slopes_of([value]))[0]
-            changes.append((state_symbol(target.label), self.model.in_run([level])[0]))
+                if new is not ZERO:
+                    cause = f"fills '{target.label}' even where there is no infection"
+                    raise refusal(cause, "Leave out imported cases.")
+                new = self._times_infected(self.method.linearised([value]))[0]
+            changes.append((state_symbol(target.label), self.model.in_run([new])[0]))
         return replace(event, changes=tuple(changes))
 
-    def _behind(self, roots: list[Expr], rates: dict[Expr, Expr]) -> set[Expr]:
-        causes = {state: [rate] for state, rate in rates.items()}
-        for target, value in (change for event in self.events for change in event.changes):
-            causes.setdefault(target, []).append(value)
-        reached: set[Expr] = set()
-        while roots:
-            nodes = [node for node in ordered(roots, reached) if node not in reached]
-            reached.update(nodes)
-            roots = [cause for node in nodes for cause in causes.get(node, ())]
-        return reached
-
     def pulses(self, with_infected: bool) -> Iterator[Event]:
-        for event in self.events:
+        """The events in rescaled time, with or without their changes to the infected states."""
+        for event in self._events if with_infected else _restricted(self._events, {*self.followed}):
             assert event.every is not None
-            kept = [c for c in event.changes if with_infected or c[0] not in self.infected]
-            values = rewrite((value for _, value in kept), self.clock)
+            targets, values = zip(*event.changes, strict=True)
+            changes = tuple(zip(targets, rewrite(values, self._rescaled), strict=True))
             every = event.every / PERIOD
             times = (time / PERIOD + _EARLY for time in event.at)
             at = tuple(time - every * apply("floor", time / every) for time in times)
-            if kept:
-                changes = tuple(zip((target for target, _ in kept), values, strict=True))
-                yield replace(event, changes=changes, at=at, every=every)
+            yield replace(event, changes=changes, at=at, every=every)
 
-    def repeats(self, known: Values, count: int) -> Mask:
+    def is_periodic(self, known: Values, count: int) -> Mask:
         """Whether each draw's forcing and events have the period that `known` gives."""
         period = np.broadcast_to(known[PERIOD], count)
         gap = size = np.zeros((len(self._forcing), count))
         with np.errstate(all="ignore"):
-            for phase in _PHASES if len(gap) else ():
-                now, later = (
-                    self._forcing.rows({**known, TIME: (phase + k) * period}, count) for k in (0, 1)
-                )
-                gap, size = np.fmax(gap, np.abs(later - now)), np.fmax(size, np.abs(now))
-            turns = period / compute_rows((e.every or ZERO for e in self.events), known, count)
-            whole = (np.abs(turns - turns.round()) < 1e-10 * turns).all(axis=0)
+            for phase in _PHASES:
+                first = self._forcing.rows({**known, TIME: phase * period}, count)
+                second = self._forcing.rows({**known, TIME: (phase + 1) * period}, count)
+                gap, size = np.fmax(gap, np.abs(second - first)), np.fmax(size, np.abs(first))
+            repeats = period / compute_rows((e.every or ZERO for e in self._events), known, count)
+            whole = (np.abs(repeats - repeats.round()) < 1e-10 * repeats).all(axis=0)
         return np.asarray(
             (gap <= 1e-6 * size).all(axis=0) & whole & (period > 0) & np.isfinite(period)
         )
 
 
+def _dependencies(roots: list[Expr], rates: dict[Expr, Expr], events: list[Event]) -> set[Expr]:
+    """The nodes that the roots depend on, directly or through the rates and events of states."""
+    causes = {state: [rate] for state, rate in rates.items()}
+    for target, value in (change for event in events for change in event.changes):
+        causes.setdefault(target, []).append(value)
+    reached: set[Expr] = set()
+    while roots:
+        nodes = [node for node in ordered(roots, reached) if node not in reached]
+        reached.update(nodes)
+        roots = [cause for node in nodes for cause in causes.get(node, ())]
+    return reached
+
+
+def _restricted(events: list[Event], targets: set[Expr]) -> list[Event]:
+    """The events that change some of these targets, without their other changes."""
+    kept = (replace(e, changes=tuple(c for c in e.changes if c[0] in targets)) for e in events)
+    return [event for event in kept if event.changes]
+
+
 def _forcing(roots: Iterable[Expr]) -> set[Expr]:
-    """The parts that depend on time alone, and the clocks of switches, however brief these are."""
+    """The largest parts that depend on time but on no state, and the arguments of their switches.
+
+    A switch may be on too briefly to show at the sampled times, but its argument shows its period.
+    """
     roots = list(roots)
     found = {root for root in roots if not root.has_state}
     for node in ordered(roots):
@@ -172,5 +193,5 @@ def _forcing(roots: Iterable[Expr]) -> set[Expr]:
 def check_period(model: Model, period: float, place: Place) -> None:
     """Refuse a period that the model does not have at its baseline."""
     known = model.resolve({}) | {PERIOD: np.float64(period)}
-    if not Cycle(model).repeats(known, 1)[0]:
+    if not Cycle(model).is_periodic(known, 1)[0]:
         raise refuse(place, f"there is no periodic R0: {NOT_PERIODIC[0]}", NOT_PERIODIC[1])

@@ -1,4 +1,7 @@
-"""What this stage needs of a model. It comes before the model, which may solve for its own R0."""
+"""What the computation of R0 needs of a model.
+
+It is a protocol because `Model` imports this package: a parameter may be solved from R0.
+"""
 
 from collections.abc import Mapping
 from typing import Protocol

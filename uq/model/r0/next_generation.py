@@ -1,8 +1,16 @@
-"""F and V at the disease-free equilibrium, and R0 as the spectral radius of F V⁻¹."""
+"""R0 as the spectral radius of the next-generation matrix F V⁻¹.
 
+F is the Jacobian of the new infections by the infected states, and V is minus that of their other
+terms. Both are taken at the disease-free equilibrium, which is where the uninfected states settle
+when the infected are held at zero. The conditions of van den Driessche and Watmough (2002) are
+checked in every draw, and a draw that breaks one has a fault in place of an R0.
+"""
+
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,12 +37,13 @@ from uq.expr.terms import without_common_terms
 from uq.formats.language.names import initial_name
 from uq.model.r0.epidemic import Epidemic
 from uq.model.r0.infections import find_infections
-from uq.numerics import linalg as matrices
-from uq.numerics.pseudo_transient import Settling
+from uq.numerics import linalg
+from uq.numerics.pseudo_transient import PseudoTransient
 
 _NUMBERS_AT_ONCE = 1_000_000
 
-# Why a draw has no R0, and the remedy. A draw's fault is its place in this list, counted from 1.
+# Why a draw has no R0, as a cause and a remedy. A draw's fault is its place in this list, counted
+# from 1, or 0 if it has none.
 FAULTS = (
     (
         "without infection the model settles at no equilibrium",
@@ -67,19 +76,43 @@ FAULTS = (
         "[new_infections].",
     ),
 )
+NO_EQUILIBRIUM, EXTINCT, IMPORTED, RELAPSE, NOT_FINITE, WRONG_SIGN, NOT_M_MATRIX = range(1, 8)
 
 
 @dataclass(frozen=True)
 class Threshold:
-    """R0 and its parts. The last axis of each array runs over the draws."""
+    """R0 for some draws. Each array is (draws,)."""
 
     r0: Array
     fault: NDArray[np.intp]
     equilibrium: dict[str, Array]
+    """The disease-free value of each state that R0 depends on, or that the model gives."""
+
+
+class _Numbers(NamedTuple):
+    """Each is an array (entries, draws)."""
+
+    f: Array
+    v: Array
+    imports: Array
+    relapses: Array
 
 
 class NextGeneration:
-    """The algebra of a model's R0, done once, to be evaluated for any draws."""
+    """The algebra of a model's R0, done once, to be evaluated for any draws.
+
+    Attributes:
+        gains: The entries of F, by the indices of the infected states.
+        entered: The indices of the infected states that new infections enter.
+        uninfected: The symbols of the other states.
+        disease_free_rates: Their rates while the infected are zero.
+        free: Those of them that R0 depends on, and that [disease_free] does not give.
+        flows, start: The rates and the initial values of the `free` states.
+        find_equilibrium: The solver for where these settle.
+        expressions: All that R0 is computed from.
+        inputs: The inputs that R0 depends on.
+        needs: Those inputs, and the ones that decide whether there is an R0.
+    """
 
     def __init__(self, model: Epidemic) -> None:
         if not model.infected:
@@ -89,108 +122,120 @@ class NextGeneration:
                 'Add a line such as infected = ["E", "I"] at the top of the model file.',
             )
         self.model, self.infections = model, find_infections(model)
-        infected = [state_symbol(state) for state in model.infected]
-        self.others = [state_symbol(s) for s in model.rates if s not in model.infected]
+        self._infected = [state_symbol(state) for state in model.infected]
+        self.uninfected = [state_symbol(s) for s in model.rates if s not in model.infected]
         self._given = {state_symbol(s): value for s, value in model.disease_free.items()}
+        no_infection = dict.fromkeys(self._infected, ZERO)
         rates = [model.rates[state] for state in model.infected]
         new = list(self.infections.rates.values())
 
-        # V comes from the other terms alone, so that a large F leaves no rounding in it.
-        remains, unmatched = zip(*map(without_common_terms, rates, new), strict=True)
-        self.gains, self.slopes, self.unmatched = (
-            self.slopes_of(part) for part in (new, remains, unmatched)
-        )
-        self.inflows = rewrite(rates, dict.fromkeys(infected, ZERO) | self._given)
-        leaks = gradients(self._without_infection(rates, {}), self.others)
-        couplings = rewrite(entries_of(leaks).values(), self._given)
-        self.couplings = [slope for slope in couplings if slope is not ZERO]
-        entries = [*self.gains.values(), *self.slopes.values(), *self.unmatched.values()]
+        # V = Jacobian(new) - Jacobian(rates). The terms that the two share are cancelled first, so
+        # that a large F leaves no rounding in V. New infections are left over only if the model
+        # names them in another form than its equations have.
+        other_terms, unmatched = zip(*map(without_common_terms, rates, new), strict=True)
+        self.gains = self.linearised(new)
+        self._other_terms = self.linearised(other_terms)
+        self._unmatched = self.linearised(unmatched)
+        entries = [*self.gains.values(), *self._other_terms.values(), *self._unmatched.values()]
 
-        healthy = rewrite(
-            (model.rates[state.label] for state in self.others), dict.fromkeys(infected, ZERO)
-        )
-        self.healthy_rates = dict(zip(self.others, healthy, strict=True))
-        self.free = self._states_behind([*entries, *self.inflows, *self.couplings])
-        self.flows = flows = rewrite(
-            (self.healthy_rates[state] for state in self.free), self._given
-        )
-        self.settling = Settling(self.free, flows)
+        # Without infection, the rates of the infected must be zero, whatever the other states are.
+        imports = rewrite(rates, no_infection | self._given)
+        partials = entries_of(gradients(self._without_infection(rates, {}), self.uninfected))
+        relapses = rewrite(partials.values(), self._given)
+
+        healthy = rewrite((model.rates[state.label] for state in self.uninfected), no_infection)
+        self.disease_free_rates = dict(zip(self.uninfected, healthy, strict=True))
+        self.free = self._states_behind([*entries, *imports, *relapses])
+        self.flows = rewrite((self.disease_free_rates[state] for state in self.free), self._given)
         self.start = [self.start_of(state) for state in self.free]
-        parts = [*entries, *flows, *self.start]
-        self.depends_on_time = any(part.has_time for part in parts)
-        self.inputs = list(map(input_symbol, labels(parts, "input")))
-        checked = labels([*self.inflows, *self.couplings, *self._given.values()], "input")
-        self.needs = list(dict.fromkeys([*self.inputs, *map(input_symbol, checked)]))
-        """The inputs that R0 depends on, and those that decide whether there is one."""
-        self.parts = parts
+        self.find_equilibrium = PseudoTransient(self.free, self.flows)
 
-        m, moves = len(infected), sorted({*self.slopes, *self.unmatched})
-        # Only states that new infections enter give F V⁻¹ a row, so the rest are left out.
+        self.expressions = [*entries, *self.flows, *self.start]
+        self.depends_on_time = any(part.has_time for part in self.expressions)
+        self.inputs = list(map(input_symbol, labels(self.expressions, "input")))
+        checked = labels([*imports, *relapses, *self._given.values()], "input")
+        self.needs = list(dict.fromkeys([*self.inputs, *map(input_symbol, checked)]))
+        self._prepare_evaluation(imports, relapses)
+
+    def _prepare_evaluation(self, imports: list[Expr], relapses: list[Expr]) -> None:
+        # Only the rows and columns of F that are not zero add to the spectrum of F V⁻¹.
         self.entered = sorted({i for i, _ in self.gains})
-        self.infectious = sorted({j for _, j in self.gains})
-        rows, columns = ({k: i for i, k in enumerate(ks)} for ks in (self.entered, self.infectious))
-        self._births = SparsityPattern(
+        self._infectious = sorted({j for _, j in self.gains})
+        rows = {i: k for k, i in enumerate(self.entered)}
+        columns = {j: k for k, j in enumerate(self._infectious)}
+        self._f_pattern = SparsityPattern(
             ((rows[i], columns[j]) for i, j in self.gains), (len(rows), len(columns))
         )
-        self._moves = SparsityPattern(moves, (m, m))
+        m, in_v = len(self._infected), sorted({*self._other_terms, *self._unmatched})
+        self._v_pattern = SparsityPattern(in_v, (m, m))
         groups = [
             list(self.gains.values()),
-            [self.slopes.get(at, ZERO) for at in moves],
-            [self.unmatched.get(at, ZERO) for at in moves if self.unmatched],
-            [inflow for inflow in self.inflows if inflow is not ZERO],
-            self.couplings,
+            [self._other_terms.get(at, ZERO) for at in in_v],
+            [self._unmatched.get(at, ZERO) for at in in_v] if self._unmatched else [],
+            [rate for rate in imports if rate is not ZERO],
+            [rate for rate in relapses if rate is not ZERO],
         ]
-        self._plan = Function(part for group in groups for part in group)
-        self._ends = np.cumsum(list(map(len, groups)))[:-1]
-        self._start_plan = Function(self.start)
+        self._groups = Function(part for group in groups for part in group)
+        self._group_ends = np.cumsum(list(map(len, groups)))[:-1]
+        self._start = Function(self.start)
+        self._given_values = Function(self._given.values())
         # Small batches stay in the processor's cache, and large ones spread the cost of each call.
         self._batch = min(8192, max(16, _NUMBERS_AT_ONCE // max(m, len(self.free)) ** 2))
 
-    def slopes_of(self, rates: Sequence[Expr]) -> Entries:
-        """Their derivatives in the infected states, where there is no infection."""
-        found = entries_of(gradients(rates, list(map(state_symbol, self.model.infected))))
+    def linearised(self, rates: Sequence[Expr]) -> Entries:
+        """The Jacobian of some rates by the infected states, where there is no infection."""
+        found = entries_of(gradients(rates, self._infected))
         values = self._without_infection(list(found.values()), self._given)
         return {at: value for at, value in zip(found, values, strict=True) if value is not ZERO}
 
+    def transitions(self) -> Entries:
+        """The entries of V."""
+        return {
+            at: self._unmatched.get(at, ZERO) - self._other_terms.get(at, ZERO)
+            for at in sorted({*self._other_terms, *self._unmatched})
+        }
+
     def _without_infection(self, expressions: list[Expr], given: dict[Expr, Expr]) -> list[Expr]:
         """The limit as the infected fall to zero from above, which decides tests like I > 0."""
-        infected = [state_symbol(state) for state in self.model.infected]
         tests = [node for node in ordered(expressions) if node.op in JUMPS]
-        few = dict.fromkeys(infected, number(1e-100)) | self._given
-        decided = dict(zip(tests, rewrite(tests, few), strict=True))
-        return rewrite(expressions, dict.fromkeys(infected, ZERO) | given | decided)
+        nearly_none = dict.fromkeys(self._infected, number(1e-100)) | self._given
+        decided = dict(zip(tests, rewrite(tests, nearly_none), strict=True))
+        return rewrite(expressions, dict.fromkeys(self._infected, ZERO) | given | decided)
 
     def _states_behind(self, expressions: list[Expr]) -> list[Expr]:
         """The states that R0 depends on. Counters, which never settle, are not among them."""
         needed = list(map(state_symbol, labels(expressions, "state")))
         seen = set(needed)
         for state in needed:
-            rate = substitute(self.healthy_rates[state], self._given)
+            rate = substitute(self.disease_free_rates[state], self._given)
             fresh = [s for s in map(state_symbol, labels([rate], "state")) if s not in seen]
             needed += fresh
             seen.update(fresh)
-        return [state for state in self.others if state in seen]
+        return [state for state in self.uninfected if state in seen]
 
     def start_of(self, state: Expr) -> Expr:
         """A state's initial value, with the infected that came from it counted back in."""
         name, origins = state.label, self.infections.origins
-        fills_by_infection = self.healthy_rates[state] is ZERO and self.model.rates[name] != ZERO
-        if self._given and fills_by_infection and name not in origins.values():
-            return ZERO  # [disease_free] gave the population; the recovered are no part of it.
+        needs_infection = self.disease_free_rates[state] is ZERO and self.model.rates[name] != ZERO
+        if self._given and needs_infection and name not in origins.values():
+            return ZERO  # [disease_free] gave the population, and the recovered are no part of it.
         members = [name, *(other for other, origin in origins.items() if origin == name)]
         return total(input_symbol(initial_name(member)) for member in members)
 
     def __call__(self, inputs: Values, draws: int, settled: bool = False) -> Threshold:
-        """R0 for each draw. `inputs` holds the time too, if F and V depend on it.
+        """R0 for each draw.
 
-        If `settled`, it also holds the equilibrium, from an earlier call.
+        Args:
+            inputs: A scalar or an array (draws,) for each of `needs`, and the time if it is not 0.
+            draws: The number of draws.
+            settled: Whether `inputs` also holds the disease-free equilibrium, from an earlier call.
         """
         known = {TIME: np.float64(0), **inputs}
         if draws <= self._batch:
             return self._evaluate(known, draws, settled)
         parts = [
             self._evaluate(subset(known, chosen), len(chosen), settled)
-            for chosen in np.array_split(np.arange(draws), -(-draws // self._batch))
+            for chosen in np.array_split(np.arange(draws), math.ceil(draws / self._batch))
         ]
         return Threshold(
             np.concatenate([part.r0 for part in parts]),
@@ -198,64 +243,67 @@ class NextGeneration:
             {s: np.concatenate([p.equilibrium[s] for p in parts]) for s in parts[0].equilibrium},
         )
 
-    def _entries(self, known: Values, draws: int) -> list[Array]:
-        """Those of F and of V, the inflows and the couplings."""
-        gains, slopes, unmatched, *rest = np.split(self._plan.rows(known, draws), self._ends)
-        if not len(unmatched):
-            return [gains, -slopes, *rest]
-        # Where new infections are all of an entry, the two differ by rounding alone.
-        moves = unmatched - slopes
-        return [gains, np.where(np.abs(moves) < 1e-14 * unmatched, 0, moves), *rest]
-
     def _evaluate(self, known: Values, draws: int, settled: bool) -> Threshold:
-        start = self._start_plan.rows(known, draws)
-        x = compute_rows(self.free, known, draws) if settled else self.settling(known, start)
-        if not (settled or self.settling.linear):
-            x = self.settling.verified(known, x, start)
+        start = self._start.rows(known, draws)
+        if settled:
+            x = compute_rows(self.free, known, draws)
+        else:
+            x = self.find_equilibrium(known, start)
+            if not self.find_equilibrium.is_linear:
+                x = self.find_equilibrium.verified(known, x, start)
         r0, fault = self.at_state({**known, **dict(zip(self.free, x, strict=True))}, draws)
-        fault[(x == 0).all(axis=0) & start.any(axis=0) & (not self._given)] = 2
-        fault[np.isnan(x).any(axis=0)] = 1
-        given = compute_rows(self._given.values(), known, draws)
+        if not self._given:
+            fault[(x == 0).all(axis=0) & start.any(axis=0)] = EXTINCT
+        fault[np.isnan(x).any(axis=0)] = NO_EQUILIBRIUM
+        given = self._given_values.rows(known, draws)
         values = dict(zip([*self.free, *self._given], [*x, *given], strict=True))
-        equilibrium = {state.label: values[state] for state in self.others if state in values}
+        equilibrium = {state.label: values[state] for state in self.uninfected if state in values}
         return Threshold(np.where(fault == 0, r0, np.nan), fault, equilibrium)
 
     def at_state(self, known: Values, draws: int) -> tuple[Array, NDArray[np.intp]]:
-        """R0 and the fault, at the time and the states that `known` gives."""
+        """R0 and the fault of each draw, at the time and the states that `known` gives."""
         with np.errstate(all="ignore"):
-            gains, moves, inflows, couplings = self._entries(known, draws)
-            transitions = self._moves.dense(moves)
-            lu = matrices.eliminate(transitions)
-            off = moves[self._moves.rows != self._moves.columns]
-            faults = [
-                (np.abs(inflows) > 0).any(axis=0),
-                (np.abs(couplings) > 0).any(axis=0),
-                ~(np.isfinite(gains).all(axis=0) & np.isfinite(moves).all(axis=0)),
-                (gains < -1e-12 * matrices.largest(gains[None])).any(axis=0)
-                | (off > 1e-12 * matrices.largest(moves[None])).any(axis=0),
-                ~matrices.has_positive_pivots(transitions, lu),
-            ]
-            fault = np.select(faults, list(range(3, len(FAULTS) + 1)), 0)
-            return np.where(fault == 0, self._radius(gains, lu), np.nan), fault
+            f, v, imports, relapses = self._numbers(known, draws)
+            transitions = self._v_pattern.dense(v)
+            lu = linalg.lu_factor(transitions)
+            off_diagonal = v[self._v_pattern.rows != self._v_pattern.columns]
+            negative_f = (f < -1e-12 * linalg.max_norm(f[None])).any(axis=0)
+            positive_v = (off_diagonal > 1e-12 * linalg.max_norm(v[None])).any(axis=0)
+            faults = {
+                IMPORTED: (np.abs(imports) > 0).any(axis=0),
+                RELAPSE: (np.abs(relapses) > 0).any(axis=0),
+                NOT_FINITE: ~(np.isfinite(f).all(axis=0) & np.isfinite(v).all(axis=0)),
+                WRONG_SIGN: negative_f | positive_v,
+                NOT_M_MATRIX: ~linalg.has_positive_pivots(transitions, lu),
+            }
+            fault = np.select(list(faults.values()), list(faults), 0)
+            return np.where(fault == 0, self._spectral_radius(f, lu), np.nan), fault
 
-    def _radius(self, gains: Array, lu: Array) -> Array:
+    def _numbers(self, known: Values, draws: int) -> _Numbers:
+        rows = self._groups.rows(known, draws)
+        f, other_terms, unmatched, imports, relapses = np.split(rows, self._group_ends)
+        if not len(unmatched):
+            return _Numbers(f, -other_terms, imports, relapses)
+        # Where new infections are all of an entry, the two differ by rounding alone.
+        v = unmatched - other_terms
+        return _Numbers(f, np.where(np.abs(v) < 1e-14 * unmatched, 0, v), imports, relapses)
+
+    def _spectral_radius(self, f: Array, lu: Array) -> Array:
+        """That of F V⁻¹, from the entries of F and the factors of V."""
         if not self.entered:
-            return np.zeros(gains.shape[1])
-        units = np.zeros((len(lu), len(self.entered), gains.shape[1]))
-        units[self.entered, range(len(self.entered))] = 1
-        stays = matrices.solve(lu, units)[self.infectious]
-        return matrices.spectral_radius(matrices.multiply(self._births.dense(gains), stays))
+            return np.zeros(f.shape[1])
+        unit_vectors = np.zeros((len(lu), len(self.entered), f.shape[1]))
+        unit_vectors[self.entered, range(len(self.entered))] = 1
+        # The mean time in each infectious state, for a host who begins in each entered state.
+        sojourns = linalg.lu_solve(lu, unit_vectors)[self._infectious]
+        return linalg.spectral_radius(linalg.matmul(self._f_pattern.dense(f), sojourns))
 
     def matrices(self, inputs: Values, found: Threshold) -> tuple[Array, Array]:
         """F and V, each (infected, infected, draws)."""
         states = {state_symbol(name): values for name, values in found.equilibrium.items()}
-        gains, moves, *_ = self._entries({TIME: np.float64(0), **inputs, **states}, len(found.r0))
-        return SparsityPattern(self.gains, self._moves.shape).dense(gains), self._moves.dense(moves)
-
-    def transitions(self) -> Entries:
-        """The entries of V."""
-        places = sorted({*self.slopes, *self.unmatched})
-        return {at: self.unmatched.get(at, ZERO) - self.slopes.get(at, ZERO) for at in places}
+        numbers = self._numbers({TIME: np.float64(0), **inputs, **states}, len(found.r0))
+        whole_f = SparsityPattern(self.gains, self._v_pattern.shape)
+        return whole_f.dense(numbers.f), self._v_pattern.dense(numbers.v)
 
 
 @lru_cache(maxsize=32)
@@ -264,4 +312,5 @@ def _analysed(model: Epidemic) -> NextGeneration:
 
 
 def next_generation(model: Epidemic) -> NextGeneration:
+    """The model's algebra, which is cached. Raises InputError if it has no computed R0."""
     return _analysed(model.unsolved)

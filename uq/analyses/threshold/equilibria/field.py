@@ -30,66 +30,83 @@ from uq.kernel.passes.groups import least_groups, self_sustaining_groups
 from uq.model.model import Model
 from uq.model.r0.next_generation import next_generation
 from uq.numerics.conservation import SAMPLES, conserved_totals
-from uq.numerics.deflation import Reduction
-from uq.numerics.drift import DriftTest, horizon
+from uq.numerics.deflation import Deflation
+from uq.numerics.drift import DriftTest, drift_time
 from uq.numerics.stability import Stability, judge
 from uq.numerics.time_scales import TOO_FAR_APART, are_too_far_apart, rate_constants
 
 MAX_STATES = 60
-_MOST_TRIED = 200
+_MAX_PARAMETERS_TRIED = 200
 
 
 class VectorField:
-    """Counters, which no rate uses, are left out. Arrays have the states on their first axis.
+    """The right-hand side f(x, p), with every input but one parameter p at its baseline.
 
-    `equations` are the rates, and then how far each conserved total is from its initial value.
+    Counters, which are states that no rate uses, are left out. A point x has the states on its
+    first axis, and most methods also take many points at once, as (states, points).
+
+    Attributes:
+        names, states, rates: The name, the symbol and the rate of each state.
+        infected: Which of the states are infected.
+        scale: A typical size for each state.
+        weights: The conserved totals, (totals, states).
+        equations: The rates, and then how far each conserved total is from its initial value.
+        groups: The least sets of states, by index, that stay at zero once all of them are zero.
+        is_steep: Which rates have an exponential, a high power or tanh of some state.
+        steep_arguments: The indices of the states inside those functions.
     """
 
     def __init__(
         self, model: Model, parameter: str | None = None, span: tuple[float, float] = (0, 0)
     ) -> None:
-        """Every input but `parameter`, which moves over `span`, is at its baseline."""
+        """`span` is the range of `parameter`. Raises InputError as `check_steady` does."""
         check_steady(model, parameter)
-        self.model, self.parameter = model, parameter
+        self.model, self.parameter, self.span = model, parameter, span
         self.p = input_symbol(parameter) if parameter else make("no_parameter")
-        self.curves = solved_curves(model, parameter, span) if parameter else {}
-        rates = dict(zip(model.rates, self._at_baseline(model.rates.values()), strict=True))
-        self.names = _without_counters(rates)
+        self._solved = solved_curves(model, parameter, span) if parameter else {}
+        rates = self._at_baseline(model.rates.values())
+        self._all_rates = dict(zip(model.rates, rates, strict=True))
+        self.names = _without_counters(self._all_rates)
         self.states = list(map(state_symbol, self.names))
-        self.rates = [rates[name] for name in self.names]
-        self.all_rates, self.span = rates, span
+        self.rates = [self._all_rates[name] for name in self.names]
+        self.infected = np.array([name in model.infected for name in self.names])
         self.scale = self._scale(self.names)
         self.weights = self._totals(self.names)
-        self.reduction = Reduction(self.weights, self.scale)
-        self.groups = least_groups(
-            self_sustaining_groups(self.states, keep_small_values(self.rates))
-        )
+        self.equations = [*self.rates, *(self._excess(row, self.names) for row in self.weights)]
+        self.groups = self._groups()
+        steep = [labels(_steep_functions(rate), "state") for rate in self.rates]
+        self.is_steep = np.array(list(map(bool, steep)))
+        self.steep_arguments = [
+            i for i, name in enumerate(self.names) if any(name in used for used in steep)
+        ]
 
-        # A removal such as `r if I > 0 else 0` hides from the form that the infected are a group.
-        infected = tuple(i for i, name in enumerate(self.names) if name in model.infected)
-        healthy = rewrite(
-            (self.rates[i] for i in infected), {self.states[i]: ZERO for i in infected}
-        )
-        if set(healthy) == {ZERO} and not any(set(group) <= set(infected) for group in self.groups):
-            self.groups.append(infected)
-
-        self.equations = [*self.rates, *(self._drift(row, self.names) for row in self.weights)]
+        self.drift = DriftTest(self.states, self.rates)
+        self._deflation = Deflation(self.weights, self.scale)
         self._rows: dict[bytes, NDArray[np.intp]] = {}
         arguments = [*self.states, self.p]
         self._linear = Function([*self.equations, *jacobian(self.equations, arguments)], arguments)
         self._sizes = Function(term_sizes(self.equations), arguments)
-        slopes = jacobian(self.rates, self.states)
-        self._slopes = Function([*self.rates, *slopes], arguments)
-        self._slope_sizes = Function(term_sizes(slopes), arguments)
-        self.drift = DriftTest(self.states, self.rates)
-        steep = [labels(_saturating(rate), "state") for rate in self.rates]
-        self.saturating = np.array(list(map(bool, steep)))
-        """Which rates have an exponential, a high power or tanh of some state."""
-        self.switching = [i for i, name in enumerate(self.names) if any(name in s for s in steep)]
-        """The states inside those functions."""
+        entries = jacobian(self.rates, self.states)
+        self._rates_and_jacobian = Function([*self.rates, *entries], arguments)
+        self._jacobian_sizes = Function(term_sizes(entries), arguments)
+
+    @property
+    def initial(self) -> Array:
+        """The states' initial values at the baseline."""
+        return np.array([self.model.baseline[initial_name(name)] for name in self.names])
+
+    def _groups(self) -> list[tuple[int, ...]]:
+        groups = least_groups(self_sustaining_groups(self.states, keep_small_values(self.rates)))
+        # The infected are a group too, though a removal such as `r if I > 0 else 0` hides that.
+        infected = tuple(np.flatnonzero(self.infected).tolist())
+        no_infection = {self.states[i]: ZERO for i in infected}
+        stay_empty = set(rewrite((self.rates[i] for i in infected), no_infection)) == {ZERO}
+        if stay_empty and not any(set(group) <= set(infected) for group in groups):
+            groups.append(infected)
+        return groups
 
     def _at_baseline(self, expressions: Iterable[Expr]) -> list[Expr]:
-        return rewrite(self.model.at_baseline(expressions, self.parameter), self.curves)
+        return rewrite(self.model.at_baseline(expressions, self.parameter), self._solved)
 
     def _scale(self, names: Sequence[str]) -> Array:
         """A typical size for each state: its initial or disease-free value, or else the largest."""
@@ -100,7 +117,7 @@ class VectorField:
 
     @cached_property
     def disease_free(self) -> dict[str, float]:
-        """The states that R0 needs, without infection, at the baseline. Empty if there are none."""
+        """The disease-free value of each state that R0 needs. Empty if the model has no R0."""
         try:
             found = next_generation(self.model)(self.model.resolve({}), 1).equilibrium
         except InputError:
@@ -109,10 +126,10 @@ class VectorField:
 
     def _totals(self, names: Sequence[str]) -> Array:
         known = {self.p: np.linspace(*self.span, SAMPLES + 2)[1:-1]}
-        states, rates = list(map(state_symbol, names)), [self.all_rates[name] for name in names]
+        states, rates = list(map(state_symbol, names)), [self._all_rates[name] for name in names]
         return conserved_totals(states, rates, known, self._scale(names))
 
-    def _drift(self, weights: Array, names: Sequence[str]) -> Expr:
+    def _excess(self, weights: Array, names: Sequence[str]) -> Expr:
         """How far a total is from its initial value."""
         starts = (input_symbol(initial_name(name)) for name in names)
         values = self._at_baseline(starts)
@@ -124,65 +141,73 @@ class VectorField:
         return np.concatenate([x, np.full((1, *x.shape[1:]), p)])
 
     def linearise(self, x: Array, p: Array | float = 0) -> tuple[Array, Array]:
-        """The equations, and their slopes in the states and, as a last column, the parameter."""
+        """The equations, and their Jacobian by the states and, as a last column, the parameter."""
         m, rows = len(self.equations), self._linear(self._arguments(x, p))
         return rows[:m], rows[m:].reshape(m, len(x) + 1, *x.shape[1:])
 
-    def rows(self, filled: NDArray[np.bool_]) -> NDArray[np.intp]:
-        """An equation for each state. A total makes one rate redundant, and takes its place."""
-        if (key := filled.tobytes()) not in self._rows:
-            rows = self._rows[key] = np.arange(len(filled))
-            if rank := len(self.weights) and int(np.linalg.matrix_rank(self.weights * filled)):
-                totals = qr((self.weights * filled).T, pivoting=True)[2][:rank]
-                states = qr(self.weights[totals] * filled * self.scale, pivoting=True)[2][:rank]
-                rows[states] = len(filled) + totals
+    def rows(self, positive: NDArray[np.bool_]) -> NDArray[np.intp]:
+        """For each state, the index of the equation to solve when only these are above zero.
+
+        That is the state's rate. But each total makes one rate redundant, and takes its place. QR
+        with column pivoting picks independent totals, and the largest state of each.
+        """
+        if (key := positive.tobytes()) not in self._rows:
+            rows = self._rows[key] = np.arange(len(positive))
+            weights = self.weights * positive
+            if len(weights) and (rank := int(np.linalg.matrix_rank(weights))):
+                totals = qr(weights.T, pivoting=True)[2][:rank]
+                states = qr(weights[totals] * self.scale, pivoting=True)[2][:rank]
+                rows[states] = len(positive) + totals
         return self._rows[key]
 
     def sizes(self, x: Array, p: Array | float = 0) -> Array:
         """The size of each equation's terms, against which its rounding is judged."""
         return self._sizes(self._arguments(x, p))
 
+    def just_inside(self, x: Array) -> Array:
+        """The point with tiny numbers for its zeros, so that derivatives are limits from above."""
+        return np.where(x == 0, 1e-100 * self.scale, x)
+
     def jacobian(self, x: Array, p: float = 0) -> Array:
-        """Of the rates at one point. NaN if one jumps as an empty state begins to fill."""
-        inside = np.where(x == 0, 1e-100 * self.scale, x)
-        rates, *slopes = self._slopes(self._arguments(inside, p)).reshape(len(x) + 1, len(x))
+        """That of the rates at one point. NaN if a rate jumps as an empty state begins to fill."""
+        values = self._rates_and_jacobian(self._arguments(self.just_inside(x), p))
+        rates, *rows = values.reshape(len(x) + 1, len(x))
         jumps = (np.abs(rates) > 1e-40 * self.scale)[x == 0].any()
-        return np.where(jumps, np.nan, slopes)
-
-    def jacobian_sizes(self, x: Array, p: float = 0) -> Array:
-        """The size of the terms of each entry of the Jacobian."""
-        inside = np.where(x == 0, 1e-100 * self.scale, x)
-        return self._slope_sizes(self._arguments(inside, p)).reshape(len(x), len(x))
-
-    def horizon(self, p: Array) -> Array:
-        """How long an equilibrium must stay put to be verified, at each value of the parameter."""
-        initial = np.array([[self.model.baseline[initial_name(name)]] for name in self.names])
-        slopes = self.linearise(np.repeat(initial, len(p), axis=1), p)[1]
-        return horizon(slopes[np.diag_indices(len(initial))])
-
-    def stability(self, x: Array, p: float = 0) -> Stability:
-        return judge(self.reduced_jacobian(x, p), self.reduction.sizes(self.jacobian_sizes(x, p)))
+        return np.where(jumps, np.nan, rows)
 
     def reduced_jacobian(self, x: Array, p: float = 0) -> Array:
-        """In the directions that keep the conserved totals, so that these add no zero root."""
-        return self.reduction(self.jacobian(x, p))
+        """The Jacobian without the zero eigenvalues that the conserved totals cause."""
+        return self._deflation(self.jacobian(x, p))
+
+    def reduced_jacobian_sizes(self, x: Array, p: float = 0) -> Array:
+        """The size of the terms of each of its entries."""
+        sizes = self._jacobian_sizes(self._arguments(self.just_inside(x), p))
+        return self._deflation.sizes(sizes.reshape(len(x), len(x)))
+
+    def stability(self, x: Array, p: float = 0) -> Stability:
+        return judge(self.reduced_jacobian(x, p), self.reduced_jacobian_sizes(x, p))
+
+    def drift_time(self, p: Array) -> Array:
+        """How long an equilibrium must stay put to be verified, at each value of the parameter."""
+        matrices = self.linearise(np.repeat(self.initial[:, None], len(p), axis=1), p)[1]
+        return drift_time(matrices[np.diag_indices(len(self.names))])
 
     @cached_property
     def _counters(self) -> dict[str, Expr]:
-        """Each counter that a conserved total decides, as the rest of that total."""
-        names = [*self.names, *(name for name in self.all_rates if name not in self.names)]
+        """A formula for each counter that is the only one in some conserved total."""
+        names = [*self.names, *(name for name in self._all_rates if name not in self.names)]
         weights, n = self._totals(names), len(self.names)
         found = {}
         for row in weights:
             (counters,) = np.nonzero(row[n:])
             if len(counters) == 1:
                 k = n + counters[0]
-                found[names[k]] = -self._drift(row * (np.arange(len(row)) != k) / row[k], names)
+                found[names[k]] = -self._excess(row * (np.arange(len(row)) != k) / row[k], names)
                 found[names[k]] += self.model.baseline[initial_name(names[k])]
         return found
 
     def all_states(self, x: Array, p: Array | float = 0) -> dict[str, Array]:
-        """Every state at the points x. A counter has no one value, and is NaN."""
+        """Every state at the points x. A counter that no conserved total decides is NaN."""
         values = dict(zip(self.names, x, strict=True))
         known = dict(zip(self.states, x, strict=True)) | {self.p: np.asarray(p, dtype=float)}
         rows = compute_rows(self._counters.values(), known, x.shape[1])
@@ -206,10 +231,10 @@ def _has_time(model: Model, parameter: str | None) -> bool:
 
 
 def _without_forcing(model: Model, parameter: str | None) -> str:
-    """The remedy. Of the parameters whose zero takes t out, it names the one that takes least."""
+    """A remedy that names the parameter whose zero takes t out and leaves most of the model."""
     timed = labels((rate for rate in model.rates.values() if rate.has_time), "input")
     left = {}
-    for name in (name for name in timed[:_MOST_TRIED] if name != parameter):
+    for name in (name for name in timed[:_MAX_PARAMETERS_TRIED] if name != parameter):
         rates = rewrite(model.rates.values(), {input_symbol(name): ZERO})
         low, high = model.inputs[name].bounds
         if low <= 0 <= high and not any(r.has_time for r in model.at_baseline(rates, parameter)):
@@ -233,12 +258,13 @@ def equilibrium_warnings(model: Model) -> list[str]:
     return found
 
 
-def _saturating(rate: Expr) -> list[Expr]:
+def _steep_functions(rate: Expr) -> list[Expr]:
     """The functions in a rate that can be very steep, and whose tails floats round to a limit."""
     return [node for node in ordered([rate]) if is_exponential(node) or node.op == "tanh"]
 
 
 def _without_counters(rates: dict[str, Expr]) -> list[str]:
+    """Drop the states that no rate uses, again and again, unless that would leave none."""
     names = list(rates)
     while True:
         used = labels((rates[name] for name in names), "state")

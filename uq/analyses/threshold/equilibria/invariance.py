@@ -1,13 +1,19 @@
-"""What papers prove before all else: states stay non-negative, and the population is bounded."""
+"""Check that the feasible region is invariant: states stay non-negative, and totals are bounded.
+
+A state stays non-negative if its rate is not negative while it is zero (Nagumo's condition). A
+total N is bounded if N' <= births - loss*N, by the comparison theorem. Where neither can be shown,
+the rates are tried at random states, which gives evidence or a counterexample.
+"""
 
 import math
 from dataclasses import dataclass, replace
+from itertools import takewhile
 
 import numpy as np
 
 from uq.analyses.threshold.equilibria.populations import separate_populations
 from uq.errors import InputError, listing
-from uq.expr.calculus import jacobian, term_sizes
+from uq.expr.calculus import is_sum_of_states, jacobian, term_sizes
 from uq.expr.evaluator import compute_rows
 from uq.expr.graph import TIME, ZERO, Expr, labels, ordered, state_symbol, substitute, total
 from uq.expr.operations import JUMPS, Array
@@ -22,7 +28,9 @@ _POINTS = 4000
 @dataclass(frozen=True)
 class Check:
     check: str
+    """positivity or bound."""
     subject: str
+    """The state or the total."""
     verdict: str
     """proved, evidence (it held at random points), fails, or unknown."""
     detail: str
@@ -45,7 +53,7 @@ def _signs(root: Expr) -> set[int]:
         elif node.op in ("mul", "div"):
             found = {a * b for a in args[0] for b in args[1]}
         elif node.op == "max":
-            found = (args[0] | args[1]) & {1} | args[0] & args[1]
+            found = ((args[0] | args[1]) & {1}) | (args[0] & args[1])
         elif node.op in ("pow", "tanh", "floor") and -1 not in args[0]:
             found = {1}
         else:
@@ -55,7 +63,11 @@ def _signs(root: Expr) -> set[int]:
 
 
 class _Region:
-    """Random states, some on the edges, with a total up to the initial one, or `far` past."""
+    """The rates at the baseline, and random points (states, points) at which to try them.
+
+    The total of each of the `points` is at most the initial one, and that of the `far` points may
+    be millions of times more. In both, a fifth of the states are all but zero.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model, rng = model, np.random.default_rng(0)
@@ -69,9 +81,11 @@ class _Region:
         self.far = self.points * 10 ** rng.uniform(-1, 7, _POINTS)
         self.times = 10 ** rng.uniform(-2, 4, _POINTS)
 
-    def at(self, expressions: list[Expr], points: Array) -> Array:
+    def at(self, expressions: list[Expr], points: Array) -> tuple[Array, Array]:
+        """The values, and the sizes of their terms. Each is (expressions, points)."""
         known = dict(zip(self.states, points, strict=True)) | {TIME: self.times}
-        return compute_rows(expressions, known, _POINTS)
+        rows = compute_rows([*expressions, *term_sizes(expressions)], known, _POINTS)
+        return rows[: len(expressions)], rows[len(expressions) :]
 
 
 def running_total(model: Model) -> tuple[str, list[str]] | None:
@@ -84,15 +98,17 @@ def running_total(model: Model) -> tuple[str, list[str]] | None:
             if len(members) > 1 and math.isclose(start, sum(region.initial[s] for s in members)):
                 gap = region.rates[name] - total(region.rates[state] for state in members)
                 gap = substitute(gap, {state_symbol(name): total(map(state_symbol, members))})
-                value, size = region.at([gap, *term_sizes([gap])], region.points)
+                value, size = region.at([gap], region.points)
                 if (np.abs(value) <= 1e-12 * size).all():
                     return name, members
     return None
 
 
 def check_invariance(model: Model) -> list[Check]:
+    """A check of positivity for each state, and then of a bound for each population."""
     if found := running_total(model):
-        name, whole = found[0], total(map(state_symbol, found[1]))
+        name, members = found
+        whole = total(map(state_symbol, members))
         rates = {s: substitute(r, {state_symbol(name): whole}) for s, r in model.rates.items()}
         del rates[name]
         model = replace(model, rates=rates, definitions={name: whole})
@@ -110,7 +126,7 @@ def _positivity(region: _Region, state: str) -> Check:
     when_empty = substitute(region.rates[state], {state_symbol(state): ZERO})
     if -1 not in _signs(when_empty):
         return result("proved", f"nothing leaves {state} while it is empty")
-    rate, size = region.at([when_empty, *term_sizes([when_empty])], region.points)
+    (rate,), (size,) = region.at([when_empty], region.points)
     if not (leaks := np.flatnonzero(rate < -1e-12 * size)).size:
         return result("evidence", f"nothing left an empty {state} at {_POINTS:,} random states")
     point = dict(zip(region.model.rates, region.points[:, leaks[0]], strict=True))
@@ -121,42 +137,57 @@ def _positivity(region: _Region, state: str) -> Check:
 
 
 def _populations(model: Model) -> dict[str, list[str]]:
-    """The definitions that are plain sums of states, if they hold every host; else each species."""
-    hosts = used = labels(model.rates.values(), "state")
-    if model.infected and not model.new_infections:
-        try:
-            origins = next_generation(model).infections.origins
-            hosts = [state for state in hosts if state in origins or state not in model.infected]
-        except InputError:
-            pass  # With no new infections to trace, every state counts as a host.
+    """The totals to bound: those defined, if they hold every host, or else each species."""
+    used = labels(model.rates.values(), "state")
+    hosts, sums = _hosts(model, used), _defined_sums(model)
+    if set(hosts) <= {state for members in sums.values() for state in members}:
+        return sums
+    counted = [state for state in model.rates if state in hosts or state not in used]
+    species = separate_populations(model, counted) if model.infected else []
+    species = [states for states in species if set(states) & set(hosts)]
+    if len(species) <= 1:
+        species = [list(model.rates)]
+    region, populations = _Region(model), {}
+    for states in species:
+        # A last compartment that no rate uses is part of the population if the total has a bound.
+        is_bounded = _bound(region, "", states).verdict == "proved"
+        members = states if is_bounded else [state for state in states if state in hosts]
+        defined = (name for name, summed in sums.items() if set(summed) == set(members))
+        populations[next(defined, _written_sum(model, members))] = members
+    return populations
+
+
+def _hosts(model: Model, states: list[str]) -> list[str]:
+    """Those of the states that hold hosts, and not something that they shed."""
+    if not model.infected or model.new_infections:
+        return states
+    try:
+        origins = next_generation(model).infections.origins
+    except InputError:
+        return states  # With no new infections to trace, every state counts as a host.
+    return [state for state in states if state in origins or state not in model.infected]
+
+
+def _defined_sums(model: Model) -> dict[str, list[str]]:
+    """The definitions that are plain sums of states, apart from any that is within another."""
     sums = {
         name: labels([value], "state")
         for name, value in model.definitions.items()
-        if value.args and {node.op for node in ordered([value])} == {"add", "state"}
+        if is_sum_of_states(value)
     }
     # Members pass between strata, so it is the sum of an array such as N[age] that has a bound.
     for array, names in model.arrays.items():
         if all(name in sums for name in names):
             sums[f"sum({array})"] = list(dict.fromkeys(s for name in names for s in sums.pop(name)))
-    sums = {n: own for n, own in sums.items() if not any(set(own) < set(s) for s in sums.values())}
-    if set(hosts) <= {state for members in sums.values() for state in members}:
-        return sums
-    region, found = _Region(model), {}
-    counted = [state for state in model.rates if state in hosts or state not in used]
-    populations = separate_populations(model, counted) if model.infected else []
-    populations = [own for own in populations if set(own) & set(hosts)]
-    for everyone in populations if len(populations) > 1 else [list(model.rates)]:
-        # A last compartment that no rate uses is still part of the population if it balances it.
-        members = [state for state in everyone if state in hosts]
-        if _bound(region, "", everyone).verdict == "proved":
-            members = everyone
-        defined = (name for name, own in sums.items() if set(own) == set(members))
-        found[next(defined, _sum_of(model, members))] = members
-    return found
+    return {
+        name: members
+        for name, members in sums.items()
+        if not any(set(members) < set(other) for other in sums.values())
+    }
 
 
-def _sum_of(model: Model, members: list[str]) -> str:
-    whole = [name for name, own in model.arrays.items() if set(own) <= set(members)]
+def _written_sum(model: Model, members: list[str]) -> str:
+    whole = [name for name, elements in model.arrays.items() if set(elements) <= set(members)]
     parts = (f"sum({name})" if (name := split_element(s)[0]) in whole else s for s in members)
     return " + ".join(dict.fromkeys(parts))
 
@@ -173,19 +204,15 @@ def _bound(region: _Region, name: str, members: list[str]) -> Check:
     growth = total(region.rates[state] for state in members)
     start = sum(region.initial[state] for state in members)
     inside = np.array([state in members for state in region.model.rates])
-    slopes = jacobian([growth], region.states)
-    rate, size = region.at([growth, *term_sizes([growth])], region.far)
+    (rate,), (size,) = region.at([growth], region.far)
     if _is_rounding(np.abs(rate), size).all():
         return result("proved", f"it is conserved, at {start:.6g}", start)
 
     # If the rate is births less a loss from each state, it is at most births - least loss * total.
-    values, sizes = np.split(region.at([*slopes, *term_sizes(slopes)], region.far), 2)
-    best = np.nan_to_num(sizes, nan=np.inf).argmin(axis=1)[:, None]
-    losses, blur = (np.take_along_axis(a, best, axis=1)[:, 0] for a in (-values, 1e-13 * sizes))
-    losses = np.where(np.abs(losses) <= blur, 0, losses)
-    rest = rate + losses @ region.far
-    births, least = rest[size.argmin()], losses[inside].min()
-    if (np.abs(rest - births) <= 1e-11 * size).all() and (losses >= 0).all():
+    losses = _loss_rates(region, growth)
+    gross = rate + losses @ region.far
+    births, least = gross[size.argmin()], losses[inside].min()
+    if (np.abs(gross - births) <= 1e-11 * size).all() and (losses >= 0).all():
         if births <= 1e-11 * size.min():
             return result("proved", f"it never rises above its initial {start:.6g}", start)
         if least > 0:
@@ -194,15 +221,30 @@ def _bound(region: _Region, name: str, members: list[str]) -> Check:
             detail += f"or below {limit:.6g}, and never passes {max(start, limit):.6g}"
             return result("proved", detail, limit)
 
-    def shrinks(level: float) -> bool:
+    level = _level_of_decline(region, growth, inside, start or 1)
+    if level is None:
+        return result("unknown", "no total was found above which it must fall")
+    return result("evidence", f"it fell at {_POINTS:,} random states from {level:.3g} up", level)
+
+
+def _loss_rates(region: _Region, growth: Expr) -> Array:
+    """Minus the derivative of the growth by each state, at the point where it rounds least."""
+    partials, sizes = region.at(jacobian([growth], region.states), region.far)
+    best = np.arange(len(sizes)), np.nan_to_num(sizes, nan=np.inf).argmin(axis=1)
+    return np.where(np.abs(partials[best]) <= 1e-13 * sizes[best], 0, -partials[best])
+
+
+def _level_of_decline(region: _Region, growth: Expr, inside: Mask, start: float) -> float | None:
+    """The least total from which on the growth is positive at none of the random points.
+
+    Ten totals are tried in each decade, downward from a million times `start`. None unless at least
+    the whole of the first decade passes.
+    """
+
+    def declines(level: float) -> bool:
         points = region.points.copy()
         points[inside] *= level / points[inside].sum(axis=0)
-        rate, size = region.at([growth, *term_sizes([growth])], points)
-        return bool(_is_rounding(rate, size).all())
+        return bool(_is_rounding(*region.at([growth], points)).all())
 
-    levels = (start or 1) * 10 ** np.linspace(6, -3, 91)
-    safe = np.logical_and.accumulate([shrinks(level) for level in levels])
-    if not safe[10]:
-        return result("unknown", "no total was found above which it must fall")
-    limit = float(levels[safe][-1])
-    return result("evidence", f"it fell at {_POINTS:,} random states from {limit:.3g} up", limit)
+    levels = list(takewhile(declines, start * 10 ** np.linspace(6, -3, 91)))
+    return float(levels[-1]) if len(levels) > 10 else None

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from scipy.sparse.csgraph import connected_components
 
-from uq.expr.terms import Form, TooManyTerms
-from uq.model.flows import expand
+from uq.expr.terms import TooManyTerms, multiply_out
+from uq.model.flows import Ledger, same_states
 from uq.model.model import Model
 
 # More populations than this are taken for the strata of one.
-_MOST = 4
+_MAX_POPULATIONS = 4
 
 
 def separate_populations(model: Model, states: Sequence[str]) -> list[list[str]]:
@@ -18,23 +18,23 @@ def separate_populations(model: Model, states: Sequence[str]) -> list[list[str]]
 
     Two states do if one gains a term that the other loses, whatever the parameters in it.
     """
-    gains: dict[Form, list[str]] = {}
-    losses: dict[Form, list[str]] = {}
     try:
-        for state in states:
-            for term in (term.states_only for term in expand(model.rates[state])):
-                if term.factors:
-                    (gains if term.scale > 0 else losses).setdefault(term.form, []).append(state)
+        terms = {state: multiply_out(model.rates[state]) for state in states}
     except TooManyTerms:
         return [list(states)]
-    links = [gains[form] + losses[form] for form in gains if form in losses]
-    found = _components(states, links)
-    if len(found) > _MOST:
-        found = _components(states, [*links, *model.arrays.values()])
-    return found
+    links = {
+        (flow.source, flow.target)
+        for flow in Ledger(terms, same_states).flows()
+        if flow.source and flow.target and flow.rate.states_only.factors
+    }
+    populations = _components(states, links)
+    if len(populations) > _MAX_POPULATIONS:
+        populations = _components(states, [*links, *model.arrays.values()])
+    return populations
 
 
 def _components(states: Sequence[str], links: Iterable[Sequence[str]]) -> list[list[str]]:
+    """The connected components, where each link joins all the states in it."""
     index = {state: i for i, state in enumerate(states)}
     joined = np.zeros((len(states), len(states)), dtype=bool)
     for link in links:

@@ -11,18 +11,18 @@ from numpy.typing import NDArray
 
 from uq.analyses.threshold.equilibria.field import VectorField
 from uq.expr.operations import Array
-from uq.numerics.newton import newton_step
+from uq.numerics.newton import damped_newton_step
 
 _POINTS, _BISECTIONS = 100, 32
 _FIRST_ITERATIONS, _LATER_ITERATIONS = 20, 2
-# The scan is left out where its Jacobians would hold more numbers than this.
-_MOST_NUMBERS = 2_000_000
+# Only so many states are scanned that the Jacobians hold at most this many numbers.
+_MAX_NUMBERS = 2_000_000
 
 
 def scan(field: VectorField, values: Sequence[float]) -> tuple[Array, Array]:
     """The starts (states, starts), and the value of the parameter for each."""
     n = len(field.names)
-    scanned = field.switching[: _MOST_NUMBERS // (_POINTS * len(values) * n * n)]
+    scanned = field.steep_arguments[: _MAX_NUMBERS // (_POINTS * len(values) * n * n)]
     if not scanned:
         return np.empty((n, 0)), np.empty(0)
     grid = np.geomspace(1e-6 * min(1, field.scale.min()), 1e3 * field.scale.max(), _POINTS)
@@ -33,22 +33,24 @@ def scan(field: VectorField, values: Sequence[float]) -> tuple[Array, Array]:
         (k,) = np.nonzero((sign[:-1] * sign[1:] < 0) & (level[:-1] < level[1:]))
         low, high = level[k], level[k + 1]
         x, p, held, sign = x[:, k], p[k], held[k], sign[k]
-        for _ in range(_BISECTIONS if len(k) else 0):
+        if not len(k):
+            return x, p
+        for _ in range(_BISECTIONS):
             middle = (low + high) / 2
-            x, own = _solve_others(field, x, p, held, middle, _LATER_ITERATIONS)
-            low, high = np.where(own == sign, middle, low), np.where(own == sign, high, middle)
+            x, sign_there = _solve_others(field, x, p, held, middle, _LATER_ITERATIONS)
+            is_above = sign_there == sign
+            low, high = np.where(is_above, middle, low), np.where(is_above, high, middle)
     return x, p
 
 
 def _solve_others(
     field: VectorField, x: Array, p: Array, held: NDArray[np.intp], level: Array, iterations: int
 ) -> tuple[Array, Array]:
-    """With the state `held` of each point at its `level`: the point, and that equation's sign."""
+    """Solve with one state of each point `held` at a level. Also gives the sign of its rate."""
     n, rows = len(x), field.rows(np.ones(len(x), dtype=bool))
-    is_held = np.arange(n)[:, None] == held
+    is_held, scale = np.arange(n)[:, None] == held, field.scale[:, None]
     x = np.where(is_held, level, x)
     for _ in range(iterations):
-        values, slopes = field.linearise(x, p)
-        step = newton_step(values[rows], slopes[rows, :-1], np.where(is_held, 0, x))
-        x = np.clip(x + step, x / 30, 30 * x + field.scale[:, None])
+        residuals, jacobian = field.linearise(x, p)
+        x = damped_newton_step(residuals[rows], jacobian[rows, :-1], x, scale, is_held)
     return x, np.sign(field.linearise(x, p)[0][rows[held], np.arange(len(p))])

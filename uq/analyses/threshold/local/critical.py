@@ -1,4 +1,7 @@
-"""The value of each parameter that, alone, brings R0 to 1."""
+"""The value of each parameter that, alone, brings R0 to 1.
+
+R0 is evaluated on a logarithmic grid of the parameter, and each crossing of 1 is then narrowed.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,7 +13,7 @@ from uq.expr.graph import Expr
 from uq.expr.operations import Array
 from uq.model.factors import limits_of
 from uq.model.model import Model
-from uq.numerics.roots import Draws, narrow
+from uq.numerics.roots import Draws, bracketed_root
 
 _DECADES = 6
 _MANY_STATES = 40
@@ -28,13 +31,15 @@ def decades_searched(model: Model) -> int:
     return _DECADES if len(model.rates) <= _MANY_STATES else _DECADES // 2
 
 
-def _scan(model: Model, name: str) -> Array:
+def _grid(model: Model, name: str) -> Array:
     """Values of the baseline's sign within the bounds, from 0 to far above the baseline."""
     baseline, low, high = limits_of(model, name)
     reach = decades_searched(model)
-    wide, close = (121, 100) if reach == _DECADES else (7, 6)
-    decades = np.concatenate([np.linspace(-reach, reach, wide), np.linspace(-1, 1, close)])
-    decades = np.append(decades, [-300] * (reach == _DECADES))
+    if len(model.rates) <= _MANY_STATES:
+        # The value 1e-300 times the baseline stands in for 0, where R0 may be undefined.
+        decades = np.r_[np.linspace(-reach, reach, 121), np.linspace(-1, 1, 100), -300]
+    else:
+        decades = np.r_[np.linspace(-reach, reach, 7), np.linspace(-1, 1, 6)]
     return np.sort(np.clip(np.append((baseline or 1) * 10**decades, 0), low, high))
 
 
@@ -43,25 +48,24 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     found: dict[str, list[Crossing]] = {name: [] for name in names}
     if not names:
         return found
-    nudged = Nudged(model, r0, moved=names)
-    grid = np.array([_scan(model, name) for name in names])
-    excess = nudged(names, grid) - 1
+    r0_at = Nudged(model, r0, moved=names)
+    grid = np.array([_grid(model, name) for name in names])
+    excess = r0_at(names, grid) - 1
     above = excess > 0
     defined = ~np.isnan(excess)
     rows, columns = np.nonzero((above[:, 1:] != above[:, :-1]) & defined[:, 1:] & defined[:, :-1])
     owners, rising = [names[row] for row in rows.tolist()], above[rows, columns + 1]
 
     def sides(chosen: Draws, x: Array) -> Array:
-        return np.stack([nudged([owners[i] for i in chosen], x[:, None])[:, 0], np.ones(len(x))])
+        return np.stack([r0_at([owners[i] for i in chosen], x[:, None])[:, 0], np.ones(len(x))])
 
-    a, fa, b, fb = (part[rows, columns + k] for k in (0, 1) for part in (grid, excess))
+    a, b = grid[rows, columns], grid[rows, columns + 1]
+    fa, fb = excess[rows, columns], excess[rows, columns + 1]
     with np.errstate(all="ignore"):
-        roots = narrow(sides, np.arange(len(rows)), a, fa, b, fb)
+        roots = bracketed_root(sides, np.arange(len(rows)), a, fa, b, fb)
     for i in np.flatnonzero(~np.isnan(roots)):
         found[owners[i]].append(Crossing(float(roots[i]), bool(rising[i])))
-    return {
-        name: sorted(
-            crossings, key=lambda crossing: abs(crossing.value - limits_of(model, name).baseline)
-        )
-        for name, crossings in found.items()
-    }
+    for name, crossings in found.items():
+        baseline = limits_of(model, name).baseline
+        crossings.sort(key=lambda crossing: abs(crossing.value - baseline))
+    return found

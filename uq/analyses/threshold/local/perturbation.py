@@ -27,6 +27,8 @@ class Horizon:
 
 
 class Nudged:
+    """One output as a function of any single parameter, with the others at the baseline."""
+
     def __init__(
         self, model: Model, output: Expr, horizon: Horizon | None = None, moved: Sequence[str] = ()
     ) -> None:
@@ -44,7 +46,7 @@ class Nudged:
         return float(runs.values[0, 0]), [*runs.failures(), *(+runs.doubts)]
 
     def __call__(self, names: Sequence[str], values: Array) -> Array:
-        """The output with names[i] set to each of values[i], and the rest at the baseline."""
+        """The output with names[i] set to each of values[i]. Both arrays are (names, points)."""
         found = np.empty(values.shape)
         # Each name needs a column as long as all the runs, so many are taken a few at a time.
         for at in range(0, len(names), _NAMES_AT_ONCE):
