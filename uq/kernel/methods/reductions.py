@@ -14,7 +14,7 @@ from uq.kernel.ir.program import Stores
 from uq.kernel.methods.dense_output import bernstein_coefficients
 from uq.kernel.methods.error_norm import interpolation_errors, quadrature_error
 from uq.kernel.methods.step import Estimates, Step
-from uq.kernel.passes.equations import Equations, Reduction
+from uq.kernel.passes.equations import Equations, RunningOutput
 from uq.kernel.runtime import layout
 from uq.kernel.system import PLATEAU as PLATEAU
 
@@ -42,7 +42,7 @@ def update_reductions(equations: Equations, step: Step) -> ReductionUpdates:
     return updates
 
 
-def _update_integral(step: Step, integral: Reduction, updates: ReductionUpdates) -> None:
+def _update_integral(step: Step, integral: RunningOutput, updates: ReductionUpdates) -> None:
     value, so_far, inside = integral.value, integral.rows[layout.SUM], less(0, integral.in_window)
     gain = _nan_across_pole(step, value, step.quadrature(value)[0])
     new = updates.stores[so_far] = pick(inside, so_far + gain, so_far)
@@ -50,7 +50,7 @@ def _update_integral(step: Step, integral: Reduction, updates: ReductionUpdates)
     updates.errors.append(quadrature_error(step, value, tolerance, inside))
 
 
-def _update_peak(step: Step, peak: Reduction, updates: ReductionUpdates) -> None:
+def _update_peak(step: Step, peak: RunningOutput, updates: ReductionUpdates) -> None:
     rows, inside = peak.rows, less(0, peak.in_window)
     best, time = rows[layout.BEST], rows[layout.BEST_TIME]
     values = step.evenly_spaced(peak.value)

@@ -32,7 +32,7 @@ _MOST_LITERALS = 100
 
 
 @dataclass(frozen=True)
-class Reduction:
+class RunningOutput:
     """A peak, an integral or a tally."""
 
     value: Expr
@@ -206,7 +206,7 @@ class Equations:
 
     def _set_reductions(self, held_values: list[Expr], windows: list[Expr]) -> None:
         rows = self._peak_rows + self._integral_rows + self._tally_rows
-        reductions = list(map(Reduction, self.surfaces.in_step(held_values), windows, rows))
+        reductions = list(map(RunningOutput, self.surfaces.in_step(held_values), windows, rows))
         peaks, tallies = len(self._peak_rows), len(rows) - len(self._tally_rows)
         self.peaks, self.integrals = reductions[:peaks], reductions[peaks:tallies]
         self.tallies = reductions[tallies:]
