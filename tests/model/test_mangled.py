@@ -11,7 +11,7 @@ from tests.support import from_text
 from uq.formats.language.document import given as document
 from uq.model.reader import read_model
 
-SOUND = """infected = ["I"]
+VALID = """infected = ["I"]
 show = ["I", "lambda[b]"]
 equations = '''
 N[g] = S[g] + I[g]
@@ -45,7 +45,7 @@ when = "sum(I) > 1"
 do = "beta = 0"
 at_start = false
 """
-WORDS = re.findall(r"""\w+|'''|\s+|.""", SOUND)
+WORDS = re.findall(r"""\w+|'''|\s+|.""", VALID)
 ODD = ["", "0", "-1", "1e308", "nan", "[]", "{}", "true", '""', "2020-01-01", "t", ":", "(0)", "β"]
 VALUES = st.recursive(
     st.sampled_from([0, -1, 2.5, 1e308, True, None, "", "g", "a", "I", "t", "1/0", "C", "x = 1"]),
@@ -76,7 +76,7 @@ def paths(data, path=()):
             yield from paths(value, (*path, key))
 
 
-DATA = from_text(SOUND).written
+DATA = from_text(VALID).written
 EDITS = st.tuples(st.integers(0, len(WORDS) - 1), st.sampled_from(sorted({*WORDS, *ODD})))
 
 
