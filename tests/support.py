@@ -12,9 +12,13 @@ import pandas as pd
 import pytest
 
 import uq
+from uq.analyses.registry import ANALYSES
 from uq.formats.language.document import parse_document
 from uq.formats.language.source import Source
 from uq.model.reader import read_model
+from uq.output.contents import Contents
+from uq.output.manifest import Manifest
+from uq.study.reader import read_study
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"
@@ -107,3 +111,11 @@ def output_of(process):
     out, errors = process.communicate(timeout=300)
     assert process.returncode == 0, errors
     return out
+
+
+def checked_study(document, to_run=True):
+    return read_study(document, ANALYSES, to_run)
+
+
+def contents_of(results):
+    return Contents(Manifest.from_json(results.manifest), results.tables)

@@ -5,8 +5,8 @@ import pytest
 
 import uq
 from tests.support import ROOT, output_of, start_python
-from uq.pipeline.identity import study_fingerprint
-from uq.pipeline.run import load_study
+from uq.api.studies import load_study
+from uq.study.identity import study_fingerprint
 
 STUDIES = sorted((ROOT / "experiments").glob("*.toml"))
 

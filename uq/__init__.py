@@ -10,24 +10,23 @@ from uq.errors import InputError, UqWarning
 from uq.version import __version__
 
 if TYPE_CHECKING:
+    from uq.analyses.bifurcation.figures import plot_bifurcation
+    from uq.analyses.bifurcation.tables import Bifurcation
+    from uq.analyses.indices.over_time import plot_over_time
+    from uq.analyses.morris.figures import plot_morris
+    from uq.analyses.prcc.figures import plot_tornado
+    from uq.analyses.sobol.figures import plot_sobol
+    from uq.analyses.sweep.figures import plot_sweep
+    from uq.analyses.threshold.figures import plot_elasticities
+    from uq.analyses.trajectories.figures import plot_trajectories
+    from uq.analyses.uncertainty.figures import plot_fan
     from uq.api.calls import evaluate, r0, simulate
-    from uq.figures.bifurcation import plot_bifurcation
-    from uq.figures.elasticities import plot_elasticities
-    from uq.figures.indices import plot_morris, plot_sobol
-    from uq.figures.over_time import plot_over_time
-    from uq.figures.sweep import plot_sweep
-    from uq.figures.tornado import plot_tornado
-    from uq.figures.trajectories import plot_trajectories
-    from uq.figures.uncertainty import plot_fan
+    from uq.api.external import analyze, prcc, salib_problem, sample
+    from uq.api.results import Results, load_results
+    from uq.api.studies import redraw, run
+    from uq.api.theory import bifurcation, elasticities, equilibria
     from uq.model.library import load_model
     from uq.model.model import Model
-    from uq.pipeline.bifurcation import Bifurcation
-    from uq.pipeline.external import analyze, prcc, salib_problem, sample
-    from uq.pipeline.run import run
-    from uq.pipeline.theory import bifurcation, elasticities, equilibria
-    from uq.pipeline.writing import redraw
-    from uq.results.folder import load_results
-    from uq.results.results import Results
 
 __all__ = [
     "Bifurcation",
@@ -63,31 +62,31 @@ __all__ = [
 
 # Each name is imported on first use, so that `import uq` and `uq --help` cost nothing.
 _HOMES = {
-    "Bifurcation": "pipeline.bifurcation",
+    "Bifurcation": "analyses.bifurcation.tables",
     "Model": "model.model",
-    "Results": "results.results",
-    "analyze": "pipeline.external",
-    "bifurcation": "pipeline.theory",
-    "elasticities": "pipeline.theory",
-    "equilibria": "pipeline.theory",
+    "Results": "api.results",
+    "analyze": "api.external",
+    "bifurcation": "api.theory",
+    "elasticities": "api.theory",
+    "equilibria": "api.theory",
     "evaluate": "api.calls",
     "load_model": "model.library",
-    "load_results": "results.folder",
-    "plot_bifurcation": "figures.bifurcation",
-    "plot_elasticities": "figures.elasticities",
-    "plot_fan": "figures.uncertainty",
-    "plot_morris": "figures.indices",
-    "plot_over_time": "figures.over_time",
-    "plot_sobol": "figures.indices",
-    "plot_sweep": "figures.sweep",
-    "plot_tornado": "figures.tornado",
-    "plot_trajectories": "figures.trajectories",
-    "prcc": "pipeline.external",
+    "load_results": "api.results",
+    "plot_bifurcation": "analyses.bifurcation.figures",
+    "plot_elasticities": "analyses.threshold.figures",
+    "plot_fan": "analyses.uncertainty.figures",
+    "plot_morris": "analyses.morris.figures",
+    "plot_over_time": "analyses.indices.over_time",
+    "plot_sobol": "analyses.sobol.figures",
+    "plot_sweep": "analyses.sweep.figures",
+    "plot_tornado": "analyses.prcc.figures",
+    "plot_trajectories": "analyses.trajectories.figures",
+    "prcc": "api.external",
     "r0": "api.calls",
-    "redraw": "pipeline.writing",
-    "run": "pipeline.run",
-    "salib_problem": "pipeline.external",
-    "sample": "pipeline.external",
+    "redraw": "api.studies",
+    "run": "api.studies",
+    "salib_problem": "api.external",
+    "sample": "api.external",
     "simulate": "api.calls",
 }
 

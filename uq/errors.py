@@ -78,7 +78,7 @@ class Stopped(RuntimeError):
     """The input was valid, but the runs could not be finished."""
 
 
-class Displaced(Stopped):
+class FolderTakenOver(Stopped):
     """Another run has taken over the result folder that this run was writing to."""
 
 

@@ -13,12 +13,14 @@ from tables import read_options, save
 from workloads import HERE
 
 import uq
-from uq.analysis.designs import analyse_design
-from uq.analysis.findings import Findings
-from uq.execution.local import local_workers
-from uq.execution.resources import one_thread_of_blas
-from uq.execution.schedule import Shard, batches_of
-from uq.pipeline.run import load_study
+from uq.api.studies import load_study
+from uq.runs.local import local_workers
+from uq.runs.resources import one_thread_of_blas
+from uq.runs.sample import stored_sample
+from uq.runs.schedule import Shard, batches_of
+from uq.study.analysing import analyse
+from uq.study.checkpoints import Checkpoints
+from uq.study.context import Context
 
 HPV = {"model": "hpv_vaccination", "seed": 1, "t_end": 50, "vary": {"*": "±50%"}}
 
@@ -32,12 +34,13 @@ def seconds(work, *arguments, **options):
 def sobol_over_time(n, points, folder):
     """On one core. uq's time includes reading the runs from disk, and its diagnostics."""
     study = load_study(HPV | {"outputs": {"I": f"series(I, {points + 1})"}, "sobol": {"n": n}})
-    (batch,) = batches_of(study, "", folder / "sobol", Shard())
+    (batch,) = batches_of(study.plan, study.designs, None, "", folder / "sobol", Shard())
     batch.fill(1, local_workers(1), lambda _: None)
     problem = {"num_vars": 12, "names": list(batch.design.inputs)}
     runs = batch.store.frame(True).iloc[:, -4:]
+    samples = {batch.label: stored_sample(batch, study.max_failed, seed=1, jobs=1)}
     with one_thread_of_blas():
-        ours = seconds(analyse_design, study, study.plan, batch.store, 1, 1, Findings())
+        ours = seconds(analyse, Context(study, 1, 1, Checkpoints(None), samples=samples))
         theirs = [seconds(sobol.analyze, problem, y.to_numpy(), False) for _, y in runs.items()]
     yield f"Sobol indices at {points} times, by uq", ours, "s"
     yield "the same by SALib, scaled from 4 times", points * np.median(theirs), "s"

@@ -14,10 +14,10 @@ import pytest
 
 import uq
 from tests.support import ROOT
+from uq.analyses.prcc.analysis import Prcc
 from uq.cli import output
 from uq.cli.main import main
-from uq.figures import gallery
-from uq.results.names import file_stem
+from uq.output.names import file_stem
 
 SAMPLE = ["sample", "s.toml"]
 
@@ -103,8 +103,7 @@ def test_files_that_are_printed_are_sound_in_any_locale(encoding):
 
 @pytest.mark.filterwarnings("ignore::uq.UqWarning")
 def test_scenarios_keep_their_names_in_file_names(tmp_path, monkeypatch):
-    monkeypatch.setattr(gallery, "_SOURCES", (gallery.sensitivity_plates,))
-    monkeypatch.setattr("uq.pipeline.external.analyse_given_data", lambda *_: None)
+    monkeypatch.setattr("uq.api.external.ANALYSES", [Prcc()])
     a, b = np.random.default_rng(0).random((2, 30))
     runs = pd.DataFrame({"a": a, "b": b, "y": a + b})
     table = pd.concat(runs.assign(scenario=name) for name in ("baseline", "北京", "上海"))

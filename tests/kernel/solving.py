@@ -39,10 +39,10 @@ class Run:
         self.dynamics = Dynamics(self.model, **parts)
 
     def __call__(self, t_end, draws=None, marks=(), times=None, rtol=1e-8, **tolerances):
-        """The solution. `final`, `at`, `words` and `doubts` then describe it too."""
+        """The solution. `final`, `at`, `words` and `warning_counts` then describe it too."""
         draws = {name: np.asarray(x, dtype=float) for name, x in (draws or {}).items()}
         count = max(map(len, draws.values()), default=1)
-        solution, doubts = self.dynamics.solve(
+        solution, warning_counts = self.dynamics.solve(
             *(self.model.resolve(draws), count, t_end, Tolerances(rtol, **tolerances)),
             *([*map(number, marks), number(t_end)], times),
         )
@@ -50,5 +50,5 @@ class Run:
         self.final = dict(zip(names, solution.marked[-1], strict=True))
         self.at = dict(zip(names, solution.marked[:-1].swapaxes(0, 1), strict=True))
         self.words = [STATUS_WORDS[status] for status in solution.status]
-        self.doubts = +doubts
+        self.warning_counts = +warning_counts
         return solution

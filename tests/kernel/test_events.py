@@ -94,7 +94,7 @@ def test_a_parameter_that_an_event_sets_moves_switches_and_derived_parameters():
     run = Run(equations, start, a=1, since=1e9, k=1, twice="2*k", x=0, y=0)
     run(100, {"a": [7, 50.5, 200]})
     assert_allclose(run.final["y"], [6e-4, 6e-4, 0], rtol=1e-8)
-    assert not run.doubts
+    assert not run.warning_counts
 
 
 @pytest.mark.parametrize(
@@ -127,11 +127,11 @@ def test_an_undefined_test_fails_the_draw_except_at_the_start():
 def test_draws_whose_events_change_order_are_counted():
     run = Run("x' = 0", event("x = 1", at="a"), event("x = 2", at=5, every=10), a=7, x=0)
     run(20, {"a": [6, 14, 4, 5, 16, 15]})
-    assert [(n, "another order" in doubt) for doubt, n in run.doubts.items()] == [(3, True)]
+    assert [(n, "another order" in doubt) for doubt, n in run.warning_counts.items()] == [(3, True)]
 
 
 def test_a_seeded_infection_has_not_grown_back():
     run = Run("I' = I", event("I = I + 1e-3", at=5), I=0)
     run(10, atol=1e-12)
     assert run.final["I"] == pytest.approx(1e-3 * np.exp(5))
-    assert not run.doubts
+    assert not run.warning_counts

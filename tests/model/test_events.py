@@ -23,7 +23,7 @@ def test_an_event_keeps_its_times_and_changes():
 
 def test_inputs_reach_a_state_through_events():
     found = with_events('at = "late"; do = "gamma = p"')
-    assert found.reach([found.symbols["I"]]) == set(found.inputs) - {"cap"}
+    assert found.upstream_inputs([found.symbols["I"]]) == set(found.inputs) - {"cap"}
 
 
 @pytest.mark.parametrize(

@@ -30,7 +30,7 @@ def test_a_solved_parameter_gives_the_declared_r0_in_every_draw():
     result = uq.evaluate(found, draws, {"b": "beta", "r": "ngm_R0"})
     assert result["b"].tolist() == pytest.approx(draws.R0 * (draws.gamma + 0.1), rel=1e-14)
     assert result["r"].tolist() == pytest.approx(draws.R0, rel=1e-14)
-    assert found.reach([BETA]) >= {"R0", "gamma", "mu"}
+    assert found.upstream_inputs([BETA]) >= {"R0", "gamma", "mu"}
 
 
 def test_a_given_value_wins_over_solving():
@@ -93,7 +93,7 @@ def test_a_seasonal_model_is_solved_with_time_frozen():
 
 
 def test_a_solved_parameter_does_not_rise_to_cancel_an_event():
-    assert BETA not in sis(more='[[events]]\nat = 1\ndo = "gamma = 1"').moving
+    assert BETA not in sis(more='[[events]]\nat = 1\ndo = "gamma = 1"').substitutions_in_run
 
 
 def test_equilibria_and_bifurcations_follow_a_solved_parameter():

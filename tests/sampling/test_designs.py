@@ -6,7 +6,7 @@ from SALib.sample import sobol
 from scipy import stats
 
 import uq
-from uq.sampling.designs import Saltelli
+from uq.analyses.sobol.design import SaltelliDesign
 from uq.sampling.distributions import uniform
 from uq.sampling.hypercube import large_hypercube, salib_hypercube, unit_problem
 
@@ -21,7 +21,7 @@ def test_the_fast_hypercube_has_the_bits_of_salibs(n, k, seed):
 @pytest.mark.parametrize("groups", ["abcd", "gbgh"])
 @pytest.mark.parametrize("seed", [0, 7])
 def test_the_sobol_design_has_the_bits_of_salibs_in_any_stretch(second_order, groups, seed):
-    design = Saltelli(dict.fromkeys("abcd", uniform(0, 1)), 16, tuple(groups), second_order)
+    design = SaltelliDesign(dict.fromkeys("abcd", uniform(0, 1)), 16, tuple(groups), second_order)
     problem = unit_problem(4) | {"groups": list(groups)}
     expected = sobol.sample(problem, 16, calc_second_order=second_order, seed=seed)
     points, cut = design.points(seed), 5 * design.stride

@@ -7,7 +7,7 @@ from scipy import stats
 
 import uq
 from tests.support import complaint, model
-from uq.pipeline.run import load_study
+from uq.api.studies import load_study
 
 SHARES = (np.arange(999) + 0.5) / 999
 MODEL = model("y = a + p", a=2, p="{ value = 0.5, bounds = [0, 1] }")

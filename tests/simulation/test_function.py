@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from tests.support import QUICK_FIGURES, complaint, model, run, said
-from uq.simulation.function import function_digest
+from uq.simulation.digest.first_release import function_digest
 
 STUDY = {"vary": {"a": [1, 2], "b": "±50%"}, "set": {"b": 2, "c": 5}, "prcc": {"n": 200}}
 

@@ -37,15 +37,15 @@ def test_with_one_infected_state_it_is_the_ratio_of_the_means():
     forcing = "b = beta*(1 + cos(2*pi*t/T)); g = gamma*(3 if mod(t, T) < T/100 else 1);"
     found = model(forcing + SIS, ["I"], beta=2, gamma=1, mu=0.1, T=1, S=1, I=0)
     draws = {"beta": [0, 0.3, 2, 5], "T": [1, 0.01, 365, 5000]}
-    r0, doubts = periodic(found, draws["T"], **draws)
+    r0, warning_counts = periodic(found, draws["T"], **draws)
     assert r0 == pytest.approx(np.array(draws["beta"]) / 1.12, rel=1e-8)
-    assert not doubts
+    assert not warning_counts
     assert periodic(found, 3)[0] == pytest.approx([2 / 1.12], rel=1e-8)
     assert periodic(found, 365, beta=[2], T=[365])[0] == r0[2]
 
-    r0, doubts = periodic(found, T=[1, 0.999], mu=[0.1, 0.1])
+    r0, warning_counts = periodic(found, T=[1, 0.999], mu=[0.1, 0.1])
     assert np.isnan(r0).tolist() == [False, True]
-    assert ["do not repeat" in doubt for doubt in doubts.elements()] == [True]
+    assert ["do not repeat" in doubt for doubt in warning_counts.elements()] == [True]
 
 
 def test_seasonal_seir_agrees_with_scipy():
@@ -120,12 +120,14 @@ def test_draws_with_no_periodic_r0_get_the_reason():
     found = model(
         "S' = r*S*(1 + sin(2*pi*t)) - S - b*S*I; I' = b*S*I - g*I", ["I"], r=1, b=2, g=1, S=1, I=0
     )
-    r0, doubts = periodic(found, r=[1, 1.1, 0.5, 1, 1], g=[1, 1, 1, -1, 1], b=[2, 2, 2, 2, -1])
+    r0, warning_counts = periodic(
+        found, r=[1, 1.1, 0.5, 1, 1], g=[1, 1, 1, -1, 1], b=[2, 2, 2, 2, -1]
+    )
     # S = exp((1 - cos(2 pi t))/(2 pi)), whose mean has a Bessel function.
     assert r0[0] == pytest.approx(2 * np.exp(0.5 / np.pi) * np.i0(0.5 / np.pi), rel=1e-7)
     assert np.isnan(r0[1:]).all()
     for reason in ["no cycle", "dies out", "would not die out", "negative entry"]:
-        assert sum(count for doubt, count in doubts.items() if reason in doubt) == 1
+        assert sum(count for doubt, count in warning_counts.items() if reason in doubt) == 1
 
 
 def test_a_closed_ageing_population_keeps_its_total_under_pulses():

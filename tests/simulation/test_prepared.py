@@ -7,11 +7,11 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from tests.support import model, model_text, value
+from tests.support import checked_study, model, model_text, value
 from uq.expr import graph
 from uq.formats.language import parser
 from uq.simulation.prepared import PreparedModel
-from uq.study.reader import read_study, study_document
+from uq.study.reader import study_document
 
 SIS = "S' = mu - beta*S*I + gamma*I - mu*S; I' = beta*S*I - (gamma + mu)*I"
 SEASONAL = SIS.replace("beta", "beta*(1 + 0.1*cos(2*pi*t/T))")
@@ -60,18 +60,9 @@ STUDIES = {
     "function": study(lambda draws: {"x": 2 * draws["days"]}, "x + days", t_end=None),
 }
 
-# These modules are handed expressions at each call, and put them in order themselves.
-WALKS_AT_EACH_CALL = (
-    "uq.kernel.",
-    "uq.numerics.",
-    "uq.model.r0.",
-    "uq.simulation.steady",
-    "uq.simulation.periodic",
-)
-
 
 def prepare(name):
-    found = read_study(study_document(STUDIES[name] | {"prcc": {}}))
+    found = checked_study(study_document(STUDIES[name] | {"prcc": {}}))
     return PreparedModel(found.plan, found.varied), list(found.varied)
 
 
@@ -111,7 +102,7 @@ def test_a_second_call_parses_nothing_and_walks_no_graph(name):
     first, again = values_of(prepared(draws, 3)), []
     reverse = {name: column[::-1] for name, column in draws.items()}
     found = modules_that_walk_or_parse(lambda: again.append(prepared(reverse, 3)))
-    assert not {module for module in found if not module.startswith(WALKS_AT_EACH_CALL)}
+    assert not found
     assert np.isfinite(first).all()
     np.testing.assert_array_equal(values_of(again[0])[..., ::-1], first)
 

@@ -9,7 +9,7 @@ import pytest
 
 import uq
 from tests.support import SIR, complaint, from_text, model, run, said, value
-from uq.pipeline.run import load_study
+from uq.api.studies import load_study
 
 SIS = "S' = I - b*(1 - u)*S*I; I' = b*(1 - u)*S*I - I"
 MODEL = model(SIS, "I", b=2, u="{ value = 0.1, bounds = [0, 1] }", S=0.99, I=0.01)

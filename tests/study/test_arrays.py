@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 
 import uq
-from tests.support import QUICK_FIGURES, complaint, from_text, model, run, said, value
-from uq.appearance import Appearance, appearing
-from uq.figures.gallery import all_plates
+from tests.support import QUICK_FIGURES, complaint, contents_of, from_text, model, run, said, value
+from uq.analyses.registry import ANALYSES
 from uq.model.factors import limits_of
-from uq.report.tables import parameter_table
+from uq.output.figures.appearance import Appearance, appearing
+from uq.output.figures.gallery import plan_figures
+from uq.output.report.tables import parameter_table
 
 STRATA = from_text("""
 equations = "y[g]' = -k[g]*m*y[g]"
@@ -110,9 +111,12 @@ def test_a_swept_array_is_a_factor_and_is_labelled_as_one():
     assert said(results.warnings, "[sweep.c] cov", "factor", 'write "cov[:]"')
     assert said(results.manifest["notes"], "[trajectories.t] cov", "factor")
     with appearing(Appearance()):
-        plates = {plate.name: plate for plate in all_plates(results, Appearance())}
-        assert plates["sweep_c_R0"].draw().get_xlabel() == "Factor on cov"
-        legend = plates["trajectories_t"].draw().legends[0]
+        figures = {
+            figure.name: figure
+            for figure in plan_figures(contents_of(results), ANALYSES, Appearance())
+        }
+        assert figures["sweep_c_R0"].draw().get_xlabel() == "Factor on cov"
+        legend = figures["trajectories_t"].draw().legends[0]
     assert legend.get_texts()[0].get_text() == "factor on cov = 0.5"
 
 
@@ -142,7 +146,7 @@ def test_a_slice_yields_to_an_element_and_moves_only_its_own_section():
     np.testing.assert_allclose(runs["R0"], 5 * runs["b"] * (2 - runs["cov[:]"] - runs["cov[H]"]))
     np.testing.assert_allclose(results.sweeps["b"]["R0"], [0.7, 1.4])
     pd.testing.assert_frame_equal(run(results.manifest["study"]).runs["prcc"], runs)
-    assert "cov[:]" in parameter_table(results.manifest)["parameter"].tolist()
+    assert "cov[:]" in parameter_table(contents_of(results))["parameter"].tolist()
 
 
 @pytest.mark.parametrize(

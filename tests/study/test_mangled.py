@@ -8,12 +8,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import uq
+from tests.support import checked_study
+from uq.api.studies import load_study
 from uq.cli.describe import describe_study
 from uq.formats.language.document import parse_document
 from uq.formats.language.source import Source
-from uq.pipeline.manifest import opening_manifest
-from uq.pipeline.run import load_study
-from uq.study.reader import read_study
+from uq.study.record import opening_manifest
 
 TEXT = """model = "hpv_protection"
 seed = 1
@@ -73,7 +73,7 @@ def describe(read, source):
     with contextlib.suppress(uq.InputError):
         study = read(source)
         assert describe_study(study)
-        assert opening_manifest(study, 1, "")["runs"].keys() == study.designs.keys()
+        assert list(opening_manifest(study, 1, "").runs) == [label.stem for label in study.designs]
 
 
 def test_the_study_that_is_mangled_is_sound():
@@ -100,4 +100,4 @@ def test_any_value_in_any_place(data):
 )
 def test_any_slip_of_the_keyboard(at, length, typed):
     text = TEXT[:at] + typed + TEXT[at + length :]
-    describe(lambda own: read_study(parse_document(Source("s.toml", own))), text)
+    describe(lambda own: checked_study(parse_document(Source("s.toml", own))), text)

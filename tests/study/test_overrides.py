@@ -6,8 +6,8 @@ from matplotlib.figure import Figure
 
 import uq
 from tests.support import from_text, model, run, said
+from uq.api.studies import load_study
 from uq.model.checks import model_warnings
-from uq.pipeline.run import load_study
 
 SIS = model(
     "S' = g*I - b*(1 - u)*S*I; I' = b*(1 - u)*S*I - g*I",

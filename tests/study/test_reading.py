@@ -3,7 +3,8 @@ import pytest
 
 import uq
 from tests.support import complaint, model
-from uq.pipeline.run import load_study
+from uq.api.studies import load_study
+from uq.runs.label import SectionLabel
 
 MODEL = model(
     "y' = -(a + b + c + d + e + f + p)*y",
@@ -136,6 +137,6 @@ def test_all_the_errors_of_a_study_file_come_with_their_lines(tmp_path):
 
 def test_a_grid_holds_round_numbers_with_the_last_input_fastest():
     axes = {"a": {"from": 0, "to": 1, "points": 11}, "b": np.array([5, 6]), "p": 0.5}
-    draws = study(sweep={"s": axes}).designs["sweep_s"].draws()
+    draws = study(sweep={"s": axes}).designs[SectionLabel("sweep", "s")].draws()
     assert draws["a"].tolist() == [i // 2 / 10 for i in range(22)]
     assert (draws["b"].tolist(), set(draws["p"])) == ([5, 6] * 11, {0.5})

@@ -26,13 +26,13 @@ from uq.simulation.chunks import count_jobs
 from uq.simulation.frames import as_columns, as_table
 from uq.simulation.named import NamedScope
 from uq.simulation.outputs import RESERVED, OutputScope
-from uq.simulation.plan import Plan
+from uq.simulation.plan import SimulationPlan
 from uq.simulation.prepared import PreparedModel
 from uq.simulation.runs import Runs
 from uq.simulation.settings import read_t_end, read_tolerances
 from uq.simulation.trajectories import trace
 from uq.study.grids import read_shown
-from uq.study.inputs import check_drawn, check_together
+from uq.study.settings.inputs import check_drawn, check_together
 
 ModelLike = Model | str | os.PathLike[str]
 Overrides = Mapping[str, float | str] | None
@@ -148,7 +148,7 @@ def evaluate(
     values = _read_outputs(scope, field, columns)
     tolerances, threads = _tolerances(rtol=rtol, atol=atol, solver=solver), count_jobs(jobs)
 
-    plan = Plan(with_factors(model, columns), values, t_end, tolerances)
+    plan = SimulationPlan(with_factors(model, columns), values, t_end, tolerances)
     prepared = PreparedModel(plan, columns, with_sizes=False)
     (runs,) = prepared(columns, len(table), jobs=threads).runs
     computes_r0 = any(node.op == NGM for node in ordered(values.values()))
@@ -208,7 +208,7 @@ def r0(model: ModelLike, overrides: Overrides = None) -> float:
     value = OutputScope(model, None, field.problems).output(field)
     field.problems.check()
     if declared:
-        (runs,) = PreparedModel(Plan(model, {"R0": value}))({}, 1).runs
+        (runs,) = PreparedModel(SimulationPlan(model, {"R0": value}))({}, 1).runs
         result = float(runs.values[0, 0])
     else:
         result = derive_r0(model).r0

@@ -10,12 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
+from uq.analyses.given_data.table import analyse_table
+from uq.analyses.registry import ANALYSES
+from uq.analyses.threshold.tabulate import analyse_threshold
+from uq.analyses.threshold.text import describe_threshold
 from uq.api.calls import simulation, with_overrides
-from uq.cli.describe import aligned, describe_model, describe_study
+from uq.api.external import draws_of
+from uq.api.studies import load_study, redraw
+from uq.cli.describe import describe_model, describe_study
 from uq.cli.output import print_toml, write_table
 from uq.cli.starter import write_starter
 from uq.cli.summary import summarise_results
-from uq.cli.threshold import describe_threshold
 from uq.errors import Place, printable, refuse
 from uq.formats.language.document import given, read_document
 from uq.kernel.system import Tolerances
@@ -23,14 +28,13 @@ from uq.model.checks import model_warnings
 from uq.model.library import bundled_models, find_model, is_sbml, load_model, open_model
 from uq.model.model import Model
 from uq.model.r0.baseline import r0_warnings
-from uq.pipeline.external import analyse_table, draws_of
-from uq.pipeline.run import Options, load_study, run_study
-from uq.pipeline.threshold import analyse_threshold
-from uq.pipeline.writing import redraw
-from uq.results.folder import MANIFEST
-from uq.results.results import Results
+from uq.output.contents import Contents
+from uq.output.folder import MANIFEST
+from uq.output.manifest import as_json_data
+from uq.output.text import aligned
 from uq.simulation.settings import read_t_end
 from uq.study.reader import is_study, read_study
+from uq.study.run import Options, run_study
 
 _MAX_POINTS = 10_000_000
 
@@ -45,11 +49,11 @@ def _report(warnings: Iterable[str], errors: Iterable[str] = (), notes: Iterable
             print(f"{kind}: {printable(message)}", file=sys.stderr)
 
 
-def _conclude(results: Results, quiet: bool = False) -> int:
-    _report(results.warnings, results.errors)
+def _conclude(contents: Contents, folder: Path, quiet: bool = False) -> int:
+    _report(contents.manifest.warnings, contents.manifest.errors)
     if not quiet:
-        _say(summarise_results(results))
-    return 1 if results.errors else 0
+        _say(summarise_results(contents, folder))
+    return 1 if contents.manifest.errors else 0
 
 
 def _run(options: Namespace) -> int:
@@ -58,13 +62,14 @@ def _run(options: Namespace) -> int:
         options.out or (path.parent if path.name == MANIFEST else Path("results", path.stem))
     )
     given_options = (options.jobs, options.scheduler, options.shard, options.fresh, options.quiet)
-    return _conclude(run_study(study, Options(folder, *given_options)), options.quiet)
+    contents, _ = run_study(study, Options(folder, *given_options))
+    return _conclude(contents, folder, options.quiet)
 
 
 def _redraw(options: Namespace) -> int:
     settings = {"format": options.format and options.format.split(","), "size": options.size}
     settings |= {"top": options.top, "labels": _pairs(options.label, "--label") or None}
-    page = redraw(options.folder, {key: own for key, own in settings.items() if own is not None})
+    page = redraw(options.folder, {key: x for key, x in settings.items() if x is not None})
     _say([f"The report is {page}"])
     return 0
 
@@ -72,15 +77,16 @@ def _redraw(options: Namespace) -> int:
 def _analyze(options: Namespace) -> int:
     outputs = [name.strip() for name in re.split(r",(?![^\[]*\])", options.outputs) if name.strip()]
     folder = Path(options.out or Path("results", Path(options.table).stem))
-    return _conclude(
-        analyse_table(options.table, outputs, folder, options.max_failed, options.fresh)
+    contents = analyse_table(
+        options.table, outputs, ANALYSES, folder, options.max_failed, options.fresh
     )
+    return _conclude(contents, folder)
 
 
 def _sample(options: Namespace) -> int:
-    table, warnings, notes = draws_of(options.study)
+    table, messages = draws_of(options.study)
     write_table(table.reset_index(), options.out)
-    _report(warnings, notes=notes)
+    _report(messages.warnings, notes=messages.notes)
     return 0
 
 
@@ -99,8 +105,8 @@ def _import(options: Namespace) -> int:
 
 def _check(options: Namespace) -> int:
     path = find_model(options.file, Path(), None, "model or study")
-    if not is_sbml(path) and is_study(root := read_document(path)):
-        study = read_study(root)
+    if not is_sbml(path) and is_study(root := read_document(path), ANALYSES):
+        study = read_study(root, ANALYSES)
         _say(describe_study(study))
         _report(study.warnings)
     else:
@@ -129,13 +135,13 @@ def _model(options: Namespace) -> Model:
 
 
 def _threshold(options: Namespace) -> int:
-    report = analyse_threshold(_model(options), {})
+    facts = analyse_threshold(_model(options), {}).facts
     if options.json:
-        print(json.dumps(report.facts, indent=2))
+        print(json.dumps(as_json_data(facts), indent=2))
     else:
-        _say(describe_threshold(report.facts))
-    _report(report.warnings, report.errors)
-    return 1 if report.errors else 0
+        _say(describe_threshold(facts))
+    _report(facts.warnings, facts.errors)
+    return 1 if facts.errors else 0
 
 
 def _simulate(options: Namespace) -> int:

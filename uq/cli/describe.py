@@ -4,49 +4,26 @@ import itertools
 from collections.abc import Mapping, Sequence
 
 from uq.errors import InputError, clipped, listing
-from uq.execution.resources import in_units, needs_of
 from uq.expr.graph import Expr
-from uq.expr.printing import format_number, show
+from uq.expr.printing import show
 from uq.formats.language.names import split_element
-from uq.model.model import Model
+from uq.model.model import Input, Model
 from uq.model.r0.baseline import derive_r0
-from uq.sampling.designs import Design, Fourier, Grid, Hypercube, Morris, Saltelli
+from uq.output.text import aligned, matrix_lines, shortened, titled
+from uq.study.resources import in_units, requirements
 from uq.study.study import Study
 
-_MOST_LINES, _MOST_INFECTED = 40, 12
-
-
-def aligned(rows: Sequence[Sequence[str]], indent: int = 2) -> list[str]:
-    widths = [min(40, max(map(len, column))) for column in zip(*rows, strict=True)]
-    padded = ([cell.ljust(w) for cell, w in zip(row, widths, strict=True) if w] for row in rows)
-    return [" " * indent + "  ".join(cells).rstrip() for cells in padded]
-
-
-def section(title: str, lines: list[str]) -> list[str]:
-    return ["", title, *lines] if lines else []
-
-
-def matrix_lines(title: str, names: list[str], matrix: list[list[float]]) -> list[str]:
-    rows = [[name, *(f"{x:.6g}" for x in row)] for name, row in zip(names, matrix, strict=True)]
-    return [f"  {title}:", *aligned([["", *names], *rows], indent=4)]
-
-
-def shortened(lines: list[str], most: int = _MOST_LINES) -> list[str]:
-    return (
-        lines
-        if len(lines) <= most
-        else [*lines[: most - 1], f"  and {len(lines) - most + 1:,} more"]
-    )
+_MAX_INFECTED = 12
 
 
 def _equations(model: Model) -> list[str]:
     """Of a large array, only the first and the last element."""
-    hidden = {name for own in model.arrays.values() if len(own) > 4 for name in own[1:-1]}
+    hidden = {name for names in model.arrays.values() if len(names) > 4 for name in names[1:-1]}
     lines = []
     for name, value in model.definitions.items():
         if name in model.series:
-            own = model.series[name]
-            lines.append(f"  {name}: data from t = {own.start:g} to {own.end:g}")
+            series = model.series[name]
+            lines.append(f"  {name}: data from t = {series.start:g} to {series.end:g}")
         elif name not in hidden:
             others = {other: n for other, n in model.names.items() if other is not value}
             lines.append(f"  {name} = {show(value, others)}")
@@ -69,7 +46,7 @@ def _events(model: Model) -> list[str]:
 
 
 def _notes(notes: Sequence[str]) -> list[str]:
-    return section("Notes", [f"  {note}" for note in notes])
+    return titled("Notes", [f"  {note}" for note in notes])
 
 
 def describe_model(model: Model) -> list[str]:
@@ -86,14 +63,12 @@ def _model(model: Model) -> list[str]:
     return [
         f"Model: {model.name} ({model.source})" if model.source else f"Model: {model.name}",
         "; ".join(facts),
-        *section("Axes", aligned([(axis.name, listing(axis.labels)) for axis in model.axes])),
-        *section("Equations", _equations(model)),
-        *section("Events", _events(model)),
-        *section("Parameters", _inputs(model, list(parameters))),
-        *section(
-            "Initial values", _inputs(model, [n for n in model.inputs if n not in parameters])
-        ),
-        *section("R0 by the next-generation matrix", _r0(model) if model.infected else []),
+        *titled("Axes", aligned([(axis.name, listing(axis.labels)) for axis in model.axes])),
+        *titled("Equations", _equations(model)),
+        *titled("Events", _events(model)),
+        *titled("Parameters", _inputs(model, list(parameters))),
+        *titled("Initial values", _inputs(model, [n for n in model.inputs if n not in parameters])),
+        *titled("R0 by the next-generation matrix", _r0(model) if model.infected else []),
     ]
 
 
@@ -101,27 +76,33 @@ def _inputs(model: Model, names: list[str]) -> list[str]:
     rows, matrices = [], []
     for name, elements in itertools.groupby(names, lambda name: split_element(name)[0]):
         inputs = [model.inputs[element] for element in model.arrays.get(name, elements)]
-        entry = inputs[0]
-        formula = "derived" if inputs[1:] else f"derived: {show(entry.formula)}"
-        details = [
-            f"solved from {entry.equation.text}"
-            if entry.equation
-            else any(i.derived for i in inputs) and formula,
-            entry.about,
-            entry.bounds_text != "[-inf, inf]" and f"bounds {entry.bounds_text}",
-            entry.fixed and "fixed",
-        ]
         shape = model.shapes.get(name, ())
         value = (
             "by " + ", ".join(axis.name for axis in shape)
             if shape
             else f"{model.baseline[name]:.12g}"
         )
-        rows.append((name, value, entry.unit, "; ".join(str(d) for d in details if d)))
+        rows.append((name, value, inputs[0].unit, _details(inputs)))
         matrices.append(_array_lines(model, name) if shape else [])
     return [
         line for row, below in zip(aligned(rows), matrices, strict=True) for line in [row, *below]
     ]
+
+
+def _details(inputs: Sequence[Input]) -> str:
+    """What there is to say of an input, or of the elements of an array."""
+    entry, details = inputs[0], []
+    if entry.equation:
+        details.append(f"solved from {entry.equation.text}")
+    elif any(element.derived for element in inputs):
+        details.append("derived" if len(inputs) > 1 else f"derived: {show(entry.formula)}")
+    if entry.about:
+        details.append(entry.about)
+    if entry.bounds_text != "[-inf, inf]":
+        details.append(f"bounds {entry.bounds_text}")
+    if entry.fixed:
+        details.append("fixed")
+    return "; ".join(details)
 
 
 def _array_lines(model: Model, name: str) -> list[str]:
@@ -146,7 +127,7 @@ def _r0(model: Model) -> list[str]:
     lines = shortened(lines, 9)
     if state:
         lines.append(f"  disease-free state: {state}")
-    if len(found.infected) <= _MOST_INFECTED:
+    if len(found.infected) <= _MAX_INFECTED:
         lines += matrix_lines("F", found.infected, found.F)
         lines += matrix_lines("V", found.infected, found.V)
     name = "ngm_R0" if "R0" in model.symbols else "R0"
@@ -155,50 +136,23 @@ def _r0(model: Model) -> list[str]:
     return [*lines, f"  {name} = {found.r0:.12g}"]
 
 
-def _grid(grid: Grid) -> str:
-    return "; ".join(
-        f"{name} = {', '.join(map(format_number, values))}"
-        if len(values) <= 6
-        else f"{name}: {len(values):,} values from {min(values):g} to {max(values):g}"
-        for name, values in grid.axes.items()
+def _analyses(study: Study) -> list[str]:
+    scenarios = len(study.plan.scenario_names)
+    return aligned(
+        [
+            (str(s.label), f"{s.runs * scenarios:,}" if s.runs else "", s.request.description)
+            for s in study.sections
+            if s.request.description is not None
+        ]
     )
 
 
-def _design(design: Design) -> str:
-    match design:
-        case Hypercube():
-            text = "Latin hypercube, with a dummy input" if design.dummy else "Latin hypercube"
-            return f"{text}; {listing(design.correlated)} correlated" if design.correlated else text
-        case Saltelli():
-            order = "second" if design.second_order else "first and total"
-            return f"{design.n:,} base rows; {order} order of {listing(design.groups, 8)}"
-        case Morris():
-            return f"{design.n:,} trajectories on {design.levels} levels"
-        case Fourier():
-            return f"{design.n:,} points on a curve for each input"
-    assert isinstance(design, Grid)
-    return _grid(design)
-
-
-def _analyses(study: Study) -> list[str]:
-    rows = [
-        (name.replace("_", ".", 1), design.size, _design(design))
-        for name, design in study.designs.items()
-    ]
-    for name, part in study.trajectories.items():
-        shown = f"{listing(part.show)} to t = {part.t_end:g}; {_grid(part.grid)}".rstrip("; ")
-        rows.append((f"trajectories.{name}", part.grid.size, shown))
-    for name, each in study.one_at_a_time.items():
-        changes = f"±{100 * each.share:g}% in {', '.join(each.parameters)}"
-        rows.append((f"one_at_a_time.{name}", each.size, changes))
-    rows += [(f"threshold.{name}".rstrip("."), 0, "") for name in study.thresholds]
-    for name, own in study.bifurcations.items():
-        span = f"{own.parameter} from {own.span[0]:g} to {own.span[1]:g}"
-        rows.append((f"bifurcation.{name}", 0, span))
-    if study.published:
-        rows.append(("published", 0, f"{len(study.published)} printed figures"))
-    scenarios = len(study.plan.scenario_names)
-    return aligned([(name, f"{n * scenarios:,}" if n else "", text) for name, n, text in rows])
+def _definitions(study: Study) -> list[str]:
+    """The names that sections define, under the key of each section."""
+    lines = []
+    for s in study.sections:
+        lines += titled(str(s.label).capitalize(), aligned(list(s.request.definitions.items())))
+    return lines
 
 
 def _changes(changes: Mapping[str, Expr]) -> str:
@@ -206,8 +160,8 @@ def _changes(changes: Mapping[str, Expr]) -> str:
 
 
 def describe_study(study: Study) -> list[str]:
-    plan, needs = study.plan, needs_of(study)
-    varied = [(name, own.written("{:.6g}".format)) for name, own in study.varied.items()]
+    plan, needs = study.plan, requirements(study)
+    varied = [(name, d.written("{:.6g}".format)) for name, d in study.varied.items()]
     start = []
     if plan.start:
         origin = f"a burn-in of {plan.start.burn_in:g}" if plan.start.burn_in else "the equilibrium"
@@ -219,15 +173,13 @@ def describe_study(study: Study) -> list[str]:
     span = f"; t_end {plan.t_end:g}" if plan.t_end else ""
     return [
         *_model(study.model),
-        *section("Parameter table", aligned(list(study.readings.items()))),
-        *section("Varied inputs", aligned(varied)),
-        *section("Start", start),
-        *section("Scenarios", aligned([(n, _changes(own)) for n, own in plan.scenarios.items()])),
-        *section("Outputs", aligned(list(study.written.get("outputs", {}).items()))),
-        *section(
-            "Summary", aligned([(n, str(v)) for n, v in study.written.get("summary", {}).items()])
-        ),
-        *section("Analyses, and their runs", _analyses(study)),
+        *titled("Parameter table", aligned(list(study.readings.items()))),
+        *titled("Varied inputs", aligned(varied)),
+        *titled("Start", start),
+        *titled("Scenarios", aligned([(n, _changes(c)) for n, c in plan.scenarios.items()])),
+        *titled("Outputs", aligned(list(study.output_texts.items()))),
+        *_definitions(study),
+        *titled("Analyses, and their runs", _analyses(study)),
         *_notes(study.notes),
         "",
         f"{study.size:,} runs: about {in_units(needs.disk)} on disk, and {memory} of memory",

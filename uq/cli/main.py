@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from uq.errors import Displaced, InputError, Stopped, UqWarning, printable
+from uq.errors import FolderTakenOver, InputError, Stopped, UqWarning, printable
 from uq.version import __version__
 
 BAD_INPUT, _SIGNALLED, PIPE_CLOSED = 2, 128, 141
@@ -153,7 +153,7 @@ def _obey(options: argparse.Namespace) -> int:
         return 1
     except Stopped as error:
         # A run that has lost its folder has nothing there to resume.
-        advice = [] if isinstance(error, Displaced) else resuming
+        advice = [] if isinstance(error, FolderTakenOver) else resuming
         print(f"error: {error}", *advice, sep="\n", file=sys.stderr)
         return 1
     except KeyboardInterrupt as stop:

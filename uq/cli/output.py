@@ -12,7 +12,7 @@ import pandas as pd
 
 from uq.errors import Place, refuse
 from uq.files import draft_in
-from uq.results.tables import write_csv
+from uq.output.tables import write_csv
 
 _DESCRIPTORS = ("/dev/std", "/dev/fd/", "/proc/")
 

@@ -6,6 +6,7 @@ gives NaN or infinity, without a warning.
 """
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import lru_cache
 from operator import itemgetter
 from typing import Any
 
@@ -111,6 +112,17 @@ class Function:
     def __call__(self, arguments: Array) -> Array:
         """From an array (arguments, ...) to an array (roots, ...)."""
         return self.rows(dict(zip(self.arguments, arguments, strict=True)), *arguments.shape[1:])
+
+
+@lru_cache(maxsize=256)
+def cached_function(*roots: Expr) -> Function:
+    """The `Function` of these roots, for code that is handed the same ones at each call.
+
+    The caller supplies every node that is not an operation, such as an R0.
+    """
+    return Function(
+        roots, [node for node in ordered(roots) if node.args and node.op not in OPERATIONS]
+    )
 
 
 def compute(roots: Iterable[Expr], known: Values) -> list[Value]:

@@ -7,12 +7,12 @@ needed, hands arrays to the compiled driver, and unpacks what the driver wrote.
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.expr.evaluator import Value, Values, compute
+from uq.expr.evaluator import Value, Values, cached_function
 from uq.expr.graph import TIME, ZERO, Expr, ordered
 from uq.expr.operations import JUMPS, KINKS, Array
 from uq.kernel.codegen.compiler import Kernel, compile_driver, compile_programs
@@ -171,8 +171,7 @@ class Solver:
             TooDense: The implicit method was asked for by name, and the system is too dense.
         """
         if self._stays_positive(known, initial, tolerances):
-            unchecked = solver_for(replace(self.system, compartments=()))
-            return unchecked(known, initial, draws, t_end, tolerances, marks, times, origin)
+            return self._unchecked(known, initial, draws, t_end, tolerances, marks, times, origin)
         system, method = self.system, self.method(tolerances)
         timetable = Timetable.of(system.jumps, known)
         schedule = self._schedule(compact_rows(marks, known), times, timetable, t_end)
@@ -202,13 +201,18 @@ class Solver:
             stiff &= implicit is not None
         return self._solution(task, method, t_end, stiff)
 
+    @cached_property
+    def _unchecked(self) -> "Solver":
+        """The solver whose steps do not look for negative states."""
+        return solver_for(replace(self.system, compartments=()))
+
     def _stays_positive(
         self, known: Values, initial: Sequence[Value], tolerances: Tolerances
     ) -> bool:
         """Whether the steps need not look for negative states. Stops and the end always do."""
         if self._positivity is None or tolerances.rtol > _LOOSE_RTOL:
             return False
-        values = [*compute(self._positivity, known), *initial]
+        values = [*cached_function(*self._positivity).values(known), *initial]
         return not any((value < 0).any() for value in map(np.asarray, values))
 
     def _schedule(
@@ -285,7 +289,7 @@ class Solver:
         )
         if np.isinf(scale).any():  # All states start empty: use what flows in, or else 1.
             start = {**known, **dict(zip(system.states, initial, strict=True)), TIME: np.float64(0)}
-            inflow = _least_size(compute(system.rates, start))
+            inflow = _least_size(cached_function(*system.rates).values(start))
             scale = np.where(np.isinf(scale), np.minimum(1, inflow * t_end), scale)
         return scale
 
@@ -347,7 +351,7 @@ def _run(compiled: CompiledMethod, task: _Task, draws: Integers) -> None:
     """Solve the draws with these indices, and write their columns of `task.out`."""
     kernel = compiled.kernel
     commons, work = _allocate(kernel, -min([0, *compiled.constants.values()]))
-    constants = compute(compiled.constants, task.known)
+    constants = cached_function(*compiled.constants).values(task.known)
     # What all draws share is written once. The driver reads the rest from the caller's arrays.
     by_draw = dict(enumerate(task.initial, start=compiled.dimensions.first_state))
     for row, value in [

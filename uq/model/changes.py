@@ -91,7 +91,7 @@ def without_idle_forcing(model: Model) -> Model:
     """
     forced = set(labels((rate for rate in model.rates.values() if rate.has_time), "input"))
     zeros = [name for name in model.independent if model.baseline[name] == 0]
-    for name in [name for name in zeros if name in forced and name not in model.held]:
+    for name in [name for name in zeros if name in forced and name not in model.event_parameters]:
         zero = {input_symbol(name): ZERO}
         timed = [node for node in ordered(model.rates.values()) if node.has_time]
         if not all(node.has_time for node in rewrite(timed, zero)):

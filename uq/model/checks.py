@@ -37,7 +37,7 @@ def _check_solved_inputs(model: Model, problems: Problems) -> None:
         entry = model.inputs[name]
         assert entry.equation is not None
         try:
-            method = next_generation(model) if entry.equation.thresholds else None
+            method = next_generation(model) if entry.equation.r0_nodes else None
         except InputError as error:
             problems.add(entry.place, error.problems[0].cause, error.problems[0].remedy)
             return
@@ -58,7 +58,7 @@ def _no_root(model: Model, name: str) -> tuple[str, str]:
     """The cause and the remedy for a solved input that has no value."""
     unknown = model.unknowns[name]
     cause = f"no value of '{name}' was found that gives {unknown.equation.text}"
-    if unknown.thresholds:
+    if unknown.r0_nodes:
         fault = int(next_generation(model)(model.unsolved.resolve({}), 1).fault[0])
         if fault:
             return f"{cause}: {FAULTS[fault - 1][0]}", FAULTS[fault - 1][1]
@@ -66,7 +66,7 @@ def _no_root(model: Model, name: str) -> tuple[str, str]:
         f"Check that one exists within its bounds, {model.inputs[name].bounds_text}. A first "
         "guess may help, as value = 0.1."
     )
-    return cause, f"{remedy} It keeps the sign of that guess." if unknown.thresholds else remedy
+    return cause, f"{remedy} It keeps the sign of that guess." if unknown.r0_nodes else remedy
 
 
 def _check_baseline(model: Model, problems: Problems) -> None:
@@ -98,7 +98,7 @@ def _check_event_times(model: Model, problems: Problems) -> None:
     for event in model.events:
         times = [*event.at, event.every] if event.every else event.at
         values = [float(value) for value in compute(times, known)]
-        if moving := [node.label for node in ordered(times) if node in model.moving]:
+        if moving := [node.label for node in ordered(times) if node in model.substitutions_in_run]:
             cause = f"the time of this event uses '{moving[0]}', which events change"
             problems.add(event.place, cause, f'Write when = "t >= {moving[0]}" instead.')
         elif early := [time for time in values[: len(event.at)] if not time >= 0]:
@@ -132,7 +132,7 @@ def unused_parameters(model: Model, elsewhere: Iterable[Expr] = ()) -> list[str]
     return [name for name in arrays if name not in used]
 
 
-def unused_remarks(model: Model, elsewhere: Iterable[Expr] = ()) -> list[str]:
+def unused_parameter_notes(model: Model, elsewhere: Iterable[Expr] = ()) -> list[str]:
     """Name the unused parameters. `elsewhere` are a study's expressions, which may use some."""
     if not model.has_equations or not (names := unused_parameters(model, elsewhere)):
         return []
@@ -150,4 +150,4 @@ def value_warnings(model: Model) -> list[str]:
 
 def model_warnings(model: Model) -> list[str]:
     """The warnings of a model that is checked alone. A study only notes an unused parameter."""
-    return value_warnings(model) + unused_remarks(model)
+    return value_warnings(model) + unused_parameter_notes(model)

@@ -11,8 +11,8 @@ from uq.formats.language.names import split_element
 from uq.formats.language.syntax import Statement
 from uq.model.axes import elements
 from uq.model.flattening import flatten
-from uq.model.functions import truth
 from uq.model.model import Event
+from uq.model.operators import truth
 from uq.model.scope import Scope
 
 MAX_EVENTS = 1000

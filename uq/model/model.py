@@ -239,22 +239,22 @@ class Model:
         return {name: uses[name] for name in TopologicalSorter(uses).static_order()}
 
     @cached_property
-    def held(self) -> list[str]:
+    def event_parameters(self) -> list[str]:
         """The parameters that events set. In a run, each is a state whose rate is zero."""
         targets = {target for event in self.events for target, _ in event.changes}
         return [name for name in self.inputs if input_symbol(name) in targets]
 
     @cached_property
-    def moving(self) -> dict[Expr, Expr]:
+    def substitutions_in_run(self) -> dict[Expr, Expr]:
         """The expression that replaces a parameter in a run, if events change its value.
 
         For a parameter that events set, that is its state. For one that is derived from such a
         parameter, it is its formula in terms of those states.
         """
-        found = {input_symbol(name): state_symbol(name) for name in self.held}
+        found = {input_symbol(name): state_symbol(name) for name in self.event_parameters}
         for name, used in self.uses.items():
             follows = not name.endswith("(0)") and any(input_symbol(u) in found for u in used)
-            if follows and name not in self.held and name not in self.solved:
+            if follows and name not in self.event_parameters and name not in self.solved:
                 found[input_symbol(name)] = substitute(self.inputs[name].formula, found)
         return found
 
@@ -263,15 +263,17 @@ class Model:
         """The states and parameters that repeating events change, directly or through others."""
         found = {target for event in self.events if event.every for target, _ in event.changes}
         for name, used in self.uses.items():
-            if input_symbol(name) in self.moving and found.intersection(map(input_symbol, used)):
+            if input_symbol(name) in self.substitutions_in_run and found.intersection(
+                map(input_symbol, used)
+            ):
                 found.add(input_symbol(name))
         return found
 
     def in_run(self, expressions: Iterable[Expr]) -> list[Expr]:
         """The expressions as they are in the course of a run, where events change parameters."""
-        return rewrite(expressions, self.moving)
+        return rewrite(expressions, self.substitutions_in_run)
 
-    def reach(self, expressions: Iterable[Expr]) -> set[str]:
+    def upstream_inputs(self, expressions: Iterable[Expr]) -> set[str]:
         """The inputs that some expressions depend on, through equations, events and formulas."""
         causes: dict[Expr, list[Expr]] = {}
         for event in self.events:
@@ -292,7 +294,7 @@ class Model:
                     pending.append(input_symbol(node.label))
         return {node.label for node in reached if node.op == "input"}
 
-    def feeding(self, states: Iterable[str]) -> list[str]:
+    def upstream_states(self, states: Iterable[str]) -> list[str]:
         """These states, and all that their rates depend on, in the model's order."""
         reached: set[Expr] = set()
         pending = list(map(state_symbol, states))

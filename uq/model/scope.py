@@ -28,8 +28,8 @@ from uq.formats.language.syntax import (
     Prefix,
 )
 from uq.model.axes import along, element, require_axis
-from uq.model.functions import SIGNATURES, Signature, both, chain, compare, either, truth
 from uq.model.indexing import AGGREGATES, CachedAggregate, Indexing
+from uq.model.operators import SIGNATURES, Signature, both, chain, compare, either, truth
 
 _BUILT_IN = {"t": TIME, "pi": number(math.pi)}
 _LEFT_OUT = make("left out")

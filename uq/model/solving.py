@@ -26,7 +26,7 @@ class Equation:
     text: str
 
     @property
-    def thresholds(self) -> list[Expr]:
+    def r0_nodes(self) -> list[Expr]:
         return [node for node in ordered(self.sides) if node.op == NGM]
 
 
@@ -49,8 +49,8 @@ class Unknown:
         self, name: str, equation: Equation, model: Epidemic, formulas: Mapping[str, Expr]
     ) -> None:
         self.name, self.equation, self.model = name, equation, model
-        self.thresholds = equation.thresholds
-        method = next_generation(model) if self.thresholds else None
+        self.r0_nodes = equation.r0_nodes
+        method = next_generation(model) if self.r0_nodes else None
         used = set(labels([*equation.sides, *(method.needs if method else [])], "input"))
         for other in reversed(list(formulas)):
             if other in used:
@@ -63,15 +63,17 @@ class Unknown:
         self.needs = sorted(used - {name, *self.followers})
 
         self._next_generation = method
-        self._sides = Function(equation.sides, self.thresholds)
-        self._r0_times = {node: Function(node.args, self.thresholds) for node in self.thresholds}
+        self._sides = Function(equation.sides, self.r0_nodes)
+        self._r0_times = {node: Function(node.args, self.r0_nodes) for node in self.r0_nodes}
         # If no trial value can move the disease-free state, it is found once and then reused.
         self._has_fixed_equilibrium = False
         if method:
             moving = {TIME, *map(input_symbol, [name, *self.followers])}
-            self._has_fixed_equilibrium = moving.isdisjoint(ordered([*method.flows, *method.start]))
+            self._has_fixed_equilibrium = moving.isdisjoint(
+                ordered([*method.free_rates, *method.start])
+            )
         # The search first supposes that left/right goes as this power of the parameter.
-        on_left = {input_symbol(name), *self.thresholds}.intersection(ordered(equation.sides[:1]))
+        on_left = {input_symbol(name), *self.r0_nodes}.intersection(ordered(equation.sides[:1]))
         self._power = 1.0 if on_left else -1.0
 
     def solve(
@@ -102,6 +104,6 @@ class Unknown:
             return self._sides.rows(point, len(x))
 
         # A rate that must be negative to give an R0 is no answer, unless its bounds allow that.
-        any_sign = not self.thresholds or -np.inf < bounds[0] < 0
+        any_sign = not self.r0_nodes or -np.inf < bounds[0] < 0
         roots = find_roots(sides, start, bounds, self._power, any_sign)
         return roots if shape else np.float64(roots[0])

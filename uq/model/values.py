@@ -20,8 +20,8 @@ from uq.expr.graph import (
 from uq.formats.language.document import Field
 from uq.formats.language.names import ascii_name, initial_name
 from uq.formats.language.parser import parse_expression
-from uq.formats.tables.labels import Dimension
 from uq.formats.tables.matrix import read_matrix
+from uq.formats.tables.matrix.labels import Dimension
 from uq.formats.tables.source import KEYS
 from uq.formats.tables.times import Calendar
 from uq.model.axes import MAX_AXES, Axis, Slot, along, element, require_axis, selected, signature

@@ -1,7 +1,8 @@
 """The linear stability of an equilibrium, from its Jacobian.
 
-`judge` examines one Jacobian by its eigenvalues and, independently, by the Routh-Hurwitz criterion.
-The two tests at the end are sufficient conditions, which spare many draws their eigenvalues.
+`linear_stability` examines one Jacobian by its eigenvalues and, independently, by the Routh-Hurwitz
+criterion. The two tests at the end are sufficient conditions, which spare many draws their
+eigenvalues.
 """
 
 from contextlib import suppress
@@ -68,7 +69,7 @@ def real_parts(matrix: Array, sizes: Array) -> Array:
     return np.where(np.abs(eigenvalues.real) > tolerance, eigenvalues.real, 0)
 
 
-def judge(matrix: Array, sizes: Array | None = None) -> Stability:
+def linear_stability(matrix: Array, sizes: Array | None = None) -> Stability:
     """The stability of a Jacobian (n, n). `sizes` are as for `real_parts`."""
     sizes = np.abs(matrix) if sizes is None else sizes
     # A Jacobian at the boundary is taken with tiny numbers in place of zeros. Their traces would

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from uq.expr.calculus import is_linear_in_states
-from uq.expr.evaluator import Values, compute_rows
+from uq.expr.evaluator import Values, cached_function
 from uq.expr.graph import ONE, Expr, state_symbol, substitute
 from uq.expr.terms import Term, TooManyTerms, multiply_out
 from uq.numerics.linalg import Mask
@@ -37,6 +37,6 @@ def rate_constants(rates: Mapping[str, Expr]) -> list[Expr]:
 
 def are_too_far_apart(constants: Sequence[Expr], known: Values, count: int) -> Mask:
     """For each draw, whether the largest rate constant is over MAX_RATIO times the least."""
-    sizes = np.abs(compute_rows(constants, known, count))
+    sizes = np.abs(cached_function(*constants).rows(known, count))
     slowest = np.where(sizes > 0, sizes, np.inf).min(axis=0, initial=np.inf)
     return np.asarray(sizes.max(axis=0, initial=0) / MAX_RATIO > slowest)

@@ -1,30 +1,48 @@
-"""Designs: which draws a method needs. Any stretch of one can be had alone, in any order."""
+"""Designs of experiments: the points at which a model is run.
 
+A design gives any range of its points alone, so chunks of it can be run in any order and on any
+machine. The general designs are here. A design that serves one method is in that method's folder.
+"""
+
+import hashlib
 import math
-import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from uq.expr.operations import Array
 from uq.sampling.distributions import Distribution, uniform
-from uq.sampling.hypercube import correlate, latin_hypercube, mid_ranks, unit_problem
+from uq.sampling.hypercube import correlate, latin_hypercube, mid_ranks
 
 DUMMY = "dummy"
+"""The name of an input that the model ignores. Its index shows the level of the noise."""
 Inputs = Mapping[str, Distribution | None]
 Points = Callable[[int, int], Array]
-"""The points (inputs, draws) from one draw up to another."""
+"""Gives the points from one draw up to another, as an array of (inputs, draws)."""
 
 
 def as_draws(inputs: Inputs, points: Array) -> dict[str, Array]:
-    """Points are shares of each input's distribution, or the values where it has none."""
-    pairs = zip(inputs.items(), points, strict=True)
-    return {name: own.quantiles(row) if own else row for (name, own), row in pairs}
+    """Each input's values. A point is a quantile level, or the value if it has no distribution."""
+    return {
+        name: distribution.quantiles(row) if distribution else row
+        for (name, distribution), row in zip(inputs.items(), points, strict=True)
+    }
+
+
+def points_of(array: Array) -> Points:
+    """The points of a design that is held whole, as an array of (inputs, draws)."""
+    return lambda start, stop: array[:, start:stop]
 
 
 class Design(ABC):
+    kind: ClassVar[str]
+    """A part of the key of stored runs. If it changed, earlier folders would lose their runs."""
+    stores_series: ClassVar[bool] = True
+    """Whether the runs record outputs over time, as well as scalar outputs."""
+
     @property
     @abstractmethod
     def inputs(self) -> Inputs: ...
@@ -40,11 +58,16 @@ class Design(ABC):
     @property
     @abstractmethod
     def layout(self) -> object:
-        """What decides each draw, besides the inputs and the seed."""
+        """Whatever decides the points, besides the inputs and the seed. Its repr is hashed."""
+
+    @property
+    def correlations(self) -> tuple[object, ...]:
+        """The dependence between the inputs, if any, for the study's fingerprint."""
+        return ()
 
     @property
     def stride(self) -> int:
-        """How many draws in a row belong together."""
+        """How many consecutive draws belong together. No chunk divides such a block."""
         return 1
 
     @property
@@ -54,7 +77,9 @@ class Design(ABC):
 
 
 @dataclass(frozen=True)
-class Sampled(Design, ABC):
+class RandomDesign(Design, ABC):
+    """n blocks of draws from the distributions of the varied inputs."""
+
     varied: Mapping[str, Distribution]
     n: int
 
@@ -67,29 +92,33 @@ class Sampled(Design, ABC):
         return self.n * self.stride
 
 
-def _stretches(cube: Array) -> Points:
-    return lambda start, stop: cube[:, start:stop]
-
-
 @dataclass(frozen=True)
-class Hypercube(Sampled):
+class LatinHypercube(RandomDesign):
+    """McKay et al. (1979), with rank correlations imposed as by Iman and Conover (1982)."""
+
+    kind = "Hypercube"
+
     dummy: bool = True
     correlated: tuple[str, ...] = ()
     spearman: tuple[tuple[float, ...], ...] = ()
-    """The rank correlations between the `correlated` inputs."""
+    """The matrix of rank correlations between the `correlated` inputs."""
 
     @property
     def inputs(self) -> Inputs:
-        return {**self.varied, **({DUMMY: uniform(0, 1)} if self.dummy else {})}
+        return {**self.varied, DUMMY: uniform(0, 1)} if self.dummy else self.varied
 
     @property
     def tied(self) -> list[str]:
-        """The correlated inputs that take few values, which weakens a correlation."""
+        """The correlated inputs that take few values. Their tied ranks weaken a correlation."""
         return [name for name in self.correlated if self.varied[name].family == "choice"]
 
     @property
     def layout(self) -> object:
         return (self.n, self.tied) if self.tied else self.n
+
+    @property
+    def correlations(self) -> tuple[object, ...]:
+        return (self.correlated, self.spearman) if self.correlated else ()
 
     @property
     def numbers_held(self) -> int:
@@ -99,115 +128,55 @@ class Hypercube(Sampled):
         cube = latin_hypercube(self.n, len(self.inputs), seed)
         if self.correlated:
             rows = list(map(list(self.varied).index, self.correlated))
-            tied = {}
+            tied_ranks = {}
             for row, name in zip(rows, self.correlated, strict=True):
                 if name in self.tied:
                     values = self.varied[name].quantiles(np.sort(cube[row]))
                     if np.ptp(values):
-                        tied[row] = mid_ranks(values)
-            correlate(cube, rows, np.array(self.spearman), tied)
-        return _stretches(cube)
+                        tied_ranks[row] = mid_ranks(values)
+            correlate(cube, rows, np.array(self.spearman), tied_ranks)
+        return points_of(cube)
 
 
-@dataclass(frozen=True)
-class Saltelli(Sampled):
-    """SALib's design for Sobol indices, bit for bit, without its Python loops.
+@dataclass(frozen=True, eq=False)
+class GivenDraws(Design):
+    """Draws that exist already, such as a sample from a posterior."""
 
-    Each base row gives A, then A with each group from B, then for second order B with each group
-    from A, and last B. A design is the start of every longer one, so `layout` leaves out n.
-    """
+    kind = "GivenDraws"
 
-    group_of: tuple[str, ...]
-    second_order: bool = False
+    columns: Mapping[str, Array]
+    dummy: bool = True
 
     @property
-    def groups(self) -> list[str]:
-        return list(dict.fromkeys(self.group_of))
-
-    @property
-    def stride(self) -> int:
-        return len(self.groups) * (1 + self.second_order) + 2
-
-    @property
-    def layout(self) -> object:
-        return list(map(self.groups.index, self.group_of)), self.second_order
-
-    @property
-    def numbers_held(self) -> int:
-        return 2 * self.n * len(self.varied)
-
-    def points(self, seed: int) -> Points:
-        from scipy.stats import qmc
-
-        k = len(self.varied)
-        with warnings.catch_warnings(action="ignore"):  # The study has warned of an odd n.
-            base = qmc.Sobol(2 * k, seed=seed).random(self.n).T[:, :, None]
-        own = np.array(self.group_of)[:, None] == np.array(self.groups)
-        from_b = np.hstack([np.zeros((k, 1)), own, *[~own] * self.second_order, np.ones((k, 1))])
-
-        def stretch(start: int, stop: int) -> Array:
-            rows = base[:, start // self.stride : stop // self.stride]
-            return np.where(from_b[:, None], rows[k:], rows[:k]).reshape(k, -1)
-
-        return stretch
-
-
-@dataclass(frozen=True)
-class Morris(Sampled):
-    """SALib's trajectories. An input with tails takes the middles of `levels` equal shares."""
-
-    levels: int = 4
-
-    @property
-    def stride(self) -> int:
-        return len(self.varied) + 1
-
-    @property
-    def layout(self) -> object:
-        return self.levels
-
-    @property
-    def jumps(self) -> Array:
-        """How far each input's share moves in a step."""
-        full = self.levels / (2 * (self.levels - 1))
-        return np.array([full if own.has_ends else 0.5 for own in self.varied.values()])
-
-    def points(self, seed: int) -> Points:
-        from SALib.sample import morris
-
-        cube = morris.sample(unit_problem(len(self.varied)), self.n, self.levels, seed=seed).T
-        level = np.rint(cube * (self.levels - 1))
-        has_ends = np.array([[own.has_ends] for own in self.varied.values()])
-        return _stretches(
-            np.where(has_ends, level / (self.levels - 1), (level + 0.5) / self.levels)
-        )
-
-
-@dataclass(frozen=True)
-class Fourier(Sampled):
-    """SALib's eFAST design: a search curve of n draws for each input."""
+    def inputs(self) -> Inputs:
+        return dict.fromkeys([*self.columns, DUMMY] if self.dummy else self.columns)
 
     @property
     def size(self) -> int:
-        return self.n * len(self.varied)
+        return len(next(iter(self.columns.values())))
 
     @property
     def layout(self) -> object:
-        return self.n
+        return hashlib.sha256(np.array(list(self.columns.values()), float).tobytes()).hexdigest()
 
     def points(self, seed: int) -> Points:
-        from SALib.sample import fast_sampler
-
-        cube = fast_sampler.sample(unit_problem(len(self.varied)), self.n, seed=seed)
-        return _stretches(np.clip(cube, 0, 1, out=cube).T)
+        rows = list(self.columns.values())
+        if self.dummy:
+            # A child stream, since whoever made the draws may have used this same seed.
+            rows.append(np.random.default_rng(seed).spawn(1)[0].random(self.size))
+        return points_of(np.array(rows, float))
 
 
 @dataclass(frozen=True)
 class Grid(Design):
-    """Every combination of the values of some inputs, the last changing fastest."""
+    """Every combination of the values of some inputs, with the last input changing fastest."""
+
+    kind = "Grid"
+    stores_series = False
 
     axes: dict[str, tuple[float, ...]]
     logarithmic: tuple[str, ...] = ()
+    """The inputs whose values are spaced evenly on a log scale."""
 
     @property
     def inputs(self) -> Inputs:
@@ -222,7 +191,7 @@ class Grid(Design):
         return self.axes
 
     def points(self, seed: int = 0) -> Points:
-        return _stretches(np.reshape(list(self.draws().values()), (-1, self.size)))
+        return points_of(np.reshape(list(self.draws().values()), (-1, self.size)))
 
     def draws(self) -> dict[str, Array]:
         mesh = np.meshgrid(*self.axes.values(), indexing="ij")

@@ -54,7 +54,9 @@ class Case:
         """
         if self.warning_counts or self.start:
             of_start = self.start.warning_counts if self.start else Counter()
-            runs = replace(runs, doubts=runs.doubts | self.warning_counts | of_start)
+            runs = replace(
+                runs, warning_counts=runs.warning_counts | self.warning_counts | of_start
+            )
         if self.start:
             runs.status[self.start.missing] = NO_START
         if np.count_nonzero(self.out_of_bounds):

@@ -17,10 +17,8 @@ from uq.expr.evaluator import Function, Values
 from uq.expr.graph import ZERO, Expr, input_symbol, ordered, state_symbol
 from uq.expr.operations import Array
 from uq.formats.language.names import initial_name
-from uq.kernel.methods.sparse import TooDense
-from uq.kernel.passes.filippov import averaged, mean_outcome
-from uq.kernel.runtime.timetable import Timetable
-from uq.kernel.system import Jump, System, Tally, Tolerances, Window
+from uq.kernel.structure import Timetable, averaged, mean_outcome
+from uq.kernel.system import Jump, System, Tally, Tolerances, TooDense, Window
 from uq.model.model import Event, Model
 from uq.simulation.positivity import compartments, negative_warnings
 
@@ -59,8 +57,8 @@ def compile_system(model: Model, system: System) -> "Solver":
 def system_of(model: Model) -> System:
     """The model as the kernel takes it. A parameter that events set is a state of zero rate."""
     return System(
-        states=tuple(map(state_symbol, [*model.rates, *model.held])),
-        rates=(*model.in_run(model.rates.values()), *(ZERO for _ in model.held)),
+        states=tuple(map(state_symbol, [*model.rates, *model.event_parameters])),
+        rates=(*model.in_run(model.rates.values()), *(ZERO for _ in model.event_parameters)),
         jumps=tuple(_jump(model, event) for event in model.events),
         infected=tuple(map(state_symbol, model.infected)),
         compartments=tuple(map(state_symbol, compartments(model))),
@@ -104,7 +102,7 @@ class Dynamics:
         self.solver = compile_system(model, recording)
 
         initial_names = list(map(initial_name, model.rates))
-        self._initial = list(map(input_symbol, [*initial_names, *model.held]))
+        self._initial = list(map(input_symbol, [*initial_names, *model.event_parameters]))
         # A derived initial value, such as S(0) = N - I(0), may turn negative in some draws.
         self._derived_initial = {
             f"{name} works out below zero. Narrow the ranges.": input_symbol(name)

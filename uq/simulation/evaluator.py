@@ -15,7 +15,7 @@ import numpy as np
 from uq.expr.evaluator import Function, Value
 from uq.expr.graph import TIME, Expr, labels, ordered
 from uq.expr.operations import Array
-from uq.kernel.passes.filippov import averaged, mean_outcome
+from uq.kernel.structure import averaged, mean_outcome
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
 from uq.model.r0.next_generation import FAULTS, next_generation
@@ -117,7 +117,7 @@ class OutputEvaluator:
         for rows, value in zip(self._row_slices, self._outputs.values(known), strict=True):
             values[rows] = value
         if warning_counts:
-            runs = replace(runs, doubts=warning_counts | runs.doubts)
+            runs = replace(runs, warning_counts=warning_counts | runs.warning_counts)
         return case.mark_failures(runs), {node: known[node] for node in self._baselines}
 
     def _values_before_run(
@@ -175,7 +175,7 @@ class _SteadyOutputs:
         point = known | dict(zip(self.search.states, rest.states, strict=True))
         point |= zip(self.mean_outcomes, rest.mean_outcomes, strict=True)
         values = dict(zip(self.nodes, self.function.values(point), strict=True))
-        return values, self.search.doubts(known, rest)
+        return values, self.search.warning_counts(known, rest)
 
 
 def _steady_outputs(model: Model, staged: Collection[Expr]) -> list[_SteadyOutputs]:
@@ -186,5 +186,7 @@ def _steady_outputs(model: Model, staged: Collection[Expr]) -> list[_SteadyOutpu
     groups: dict[tuple[str, ...], list[Expr]] = {}
     for node in staged:
         if node.op == STEADY:
-            groups.setdefault(tuple(model.feeding(labels([node], "state"))), []).append(node)
+            groups.setdefault(tuple(model.upstream_states(labels([node], "state"))), []).append(
+                node
+            )
     return [_SteadyOutputs(model, states, nodes, staged) for states, nodes in groups.items()]

@@ -16,7 +16,6 @@ from uq.expr.graph import Expr, input_symbol, labels, make
 from uq.formats.language.names import is_name
 from uq.model.model import Model
 from uq.simulation.cases import Case
-from uq.simulation.digest.first_release import function_digest as function_digest
 from uq.simulation.frames import as_columns, as_table
 from uq.simulation.outputs import RESERVED
 

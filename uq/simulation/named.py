@@ -55,7 +55,7 @@ class NamedScope(OutputScope):
         returns: bool = False,
     ) -> None:
         super().__init__(model, t_end, problems)
-        self.own, self.returns = dict(self.symbols), returns
+        self.model_symbols, self.returns = dict(self.symbols), returns
         self.named = {} if named is None else named
         """The symbols that each output adds: its own, and those of its elements."""
         self.inside = self.symbols
@@ -84,7 +84,7 @@ class NamedScope(OutputScope):
         node = _parsed(field)
         outside = set(_names(node, OF_A_RUN))
         for part in _names(node):
-            is_in_model = part.name in self.own or self.returns
+            is_in_model = part.name in self.model_symbols or self.returns
             if not is_in_model or (part in outside and part.name != output):
                 yield part.name
 
@@ -93,8 +93,8 @@ class NamedScope(OutputScope):
         node = _parsed(field)
         used = {part.name for part in _names(node)} - {output}
         others = {name: self.named[name] for name in used if name in self.named}
-        added = (symbols for name, symbols in others.items() if name not in self.own)
-        self.inside = outside = ChainMap(*added, self.own)
+        added = (symbols for name, symbols in others.items() if name not in self.model_symbols)
+        self.inside = outside = ChainMap(*added, self.model_symbols)
         for part in _names(node, OF_A_RUN):
             if symbols := others.get(part.name):
                 # Out here a state's name can only mean the output. A constant's could mean either.
@@ -104,7 +104,7 @@ class NamedScope(OutputScope):
                     cause = f"'{part.name}' could be the output or the model's {part.name}"
                     self.fault(part, cause, "Rename the output.")
                 outside = outside.new_child(symbols)
-        self.symbols = outside if len(outside.maps) > 1 else self.own
+        self.symbols = outside if len(outside.maps) > 1 else self.model_symbols
         return node
 
     def output(self, field: Field) -> Expr:
@@ -113,12 +113,12 @@ class NamedScope(OutputScope):
 
     def name(self, node: Name) -> Expr:
         symbol = self.symbols.get(node.name)
-        is_free = symbol is None or (symbol is NAN and node.name in self.own)
+        is_free = symbol is None or (symbol is NAN and node.name in self.model_symbols)
         if self.returns and is_free and node.name != "pi":
             return make(RETURNED, label=node.name)
         if symbol is None and (remedy := suggest(node.name, self.named.keys() - {node.name})):
             return self.fault(
-                node, f"unknown name '{node.name}'", suggest(node.name, self.own, remedy)
+                node, f"unknown name '{node.name}'", suggest(node.name, self.model_symbols, remedy)
             )
         return super().name(node)
 

@@ -179,7 +179,7 @@ class OutputScope(Scope):
             return NAN
         # A parameter that events set has its current value in x, except inside baseline(...).
         unchanged = {part: part for part in outermost(args[0], {BASELINE})}
-        x, times = substitute(args[0], self.model.moving | unchanged), args[1:]
+        x, times = substitute(args[0], self.model.substitutions_in_run | unchanged), args[1:]
         if name == STEADY and not self._is_autonomous(args[0], x):
             cause = "steady() needs equations that do not depend on t, and no events"
             return self.fault(node, cause, "Use final(x), or mean(x, start, end).")
@@ -201,9 +201,9 @@ class OutputScope(Scope):
     def _is_autonomous(self, x: Expr, x_in_run: Expr) -> bool:
         """Whether neither t nor an event can affect x, or any state that it depends on."""
         model = self.model
-        states = model.feeding(labels([x], "state"))
+        states = model.upstream_states(labels([x], "state"))
         changed = {target.label for event in model.events for target, _ in event.changes}
-        if changed & {*states, *model.reach([x])}:
+        if changed & {*states, *model.upstream_inputs([x])}:
             return False
         return not x_in_run.has_time and not any(model.rates[state].has_time for state in states)
 

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from uq.expr.evaluator import Value, Values, compute_rows, subset
+from uq.expr.evaluator import Value, Values, cached_function, subset
 from uq.expr.graph import ONE, TIME, ZERO, state_symbol, total
 from uq.expr.operations import Array
 from uq.kernel.system import Jump, System, Tolerances, Window
@@ -104,7 +104,7 @@ class PeriodicR0:
     def _batch(self, known: Values, count: int, tolerances: Tolerances) -> tuple[Array, Draws]:
         """R0 and the fault of each draw."""
         cycle = self.cycle
-        start = compute_rows(cycle.start, known, count)
+        start = cached_function(*cycle.start).rows(known, count)
         x = self._disease_free_orbit(known, start, tolerances)
         known = {**known, **dict(zip(cycle.followed, x, strict=True))}
         known |= {constant: known[state] for state, constant in cycle.constants.items()}

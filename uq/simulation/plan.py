@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from uq.expr.graph import Expr
 from uq.kernel.system import Tolerances
@@ -14,7 +13,7 @@ from uq.simulation.start import Start
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class SimulationPlan:
     """Plain data, which can be sent to another process. `PreparedModel` carries it out."""
 
     model: Model
@@ -38,18 +37,3 @@ class Plan:
             for name, value in (self.outputs if outputs is None else outputs).items()
             for column in column_names(name, times_of(value, self.t_end))
         ]
-
-
-# Two more names can be imported from here. Their modules import this one.
-__all__ = ["Plan", "Runner", "Scenarios"]
-if TYPE_CHECKING:
-    from uq.simulation.prepared import PreparedModel as Runner
-    from uq.simulation.scenarios import Scenarios
-else:
-
-    def __getattr__(name):
-        if name not in __all__:
-            raise AttributeError(name)
-        from uq.simulation import prepared
-
-        return prepared.PreparedModel if name == "Runner" else prepared.Scenarios

@@ -18,7 +18,7 @@ from uq.simulation.cases import Case
 from uq.simulation.chunks import batch_size, in_threads
 from uq.simulation.evaluator import OutputEvaluator
 from uq.simulation.function import FunctionCaller
-from uq.simulation.plan import Plan
+from uq.simulation.plan import SimulationPlan
 from uq.simulation.reductions import size_of_terms
 from uq.simulation.runs import FAILED, Runs
 from uq.simulation.scenarios import Scenarios
@@ -46,7 +46,7 @@ class PreparedModel:
     """
 
     def __init__(
-        self, plan: Plan, varied: Iterable[str] | None = None, *, with_sizes: bool = True
+        self, plan: SimulationPlan, varied: Iterable[str] | None = None, *, with_sizes: bool = True
     ) -> None:
         sizes = {}
         if with_sizes:
@@ -131,7 +131,7 @@ class PreparedModel:
         found = _evaluate_cases(self._function_evaluators[roots], cases, leaves)
         for runs, returned in zip(found, returns, strict=True):
             runs.status[returned.failed] = FAILED
-            runs.doubts.update(returned.warning_counts)
+            runs.warning_counts.update(returned.warning_counts)
         return Outcome(list(outputs), found, [{} for _ in found])
 
 
@@ -152,7 +152,7 @@ def _joined(values: Array, status: np.ndarray, batches: Sequence[Runs]) -> Runs:
     return Runs(
         values,
         status,
-        doubts=sum((runs.doubts for runs in batches), Counter()),
+        warning_counts=sum((runs.warning_counts for runs in batches), Counter()),
         stiff=sum(runs.stiff for runs in batches),
         method=batches[0].method if batches else "",
         steps=sum(runs.steps for runs in batches),

@@ -13,10 +13,8 @@ import numpy as np
 from uq.expr.evaluator import Function, Value
 from uq.expr.graph import TIME, Expr, substitute
 from uq.expr.operations import JUMPS, KINKS, Array
-from uq.kernel.methods.reductions import PLATEAU
-from uq.kernel.passes.filippov import averaged
-from uq.kernel.passes.positivity import under_roots
-from uq.kernel.system import Tally, Tolerances, Window
+from uq.kernel.structure import averaged, under_roots
+from uq.kernel.system import PLATEAU, Tally, Tolerances, Window
 from uq.simulation.cases import Known
 from uq.simulation.dynamics import Dynamics
 from uq.simulation.reductions import MARKED, grid_of, uses

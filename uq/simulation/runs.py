@@ -9,18 +9,18 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
-from uq.kernel.runtime import layout
+from uq.kernel.status import MAX_ATTEMPTS, STATUS_WORDS
 
 if TYPE_CHECKING:
     from uq.kernel.solver import Solution
 
 # A run's status is its position in this list. The kernel's own come first, and 0 is "ok".
-STATUSES = (*layout.STATUS_WORDS, "out_of_bounds", "no_start", "failed")
-OUT_OF_BOUNDS, NO_START, FAILED = range(len(layout.STATUS_WORDS), len(STATUSES))
+STATUSES = (*STATUS_WORDS, "out_of_bounds", "no_start", "failed")
+OUT_OF_BOUNDS, NO_START, FAILED = range(len(STATUS_WORDS), len(STATUSES))
 CAUSES = {
     "not_finite": "a rate or a state became NaN or infinite",
     "step_too_small": "the solution blows up, or changes too abruptly to follow",
-    "too_many_steps": f"over {layout.MAX_ATTEMPTS:,} steps: the solution swings too fast, or a "
+    "too_many_steps": f"over {MAX_ATTEMPTS:,} steps: the solution swings too fast, or a "
     "condition switches without end",
     "endless_events": "events fire without end; leave a gap between the tests for on and off",
     "bad_event_time": "an event's time is negative or undefined, or its period is not above zero",
@@ -37,7 +37,7 @@ class Runs:
     values: Array
     """The first axis is the output, and the last is the draw."""
     status: NDArray[np.int8]
-    doubts: Counter[str] = field(default_factory=Counter)
+    warning_counts: Counter[str] = field(default_factory=Counter)
     """The number of draws that each warning applies to. Its text follows "In 3 of 100 runs"."""
     stiff: int = 0
     """How many draws were solved by the implicit method."""
@@ -71,5 +71,5 @@ class Runs:
 
     def warnings(self) -> list[str]:
         """A sentence for each warning."""
-        counts = sorted(self.doubts.items())
+        counts = sorted(self.warning_counts.items())
         return [f"In {n:,} of {len(self.status):,} runs {text}" for text, n in counts if n]

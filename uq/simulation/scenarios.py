@@ -7,7 +7,7 @@ from typing import NamedTuple
 from uq.expr.graph import Expr, ordered
 from uq.expr.operations import Array
 from uq.simulation.cases import BaselineInputs, Case, ChangedInputs
-from uq.simulation.plan import Plan
+from uq.simulation.plan import SimulationPlan
 from uq.simulation.reductions import REDUCTIONS
 from uq.simulation.start import StartSolver
 
@@ -24,7 +24,7 @@ class Scenarios:
     The plan's [start] is solved only if the `wanted` expressions can depend on it.
     """
 
-    def __init__(self, plan: Plan, wanted: Sequence[Expr]) -> None:
+    def __init__(self, plan: SimulationPlan, wanted: Sequence[Expr]) -> None:
         self.plan = plan
         self.start_solver = None
         if plan.start and any(map(_depends_on_start, ordered(wanted))):

@@ -80,7 +80,7 @@ class StartSolver:
         """The states at t = 0, as (states, draws), and the number of draws for each warning."""
         if isinstance(self._method, SteadyState):
             rest = self._method(case.known, case.count, self.tolerances)
-            return rest.states, self._method.doubts(case.known, rest)
+            return rest.states, self._method.warning_counts(case.known, rest)
         end = self.start.burn_in or 0
         solution, warning_counts = self._method.solve(
             case.known, case.count, end, self.tolerances, [number(end)]

@@ -17,9 +17,7 @@ from uq.expr.evaluator import Function, Values, subset
 from uq.expr.graph import ZERO, input_symbol, make, number, state_symbol
 from uq.expr.operations import Array
 from uq.formats.language.names import initial_name
-from uq.kernel.methods.sparse import linearise
-from uq.kernel.passes.filippov import NOT_SLIDING
-from uq.kernel.passes.positivity import under_roots
+from uq.kernel.structure import NOT_SLIDING, sparse_jacobian, under_roots
 from uq.kernel.system import IMPLICIT, System, Tolerances
 from uq.model.model import Model
 from uq.numerics import linalg
@@ -96,7 +94,7 @@ class _Stage:
 
 
 @dataclass(frozen=True)
-class Rest:
+class SettledStates:
     """Where runs settle. The last axis of each array is the draw."""
 
     states: Array
@@ -123,7 +121,7 @@ class SteadyState:
         self._initial = Function(initial)
         self._rate_constants = rate_constants(dict(zip(states, self.rates, strict=True)))
         self._has_roots = bool(under_roots(self.rates))
-        jacobian = linearise(self.states, self.rates)
+        jacobian = sparse_jacobian(self.states, self.rates)
         self._diagonal = Function(jacobian[i].get(i, ZERO) for i in range(len(states)))
         # Between epidemics the infected can underflow to zero, and would then never return. A
         # trickle into each state that was there at the start keeps them just above it.
@@ -134,7 +132,7 @@ class SteadyState:
         system = System(self.states, tuple(staged), infected=infected, compartments=watched)
         self.solver, self.switches = compile_system(model, system), system.switches
 
-    def doubts(self, known: Values, rest: Rest) -> Counter[str]:
+    def warning_counts(self, known: Values, rest: SettledStates) -> Counter[str]:
         """The number of draws for each warning."""
         warnings = negative_warnings(self.model, self.states, rest.negative)
         too_stiff = are_too_far_apart(self._rate_constants, known, rest.states.shape[1])
@@ -158,7 +156,7 @@ class SteadyState:
         for_jacobians = 8 * n * n if self._is_dense(tolerances) else 0
         return 4 * n * len(_SAMPLE_TIMES) + for_jacobians
 
-    def __call__(self, known: Values, count: int, tolerances: Tolerances) -> Rest:
+    def __call__(self, known: Values, count: int, tolerances: Tolerances) -> SettledStates:
         """Where `count` draws settle. `known` has a scalar or an array (count,) for each input."""
         tolerances = tolerances.with_at_most(1)
         if not self._is_dense(tolerances):
@@ -177,7 +175,7 @@ class SteadyState:
         return rest
 
     @np.errstate(all="ignore")
-    def _run(self, known: Values, count: int, tolerances: Tolerances, dense: bool) -> Rest:
+    def _run(self, known: Values, count: int, tolerances: Tolerances, dense: bool) -> SettledStates:
         """Run stage after stage. A draw drops out once it has settled, or surely never will."""
         x = start = self._initial.rows(known, count)
         found, draws = np.full_like(start, np.nan), np.arange(count)
@@ -221,7 +219,7 @@ class SteadyState:
                 active[batch] = self._has_equilibrium(subset(known, batch), stage.path[:, :, batch])
             known, draws, length = subset(known, active), draws[active], _GROWTH * length[active]
             x, start, peak, swing = (a[:, active] for a in (x, start, peak, swing))
-        return Rest(found, outcomes, negative)
+        return SettledStates(found, outcomes, negative)
 
     def _first_length(self, known: Values, start: Array) -> Array:
         point = {**known, **dict(zip(self.states, start, strict=True))}

@@ -7,7 +7,7 @@ import numpy as np
 from uq.expr.evaluator import compute
 from uq.expr.graph import TIME, Expr
 from uq.expr.operations import Array
-from uq.kernel.passes.filippov import averaged, mean_outcome
+from uq.kernel.structure import averaged, mean_outcome
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
 from uq.simulation.cases import Case

@@ -1,7 +1,11 @@
-"""Warn where the values that a section gives to an input are not those that its runs use."""
+"""Warn where the values that a section gives to an input are not those that its runs use.
+
+A scenario or a [start] can replace an input that a section draws or sweeps. The tables would then
+show values that had no effect. Here an input "reaches" an expression if that depends on it.
+"""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from uq.errors import listing
 from uq.expr.graph import ZERO, Expr, input_symbol
@@ -10,26 +14,37 @@ from uq.model.factors import moved_by
 from uq.model.model import Model
 from uq.model.r0.cycle import Cycle
 from uq.model.r0.next_generation import next_generation
-from uq.sampling.designs import Grid, Sampled
+from uq.sampling.designs import Grid, RandomDesign
 from uq.simulation.cases import Changes
-from uq.simulation.plan import Plan
+from uq.simulation.plan import SimulationPlan
 from uq.simulation.reductions import PERIODIC, uses
 from uq.simulation.start import counters
-from uq.study.inputs import about_factor, reads_as_factor
+from uq.study.settings.inputs import about_factor, reads_as_factor
 from uq.study.study import Study
+
+_VARY = "[vary]"
+Moved = Mapping[str, set[str]]
+"""For each name that a section gives values to, the model's inputs that it moves."""
 
 
 @dataclass(frozen=True)
-class _Section:
+class Advice:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """A section that gives values to some inputs."""
+
     heading: str
     names: Sequence[str]
-    results: Sequence[Expr]
-    """What its runs record."""
+    recorded: Sequence[Expr]
     grid: Grid | None = None
 
 
-def with_thresholds(model: Model, expressions: Collection[Expr]) -> list[Expr]:
-    """The expressions, and the inputs behind any R0 in them, which its own node does not show."""
+def with_r0_inputs(model: Model, expressions: Collection[Expr]) -> list[Expr]:
+    """The expressions, and the inputs behind any R0 in them, which R0's own node does not show."""
     roots = list(expressions)
     if any(uses(value, {"ngm"}) for value in expressions):
         roots += next_generation(model).inputs
@@ -44,106 +59,114 @@ def detached(model: Model, names: Collection[str]) -> Model:
     return replace(model, inputs={**model.inputs, **plain}) if plain else model
 
 
-def reached_anywhere(plan: Plan, model: Model, roots: Sequence[Expr]) -> set[str]:
-    """The inputs behind some expressions, in any scenario, or before the start."""
-    reached = model.reach(roots)
+def reached_anywhere(plan: SimulationPlan, model: Model, roots: Sequence[Expr]) -> set[str]:
+    """The inputs that reach some expressions, in any scenario or before the start."""
+    reached = model.upstream_inputs(roots)
     changes = [*plan.scenarios.values(), *([plan.start.changes] if plan.start else [])]
-    return reached | model.reach(part[name] for part in changes for name in part if name in reached)
+    return reached | model.upstream_inputs(
+        part[name] for part in changes for name in part if name in reached
+    )
 
 
 def _reached_after(model: Model, changes: Changes, roots: Sequence[Expr]) -> set[str]:
-    """The inputs whose values from before the changes still matter after them."""
-    reached = detached(model, changes).reach(roots)
-    return reached - set(changes) | model.reach(changes[name] for name in reached & set(changes))
+    """The inputs whose values from before some changes still matter after them."""
+    reached = detached(model, changes).upstream_inputs(roots)
+    return reached - set(changes) | model.upstream_inputs(
+        changes[name] for name in reached & set(changes)
+    )
 
 
-def _sections(study: Study) -> Iterator[_Section]:
+def _choices(study: Study) -> Iterator[_Choice]:
     plan, model = study.plan, study.model
-    outputs = with_thresholds(model, plan.outputs.values())
+    outputs = with_r0_inputs(model, plan.outputs.values())
     if plan.function:
         outputs = list(map(input_symbol, model.inputs))
-    if any(isinstance(design, Sampled) for design in study.designs.values()):
-        yield _Section("[vary]", list(study.varied), outputs)
-    for name, design in study.designs.items():
-        if isinstance(design, Grid):
-            yield _Section(f"[{name.replace('_', '.', 1)}]", list(design.axes), outputs, design)
-    for name, curves in study.trajectories.items():
-        shown = list(curves.show.values())
-        yield _Section(f"[trajectories.{name}]", list(curves.grid.axes), shown, curves.grid)
-    for name, each in study.one_at_a_time.items():
-        yield _Section(f"[one_at_a_time.{name}]", each.parameters, list(each.curves.show.values()))
+    if any(isinstance(design, RandomDesign) for design in study.designs.values()):
+        yield _Choice(_VARY, list(study.varied), outputs)
+    for section in study.sections:
+        request = section.request
+        if request.chosen_inputs:
+            recorded = outputs if request.design else request.expressions
+            yield _Choice(f"[{section.label}]", request.chosen_inputs, recorded, request.grid)
 
 
-def override_cautions(study: Study) -> tuple[list[str], list[str]]:
-    """Notes, and warnings."""
-    model, notes, warnings = study.model, list[str](), list[str]()
-    for section in _sections(study):
-        moved = {name: set(moved_by(model, name)) for name in section.names}
-        # A factor leaves the elements to their formulas. Any other column replaces them.
-        own = detached(
-            model, {e for name in moved if name not in model.arrays for e in moved[name]}
-        )
-        reached = reached_anywhere(study.plan, own, section.results)
-        matter = {name: inputs for name, inputs in moved.items() if inputs & reached}
-        # To fix an uncertain input in one scenario is usual, and to fix a swept one is not.
-        said = notes if section.heading == "[vary]" else warnings
-        said += _replaced_by_scenarios(study.plan, own, section, matter)
-        warnings += _replaced_by_start(study.plan, section, matter)
-        notes += _held_before_start(study.plan, own, section, matter)
-        for name, values in section.grid.axes.items() if section.grid else ():
-            if name in model.arrays:
-                said = notes if reads_as_factor(min(values), max(values)) else warnings
-                said.append(f"{section.heading} {about_factor(model, name)}")
-            if name not in matter and len(values) > 1:
-                notes.append(
-                    f"{section.heading} {name} cannot reach anything that this section records, so "
-                    "all its values give the same results."
-                )
-    return notes, warnings
+def override_advice(study: Study) -> Advice:
+    plan, advice = study.plan, Advice()
+    for choice in _choices(study):
+        moved = {name: set(moved_by(study.model, name)) for name in choice.names}
+        # A factor leaves the elements of its array to their formulas. A value replaces them.
+        replaced = {e for name in moved if name not in study.model.arrays for e in moved[name]}
+        model = detached(study.model, replaced)
+        reached = reached_anywhere(plan, model, choice.recorded)
+        effective = {name: inputs for name, inputs in moved.items() if inputs & reached}
+        # It is usual to fix an uncertain input in one scenario, but not to fix a swept one.
+        messages = advice.notes if choice.heading == _VARY else advice.warnings
+        messages.extend(_replaced_by_scenarios(plan, model, choice, effective))
+        advice.warnings.extend(_replaced_by_start(plan, choice, effective))
+        advice.notes.extend(_held_before_start(plan, model, choice, effective))
+        if choice.grid:
+            _advise_on_grid(study.model, choice.heading, choice.grid, effective, advice)
+    return advice
+
+
+def _advise_on_grid(model: Model, heading: str, grid: Grid, moved: Moved, advice: Advice) -> None:
+    for name, values in grid.axes.items():
+        if name in model.arrays:
+            is_clear = reads_as_factor(min(values), max(values))
+            messages = advice.notes if is_clear else advice.warnings
+            messages.append(f"{heading} {about_factor(model, name)}")
+        if name not in moved and len(values) > 1:
+            advice.notes.append(
+                f"{heading} {name} cannot reach anything that this section records, so all its "
+                "values give the same results."
+            )
+
+
+def _lost(moved: Moved, before: set[str], after: set[str]) -> list[str]:
+    """The names that mattered before some changes, and no longer do after them."""
+    return [name for name, inputs in moved.items() if inputs & before and not inputs & after]
 
 
 def _replaced_by_scenarios(
-    plan: Plan, model: Model, section: _Section, moved: Mapping[str, set[str]]
+    plan: SimulationPlan, model: Model, choice: _Choice, moved: Moved
 ) -> Iterator[str]:
-    before = model.reach(section.results)
+    before = model.upstream_inputs(choice.recorded)
     for scenario, changes in plan.scenarios.items():
-        after = _reached_after(model, changes, section.results)
-        lost = [name for name, own in moved.items() if own & before and not own & after]
-        if not lost:
+        if not (lost := _lost(moved, before, _reached_after(model, changes, choice.recorded))):
             continue
         remedy = ""
         if direct := [name for name in lost if name in changes and name.isidentifier()]:
             remedy = f' To build on them, write a change such as {direct[0]} = "0.5*{direct[0]}".'
         yield (
-            f"{section.heading} The scenario {scenario} replaces {listing(lost, 6)}, so its runs "
+            f"{choice.heading} The scenario {scenario} replaces {listing(lost, 6)}, so its runs "
             f"do not use the values that this section gives, though the tables show them.{remedy}"
         )
 
 
-def _replaced_by_start(
-    plan: Plan, section: _Section, moved: Mapping[str, set[str]]
-) -> Iterator[str]:
+def _replaced_by_start(plan: SimulationPlan, choice: _Choice, moved: Moved) -> Iterator[str]:
     if not plan.start:
         return
     model, start = plan.model, plan.start
     kept = [] if start.burn_in else counters(model)
     initial = {initial_name(state) for state in model.rates if state not in kept}
-    if names := [name for name, own in moved.items() if own <= initial]:
+    if names := [name for name, inputs in moved.items() if inputs <= initial]:
         effect = "where the burn-in begins" if start.burn_in else "which equilibrium is reached"
         yield (
-            f"{section.heading} [start] replaces the initial values, so the runs do not have the "
+            f"{choice.heading} [start] replaces the initial values, so the runs do not have the "
             f"given {listing(names, 6)} at t = 0. At most it decides {effect}."
         )
 
 
 def _held_before_start(
-    plan: Plan, model: Model, section: _Section, moved: Mapping[str, set[str]]
+    plan: SimulationPlan, model: Model, choice: _Choice, moved: Moved
 ) -> Iterator[str]:
-    if plan.start:
-        before = model.reach(rates := list(model.rates.values()))
-        after = _reached_after(model, plan.start.changes, rates)
-        if names := [name for name, own in moved.items() if own & before and not own & after]:
-            yield (
-                f"{section.heading} [start] replaces {listing(names, 6)} before t = 0, so the "
-                "values that this section gives hold only from t = 0, and do not move the start."
-            )
+    if not plan.start:
+        return
+    rates = list(model.rates.values())
+    if lost := _lost(
+        moved, model.upstream_inputs(rates), _reached_after(model, plan.start.changes, rates)
+    ):
+        yield (
+            f"{choice.heading} [start] replaces {listing(lost, 6)} before t = 0, so the values "
+            "that this section gives hold only from t = 0, and do not move the start."
+        )

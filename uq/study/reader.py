@@ -1,51 +1,60 @@
 """Read and check a study, from a file or a dict. Nothing is compiled or solved."""
 
 import os
-import re
-from collections.abc import Callable, Container, Mapping
-from dataclasses import replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from uq.appearance import read_appearance
 from uq.errors import Place, listing, refuse
 from uq.expr.graph import input_symbol
 from uq.formats.language.document import Field, given, read_document
 from uq.formats.language.names import ascii_name, is_name
-from uq.model.checks import unused_remarks, value_warnings
+from uq.model.changes import changed
+from uq.model.checks import value_warnings
 from uq.model.factors import with_factors
 from uq.model.r0.baseline import r0_warnings
 from uq.model.series import unmet_series
-from uq.sampling.designs import Design
+from uq.output.figures.appearance import read_appearance
+from uq.runs.label import SectionLabel
+from uq.simulation.cases import Changes
 from uq.simulation.named import NamedScope
 from uq.simulation.outputs import RESERVED
-from uq.simulation.plan import Plan
+from uq.simulation.plan import SimulationPlan
+from uq.simulation.reductions import uses
 from uq.simulation.settings import read_t_end, read_tolerances
-from uq.study.cautions import study_cautions, used_by
-from uq.study.grids import read_sweep, read_trajectories
-from uq.study.methods import MAX_DRAWS, METHODS, Inputs
-from uq.study.published import read_claims
-from uq.study.scenarios import read_scenario, read_start, scenario_cautions, start_cautions
-from uq.study.study import Study
-from uq.study.subject import read_subject
-from uq.study.summary import read_summary
-from uq.study.theory import read_bifurcation, read_one_at_a_time, read_threshold
-from uq.study.written import as_written
+from uq.simulation.start import Start
+from uq.study.advice import study_advice
+from uq.study.analysis import Analysis, Need
+from uq.study.identity import digest
+from uq.study.sections import MAX_DRAWS, named_sections
+from uq.study.settings.scenarios import (
+    read_scenario,
+    read_start,
+    scenario_warnings,
+    start_notes_and_warnings,
+)
+from uq.study.settings.subject import Subject, read_subject
+from uq.study.study import Calibration, Keep, Request, Section, SharedSettings, Study
+from uq.study.written import as_written, plain_data
 
 MAX_SEED = 2**63 - 1
-MAX_SECTIONS = 1000
 StudyLike = str | os.PathLike[str] | Mapping[str, Any]
+Analyses = Sequence[Analysis[Any]]
+T = TypeVar("T")
 
 _SETTINGS = (
     *("model", "seed", "t_end", "rtol", "atol", "solver", "max_failed", "chunk_size"),
     *("parameter_table", "correlations", "keep", "audit", "start_date"),
 )
-NEED_EQUATIONS = ("trajectories", "one_at_a_time", "threshold", "bifurcation", "published")
-_ANALYSES = (*METHODS, "sweep", *NEED_EQUATIONS)
-_PARTS = ("set", "vary", "problem", "outputs", "summary", "scenarios", "start", "figures")
-_KEYS = (*_SETTINGS, *_PARTS, *_ANALYSES)
-_SECTION_NAME = re.compile(r"[A-Za-z0-9_][A-Za-z0-9_.\-]{0,99}")
-Part = TypeVar("Part")
+_SHARED_SECTIONS = ("set", "vary", "problem", "outputs", "scenarios", "start", "figures")
+# The settings that apply to the study's draws, each with why some analyses cannot bear it.
+_SETTINGS_OF_DRAWS = {
+    "correlations": "which need independent inputs",
+    "keep": "whose designs break if draws are left out",
+}
+# The settings that a checkpointed analysis cannot depend on.
+_NOT_IN_DIGEST = {"keep", "figures", "seed", "max_failed", "chunk_size"}
 
 
 def study_document(study: StudyLike) -> Field:
@@ -56,105 +65,148 @@ def study_document(study: StudyLike) -> Field:
     return read_document(Path(study))
 
 
-def is_study(root: Field) -> bool:
+def _study_keys(analyses: Analyses) -> list[str]:
+    return [*_SETTINGS, *_SHARED_SECTIONS, *(analysis.key for analysis in analyses if analysis.key)]
+
+
+def is_study(root: Field, analyses: Analyses) -> bool:
     """Whether a file reads as a study rather than as a model."""
     keys = set(root.entries())
-    return "model" in keys or ("equations" not in keys and bool(keys & set(_KEYS)))
+    return "model" in keys or ("equations" not in keys and bool(keys & {*_study_keys(analyses)}))
 
 
-def read_study(root: Field, runs: bool = True) -> Study:
-    """A study that is not to be run needs no model, outputs or analysis."""
-    return _Reader(root, runs).read()
+def read_study(root: Field, analyses: Analyses, to_run: bool = True) -> Study:
+    """A study that is read only for its draws, and not `to_run`, needs no model or outputs."""
+    return _Reader(root, analyses, to_run).read()
+
+
+@dataclass(frozen=True)
+class _Inherited:
+    """What a study that is read again, after a calibration, takes from the reading before."""
+
+    sections: Sequence[Section[Any]] = ()
+    """Those up to the one that calibrated. They are not read again."""
+    calibration: Calibration = Calibration()  # noqa: RUF009
 
 
 class _Reader:
-    def __init__(self, root: Field, runs: bool) -> None:
-        self.root, self.runs, self.problems = root, runs, root.problems
-        self.place = Place(root.document.source.name)
-        if "equations" in root.entries() and not is_study(root):
+    """Each part reports its problems and goes on, so that all errors come at once."""
+
+    def __init__(self, root: Field, analyses: Analyses, to_run: bool) -> None:
+        self.root, self.analyses, self.to_run = root, analyses, to_run
+        self.problems, self.place = root.problems, Place(root.document.source.name)
+        if "equations" in root.entries() and not is_study(root, analyses):
             remedy = 'A study file names it, as model = "FILE.toml", and says what to vary.'
             raise refuse(self.place, "this is a model file, not a study", remedy)
-        self.fields = {k: f for k, f in root.table(_KEYS).items() if f.value is not None}
+        fields = root.table(_study_keys(analyses))
+        self.fields = {key: field for key, field in fields.items() if field.value is not None}
+        self.wanted = [analysis for analysis in analyses if analysis.key in self.fields]
 
-    def optional(self, key: str, read: Callable[[Field], Part], default: Part) -> Part:
+    def optional(self, key: str, read: Callable[[Field], T], default: T) -> T:
+        """The default also stands in for a value that was reported as bad."""
         with self.problems.gather():
             if key in self.fields:
                 return read(self.fields[key])
         return default
 
-    def named(self, key: str) -> dict[str, Field]:
-        """The entries of a section whose keys the user chooses."""
-        return self.optional(key, lambda field: field.entries(ascii_name), None) or {}
-
-    def read(self) -> Study:
+    def read(self, inherited: _Inherited = _Inherited()) -> Study:
         seed = self.optional("seed", lambda field: field.integer(0, MAX_SEED), None)
         t_end = self.optional("t_end", read_t_end, None)
         if t_end is None and "t_end" in self.fields:
-            t_end = 1e100  # Reported already. This keeps each output from reporting it again.
+            t_end = 1e100  # It is reported already. This keeps each output from reporting it again.
         tolerances = read_tolerances(self.fields)
         max_failed = self.optional("max_failed", _read_share, 0.05)
         chunk_size = self.optional("chunk_size", lambda field: field.integer(1, MAX_DRAWS), None)
-
         self.optional("figures", read_appearance, None)
 
-        subject = read_subject(self.root, self.fields, needs_model=self.runs)
-        model, varied = subject.model, subject.variation.inputs
-        scope = NamedScope(model, t_end, self.problems, returns=not model.written)
-        outputs = scope.read_outputs(self.output_entries())
+        subject = read_subject(self.root, self.fields, needs_model=self.to_run)
+        model, varied, calibration = subject.model, subject.variation.inputs, inherited.calibration
+        if calibration.baseline:
+            model = changed(model, replace(self.root, value=calibration.baseline))
+        scope = NamedScope(model, t_end, self.problems, returns=not model.has_equations)
+        output_fields = self.output_fields()
+        outputs = scope.read_outputs(output_fields)
         start = self.optional("start", lambda field: read_start(model, field), None)
-        scenarios = self.sections("scenarios", lambda field: read_scenario(model, field, start))
-        designs = self.designs(
-            Inputs(model, varied, self.fields.get("correlations"), subject.groups)
+        scenarios = (
+            self.optional("scenarios", lambda f: _read_scenarios(scope, f, start), None) or {}
         )
-        trajectories = self.sections("trajectories", lambda f: read_trajectories(model, f, t_end))
-        grids = [*designs.values(), *(part.grid for part in trajectories.values())]
-        drawn = dict.fromkeys([*varied, *(name for grid in grids for name in grid.inputs)])
-        factored = with_factors(model, drawn)
+        keep = self.optional("keep", lambda f: Keep(scope.output(f), str(f.value)), None)
+        correlations = self.fields.get("correlations")
+        shared = SharedSettings(
+            model, t_end, varied, subject.groups, correlations, outputs, scope, calibration.draws
+        )
+        sections = list(self.sections(shared, inherited.sections))
+
+        requests = [section.request for section in sections]
+        in_designs = [name for r in requests if r.design for name in r.design.inputs]
+        on_grids = [name for r in requests if r.grid for name in r.grid.inputs]
+        factored = with_factors(model, dict.fromkeys([*varied, *in_designs, *on_grids]))
+        plan = SimulationPlan(
+            factored, outputs, t_end, tolerances, scenarios, start, subject.function
+        )
+
+        def calibrated(section: Section[Any], new: Calibration) -> Study:
+            earlier = sections[: [s.label for s in sections].index(section.label) + 1]
+            draws = calibration.draws if new.draws is None else new.draws
+            baseline = {**calibration.baseline, **new.baseline}
+            return self.read(_Inherited(earlier, Calibration(baseline, draws)))
+
         study = Study(
             place=self.place,
             model=model,
-            plan=Plan(factored, outputs, t_end, tolerances, scenarios, start, subject.function),
+            plan=plan,
+            output_texts={name: field.string() for name, field in output_fields.items()},
             seed=seed,
             max_failed=max_failed,
             chunk_size=chunk_size,
             audit=self.optional("audit", Field.boolean, True),
             varied=varied,
             groups=subject.groups,
-            designs=designs,
-            keep=self.optional("keep", scope.output, None),
-            summary=self.optional("summary", lambda f: read_summary(f, scope, varied), {}),
-            trajectories=trajectories,
-            one_at_a_time=self.sections(
-                "one_at_a_time", lambda f: read_one_at_a_time(model, f, t_end)
-            ),
-            thresholds=self.thresholds(lambda f: read_threshold(model, f, outputs)),
-            bifurcations=self.sections("bifurcation", lambda f: read_bifurcation(model, f)),
-            published=self.optional("published", lambda f: read_claims(model, f, scope), []),
+            keep=keep,
+            analyses=self.analyses,
+            sections=sections,
+            calibrated=calibrated,
             readings=subject.readings,
         )
-        self.check_names(
-            study.plan, {name for design in designs.values() for name in design.inputs}
-        )
-        self.check_companions(study)
+        self.check_output_names(plan, set(in_designs), output_fields)
+        self.check_needs(study)
         self.problems.check()
-        if self.runs:
-            self.check_analyses(study)
+        if self.to_run:
+            self.check_has_work(study)
         self.problems.check()
+        return self.completed(study, subject, calibration, "R0" in scope.names_used)
 
-        notes, warnings = start_cautions(model, start)
-        own_notes, own_warnings = study_cautions(study)
-        notes += own_notes + unused_remarks(model, used_by(study))
-        warnings += subject.variation.warnings + value_warnings(model) + own_warnings
-        warnings += scenario_cautions(model, scenarios, varied)
-        warnings += r0_warnings(model, study.computes_r0, "R0" in scope.names_used)
-        warnings = subject.warnings + warnings + unmet_series(model, t_end)
-        notes = subject.notes + subject.variation.notes + notes
+    def completed(
+        self, study: Study, subject: Subject, calibration: Calibration, uses_r0: bool
+    ) -> Study:
+        """A sound study, with its advice and its copy for the manifest."""
+        model, plan = study.model, study.plan
+        start_notes, start_warnings = start_notes_and_warnings(model, plan.start)
+        advice = study_advice(study)
+        computes_r0 = any(uses(value, {"ngm"}) for value in plan.outputs.values())
+        notes = [*subject.notes, *subject.variation.notes, *start_notes, *advice.notes]
+        warnings = [
+            *subject.warnings,
+            *start_warnings,
+            *subject.variation.warnings,
+            *value_warnings(model),
+            *advice.warnings,
+            *scenario_warnings(model, plan.scenarios, study.varied),
+            *r0_warnings(model, computes_r0, uses_r0),
+            *unmet_series(model, plan.t_end),
+        ]
         written = as_written(study, subject, self.fields)
-        return replace(study, written=written, notes=notes, warnings=warnings)
+        ignored = _NOT_IN_DIGEST | {analysis.key for analysis in self.analyses}
+        settings = {key: value for key, value in written.items() if key not in ignored}
+        settings_digest = digest([settings, dict(calibration.baseline)])
+        return replace(
+            study, written=written, settings_digest=settings_digest, notes=notes, warnings=warnings
+        )
 
-    def output_entries(self) -> dict[str, Field]:
-        entries = {}
-        for name, field in self.named("outputs").items():
+    def output_fields(self) -> dict[str, Field]:
+        fields = {}
+        entries = self.optional("outputs", lambda field: field.entries(ascii_name), None) or {}
+        for name, field in entries.items():
             with self.problems.gather():
                 if name in RESERVED:
                     cause = f"'{name}' cannot name an output: a column of the results has that name"
@@ -166,95 +218,92 @@ class _Reader:
                     remedy = "Move it above the first [section]."
                     raise refuse(field.key_place, f"'{name}' stands under [outputs]", remedy)
                 field.string()
-                entries[name] = field
-        return entries
-
-    def designs(self, inputs: Inputs) -> dict[str, Design]:
-        found: dict[str, Design] = {}
-        for name in (name for name in METHODS if name in self.fields):
-            with self.problems.gather():
-                if inputs.varied:
-                    found[name] = METHODS[name](self.fields[name], inputs)
-                elif not self.problems:
-                    remedy = 'Add [vary], with lines such as beta = [0.4, 1.2] or "*" = "±20%".'
-                    raise refuse(
-                        self.fields[name].key_place, f"[{name}] needs inputs that vary", remedy
-                    )
-        sweeps = self.sections("sweep", lambda field: read_sweep(inputs.model, field))
-        return found | {f"sweep_{name}": grid for name, grid in sweeps.items()}
-
-    def thresholds(self, read: Callable[[Field], Part]) -> dict[str, Part]:
-        """[threshold], and any [threshold.NAME] beside it."""
-        own = {
-            k: f.value for k, f in self.named("threshold").items() if k == "set" or not f.is_table
-        }
-        plain = self.optional(
-            "threshold", lambda field: {"": read(replace(field, value=own))}, None
-        )
-        return (plain or {}) | self.sections("threshold", read, skipped=own)
+                fields[name] = field
+        return fields
 
     def sections(
-        self, key: str, read: Callable[[Field], Part], skipped: Container[str] = ()
-    ) -> dict[str, Part]:
-        """The sections [key.NAME], by name."""
-        found: dict[str, Part] = {}
-        for name, field in self.named(key).items():
-            if name in skipped:
-                continue
-            with self.problems.gather():
-                if not field.is_table or "from" in field.entries():
-                    remedy = f"Put these lines under a heading such as [{key}.first]."
-                    raise refuse(field.key_place, f"[{key}] needs a name", remedy)
-                if not _SECTION_NAME.fullmatch(name):
-                    cause = f"{field.label} cannot name a section, since it names a file"
-                    raise refuse(field.key_place, cause, "Use letters, digits, _ and -.")
-                if name.lower() in map(str.lower, found):
-                    cause = f"'{name}' differs from another section's name only by case"
-                    raise refuse(field.key_place, cause, "Rename it: their files would collide.")
-                if len(found) == MAX_SECTIONS:
-                    cause = f"[{key}] is over the limit of {MAX_SECTIONS:,} sections"
-                    raise refuse(self.fields[key].key_place, cause, "Use a sweep.")
-                found[name] = read(field)
-        return found
+        self, shared: SharedSettings, inherited: Sequence[Section[Any]]
+    ) -> Iterator[Section[Any]]:
+        known = {section.label: section for section in inherited}
+        for analysis in self.analyses:
+            if not analysis.key:
+                yield Section(analysis, SectionLabel(""), Request(None, description=None))
+            elif analysis in self.wanted and self.has_inputs_for(analysis, shared):
+                with self.problems.gather():
+                    for name, field in analysis.sections(self.fields[analysis.key]):
+                        label = SectionLabel(analysis.key, name)
+                        with self.problems.gather():
+                            yield known.get(label) or _read_section(analysis, label, field, shared)
 
-    def check_names(self, plan: Plan, drawn: set[str]) -> None:
-        """An output that is a varied input shares its column, so no scenario may change it."""
+    def has_inputs_for(self, analysis: Analysis[Any], shared: SharedSettings) -> bool:
+        if shared.varied or Need.VARIED_INPUTS not in analysis.needs:
+            return True
+        if not self.problems:  # Otherwise a bad range is the likely cause, and is reported.
+            remedy = 'Add [vary], with lines such as beta = [0.4, 1.2] or "*" = "±20%".'
+            cause = f"[{analysis.key}] needs inputs that vary"
+            self.problems.add(self.fields[analysis.key].key_place, cause, remedy)
+        return False
+
+    def check_output_names(
+        self, plan: SimulationPlan, drawn: set[str], fields: Mapping[str, Field]
+    ) -> None:
+        """An output with a drawn input's name shares its column, so it must always equal it."""
         for name in drawn & set(plan.outputs):
             is_changed = any(name in changes for changes in plan.scenarios.values())
             if is_changed or plan.outputs[name] is not input_symbol(name):
                 self.problems.add(
-                    self.named("outputs")[name.split("[")[0]].key_place,
+                    fields[name.split("[")[0]].key_place,
                     f"the output '{name}' has the name of a varied input",
                     "Rename the output.",
                 )
 
-    def check_companions(self, study: Study) -> None:
-        """Refuse parts that need another, or that would make another's answer wrong."""
-        fields = self.fields
-        strict = listing(f"[{name}]" for name in METHODS if name != "prcc" and name in fields)
-        harms = {
-            "correlations": "which need independent inputs",
-            "keep": "whose designs break if draws are left out",
-        }
-        for key in (key for key in ("correlations", "keep", "summary") if key in fields):
-            if key in harms and strict and fields[key].value != []:
-                cause = f"'{key}' cannot be used with {strict}, {harms[key]}"
-                self.problems.add(fields[key].key_place, cause, "Give each a study of its own.")
-            elif "prcc" not in fields:
-                cause = f"'{key}' applies to the [prcc] draws, and the study has none"
-                self.problems.add(fields[key].key_place, cause, "Add [prcc].")
-        for name in (name for name in NEED_EQUATIONS if name in fields and study.plan.function):
-            cause = f"[{name}] needs equations, and this model is a function"
-            self.problems.add(fields[name].key_place, cause, "Remove it.")
+    def keys_that_need(self, need: Need) -> list[str]:
+        return [analysis.key for analysis in self.wanted if need in analysis.needs]
 
-    def check_analyses(self, study: Study) -> None:
-        if not (study.size or study.thresholds or study.bifurcations or study.published):
-            remedy = f"Add a section for one of {listing(_ANALYSES)}."
+    def check_needs(self, study: Study) -> None:
+        """Refuse a part that needs another, or that would make another's answer wrong."""
+        independent = listing(f"[{key}]" for key in self.keys_that_need(Need.INDEPENDENT_INPUTS))
+        providers = [analysis for analysis in self.analyses if analysis.provides_draws]
+        for key in (*_SETTINGS_OF_DRAWS, *self.keys_that_need(Need.DRAWS)):
+            if (field := self.fields.get(key)) is None:
+                continue
+            if key in _SETTINGS_OF_DRAWS and independent and field.value != []:
+                cause = f"'{key}' cannot be used with {independent}, {_SETTINGS_OF_DRAWS[key]}"
+                self.problems.add(field.key_place, cause, "Give each a study of its own.")
+            elif not any(analysis in self.wanted for analysis in providers):
+                section = " or ".join(f"[{analysis.key}]" for analysis in providers)
+                cause = f"'{key}' applies to the {section} draws, and the study has none"
+                self.problems.add(field.key_place, cause, f"Add {section}.")
+        if study.plan.function:
+            for key in self.keys_that_need(Need.EQUATIONS):
+                cause = f"[{key}] needs equations, and this model is a function"
+                self.problems.add(self.fields[key].key_place, cause, "Remove it.")
+
+    def check_has_work(self, study: Study) -> None:
+        if all(section.request.description is None for section in study.sections):
+            keys = (a.key for a in self.analyses if a.key and Need.DRAWS not in a.needs)
+            remedy = f"Add a section for one of {listing(keys)}."
             self.problems.add(self.place, "the study asks for no analysis", remedy)
         if study.designs and not (study.plan.outputs or study.plan.function):
-            place = self.fields[next(iter(study.designs)).split("_")[0]].key_place
+            place = self.fields[next(iter(study.designs)).key].key_place
             remedy = 'Add [outputs], with lines such as R0 = "R0" or peak = "peak(I)".'
             self.problems.add(place, "the study has no outputs", remedy)
+
+
+def _read_section(
+    analysis: Analysis[T], label: SectionLabel, field: Field, shared: SharedSettings
+) -> Section[T]:
+    request = analysis.read(field, shared)
+    # A section with a problem may hold values that are no plain data. It will never run.
+    return Section(analysis, label, request, None if field.problems else plain_data(field))
+
+
+def _read_scenarios(scope: NamedScope, parent: Field, start: Start | None) -> dict[str, Changes]:
+    scenarios = {}
+    for name, field in named_sections(parent):
+        with parent.problems.gather():
+            scenarios[name] = read_scenario(scope.model, field, start)
+    return scenarios
 
 
 def _read_share(field: Field) -> float:

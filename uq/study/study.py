@@ -1,68 +1,124 @@
-"""A checked study."""
+"""A checked study: the settings that its analyses share, and the section of each."""
 
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 from uq.errors import Place
 from uq.expr.graph import Expr
+from uq.expr.operations import Array
+from uq.formats.language.document import Field
 from uq.model.model import Model
+from uq.runs.label import SectionLabel
 from uq.sampling.designs import Design, Grid
 from uq.sampling.distributions import Distribution
-from uq.simulation.plan import Plan
-from uq.simulation.reductions import uses
+from uq.simulation.named import NamedScope
+from uq.simulation.plan import SimulationPlan
+
+if TYPE_CHECKING:
+    from uq.study.analysis import Analysis
+
+Spec = TypeVar("Spec")
 
 
 @dataclass(frozen=True)
-class Trajectories:
-    grid: Grid
-    show: dict[str, Expr]
-    t_end: float
-    points: int
-    together: bool
-    """Whether the expressions share one panel."""
+class SharedSettings:
+    """What an analysis may know of the rest of the study while it reads its section."""
+
+    model: Model
+    t_end: float | None
+    varied: Mapping[str, Distribution]
+    groups: Mapping[str, str]
+    """The group of each input that a table or a SALib problem put in one."""
+    correlations: Field | None
+    outputs: Mapping[str, Expr]
+    scope: NamedScope
+    """Reads expressions that may use the outputs by name."""
+    draws: Mapping[str, Array] | None = None
+    """Those that an earlier analysis handed on."""
 
 
 @dataclass(frozen=True)
-class OneAtATime:
-    parameters: tuple[str, ...]
-    share: float
-    curves: Trajectories
+class Memory:
+    """What the analysis of a design's runs holds at once."""
+
+    working_bytes: float = 0
+    rows_per_output: int = 0
+    """The rows of its tables for each output, scenario and time."""
+    copies_of_runs: float = 0
+    """For an analysis that reads the whole table of runs."""
+
+
+@dataclass(frozen=True)
+class Request(Generic[Spec]):
+    """What one section asks for."""
+
+    spec: Spec
+    """Whatever the analysis will need in order to run."""
+    description: str | None = ""
+    """For `uq check`. None if the section is no analysis by itself."""
+    design: Design | None = None
+    """The runs to make and store before the analysis runs."""
+    memory: Memory = Memory()
+    unstored_runs: int = 0
+    """How many runs the analysis makes itself, in each scenario."""
+    chosen_inputs: Sequence[str] = ()
+    """The inputs to which the section gives values of its own."""
+    grid: Grid | None = None
+    """Those values, if they are a grid."""
+    expressions: Sequence[Expr] = ()
+    """What it works out, other than the study's outputs."""
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    """Names that the section defines, with their text, for `uq check`."""
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    """Keys of the section as they were worked out, for the manifest's copy of the study."""
+    warnings: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Section(Generic[Spec]):
+    analysis: "Analysis[Spec]"
+    label: SectionLabel
+    request: Request[Spec]
+    written: object = None
+    """The section as plain data."""
 
     @property
-    def size(self) -> int:
-        return 2 * len(self.parameters) + 3
+    def spec(self) -> Spec:
+        return self.request.spec
+
+    @property
+    def runs(self) -> int:
+        """The number of runs in each scenario."""
+        design = self.request.design
+        return self.request.unstored_runs + (design.size if design else 0)
 
 
 @dataclass(frozen=True)
-class ThresholdCase:
-    model: Model
-    outputs: dict[str, Expr]
-    """Those, besides R0, whose elasticities are wanted."""
+class Calibration:
+    """What an analysis such as a fit hands on to the analyses after it."""
+
+    baseline: Mapping[str, float] = field(default_factory=dict)
+    """New baseline values of some inputs."""
+    draws: Mapping[str, Array] | None = None
+    """Columns of inputs, which become the study's draws."""
 
 
 @dataclass(frozen=True)
-class BifurcationRange:
-    model: Model
-    parameter: str
-    span: tuple[float, float]
-    show: tuple[str, ...]
+class Keep:
+    """The study's `keep`: the test that a draw must pass to be analysed."""
 
-
-@dataclass(frozen=True)
-class Claim:
-    label: str
-    model: Model
-    value: Expr
-    printed: str
-    note: str
+    test: Expr
+    text: str
 
 
 @dataclass(frozen=True)
 class Study:
     place: Place
     model: Model
-    """With the changes of a table and of [set] made."""
-    plan: Plan
+    """With the changes of a parameter table and of [set] made."""
+    plan: SimulationPlan
+    output_texts: Mapping[str, str]
     seed: int | None
     max_failed: float
     chunk_size: int | None
@@ -70,30 +126,27 @@ class Study:
     """Whether some runs are solved again by a stricter route, to measure the solver's error."""
     varied: dict[str, Distribution]
     groups: dict[str, str]
-    designs: dict[str, Design]
-    """Under the name of each one's folder of runs: prcc, sobol, morris, efast and sweep_NAME."""
-    keep: Expr | None
-    summary: dict[str, Expr]
-    trajectories: dict[str, Trajectories]
-    one_at_a_time: dict[str, OneAtATime]
-    thresholds: dict[str, ThresholdCase]
-    """[threshold] itself has the empty name."""
-    bifurcations: dict[str, BifurcationRange]
-    published: list[Claim]
+    keep: Keep | None
+    analyses: Sequence["Analysis[Any]"]
+    """All that are registered, whether or not the study has a section for them."""
+    sections: Sequence[Section[Any]]
+    """In the order in which they run."""
+    calibrated: Callable[[Section[Any], Calibration], "Study"]
+    """Gives the study with every section after this one read again, under its calibration."""
     written: dict[str, Any] = field(default_factory=dict)
-    """The study as a dict that `uq.run` accepts, with every range worked out."""
+    """The study as a dict that `uq.run` accepts, for the manifest."""
+    settings_digest: str = ""
+    """Of the shared settings that a checkpointed analysis can depend on."""
     readings: dict[str, str] = field(default_factory=dict)
     """What each row of the parameter table was taken to mean."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
     @property
-    def computes_r0(self) -> bool:
-        return any(uses(value, {"ngm"}) for value in self.plan.outputs.values())
+    def designs(self) -> dict[SectionLabel, Design]:
+        return {s.label: s.request.design for s in self.sections if s.request.design}
 
     @property
     def size(self) -> int:
         """The number of runs, in all scenarios."""
-        grids = [*self.designs.values(), *(part.grid for part in self.trajectories.values())]
-        sizes = [grid.size for grid in grids] + [part.size for part in self.one_at_a_time.values()]
-        return sum(sizes) * len(self.plan.scenario_names)
+        return sum(section.runs for section in self.sections) * len(self.plan.scenario_names)

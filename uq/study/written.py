@@ -1,48 +1,53 @@
-"""A study as plain data that stands alone: with its model, its table and its ranges worked out."""
+"""A study as plain data that stands alone, with its model written in and its ranges worked out.
+
+The manifest holds this copy, so that the study can be run again from the manifest alone.
+"""
 
 from collections.abc import Mapping
 from typing import Any
 
 from uq.formats.language.document import Field
 from uq.formats.language.names import input_name
-from uq.sampling.designs import Hypercube, Saltelli, Sampled
+from uq.study.settings.subject import Subject
 from uq.study.study import Study
-from uq.study.subject import Subject
 
 _WORKED_OUT = ("model", "parameter_table", "problem", "vary", "start_date")
 
 
 def as_written(study: Study, subject: Subject, fields: Mapping[str, Field]) -> dict[str, Any]:
-    model = study.model
-    written = {key: _plain(field) for key, field in fields.items() if key not in _WORKED_OUT}
-    written = {"model": dict(model.written) or model.name, **written}
-    written |= {"rtol": study.plan.tolerances.rtol, "max_failed": study.max_failed}
-    written["vary"] = {name: own.written() for name, own in study.varied.items()}
+    model = subject.model
+    written = {
+        "model": dict(model.written) or model.name,
+        **{key: plain_data(field) for key, field in fields.items() if key not in _WORKED_OUT},
+        "rtol": study.plan.tolerances.rtol,
+        "max_failed": study.max_failed,
+        "vary": {name: distribution.written() for name, distribution in study.varied.items()},
+    }
     if subject.function:
         written["set"] = model.parameters
     elif subject.baselines:
-        own = {input_name(key): value for key, value in written.get("set", {}).items()}
-        # A value such as "1.5*theta" built on the table's, which it now replaces.
-        both = (name for name in own if name in subject.baselines and name in model.independent)
-        written["set"] = subject.baselines | own | {name: model.baseline[name] for name in both}
-    for name, design in study.designs.items():
-        if isinstance(design, Sampled):
-            written[name]["n"] = design.n
-        if isinstance(design, Hypercube):
-            written[name]["dummy"] = design.dummy
-        if isinstance(design, Saltelli):
-            pairs = list(zip(design.varied, design.group_of, strict=True))
-            groups = {group: [n for n, own in pairs if own == group] for group in design.groups}
-            written[name]["groups"] = {g: names for g, names in groups.items() if names != [g]}
+        # The table is left out, so its baselines move to [set]. A value there such as "1.5*theta"
+        # built on the table's theta, so it is written as the number that it came to.
+        changes = {input_name(key): value for key, value in written.get("set", {}).items()}
+        built_on_table = {
+            name: model.baseline[name]
+            for name in changes
+            if name in subject.baselines and name in model.independent
+        }
+        written["set"] = subject.baselines | changes | built_on_table
+    for section in study.sections:
+        if defaults := section.request.defaults:
+            label = section.label
+            (written[label.key][label.name] if label.name else written[label.key]).update(defaults)
     return written
 
 
-def _plain(field: Field) -> Any:
+def plain_data(field: Field) -> Any:
     """A checked field in the types that JSON has."""
     if field.is_table:
-        return {key: _plain(entry) for key, entry in field.entries().items()}
+        return {key: plain_data(entry) for key, entry in field.entries().items()}
     if field.is_list:
-        return list(map(_plain, field.elements()))
+        return list(map(plain_data, field.elements()))
     if hasattr(value := field.value, "item"):
         value = value.item()
     return value if isinstance(value, str | int | None) else field.number()

@@ -14,7 +14,7 @@ from uq.analyses.threshold.equilibria.invariance import check_invariance
 from uq.analyses.threshold.equilibria.search import search
 from uq.formats.language.document import given as document
 from uq.model.changes import changed
-from uq.numerics.stability import judge
+from uq.numerics.stability import linear_stability
 
 TWO_STRAINS = model(
     "S' = 1 - S*(b1*A + b2*B) - S; A' = b1*S*A - A; B' = b2*S*B - B",
@@ -159,7 +159,7 @@ def test_a_seasonal_model_has_equilibria_only_without_its_seasons():
 @given(st.integers(1, 5).flatmap(lambda n: arrays(float, (n, n), elements=st.integers(-9, 9))))
 def test_routh_hurwitz_agrees_with_the_eigenvalues(matrix):
     matrix = matrix - 4.1 * np.eye(len(matrix))
-    found = judge(matrix)
+    found = linear_stability(matrix)
     np.testing.assert_allclose(found.coefficients, np.poly(matrix)[1:].real, rtol=1e-7, atol=1e-7)
     assert (min(found.hurwitz) > 0) == (found.verdict == "stable")
 

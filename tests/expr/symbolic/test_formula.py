@@ -5,8 +5,8 @@ import uq
 from tests.analyses.threshold.test_equilibria import TWO_STRAINS
 from tests.model.r0.test_r0 import KNOWN
 from tests.support import case, closed_sir, model
+from uq.analyses.threshold.formula import seeking_formula
 from uq.expr.symbolic.timed import NoAnswer
-from uq.pipeline.formula import seeking_formula
 
 
 def formula(of):

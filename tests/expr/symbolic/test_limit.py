@@ -6,10 +6,10 @@ import pytest
 
 import uq
 from tests.support import case, closed_sir, model, start_python
+from uq.analyses.threshold.formula import seeking_formula
 from uq.expr.symbolic import cache, timed
 from uq.expr.symbolic.limit import OVER_LIMIT
 from uq.expr.symbolic.timed import NoAnswer
-from uq.pipeline.formula import seeking_formula
 
 # It rests for longer than its limit, says so, and then works without end.
 LIMITED = """

@@ -8,7 +8,7 @@ import uq
 from tests.support import complaint, from_text, model, value
 from uq.formats.language.names import FUNCTION_NAMES
 from uq.formats.language.parser import MAX_NESTING
-from uq.model.functions import SIGNATURES
+from uq.model.operators import SIGNATURES
 
 
 def worked_out(expression):

@@ -4,9 +4,9 @@ import re
 import tomllib
 from pathlib import Path
 
+from tests.support import checked_study
 from uq.formats.language.document import given
 from uq.model.reader import read_model
-from uq.study.reader import read_study
 
 SIR = {
     "equations": "dS/dt = -beta*S*I\ndI/dt = beta*S*I - gamma*I\nseen = p_report*I",
@@ -30,7 +30,7 @@ def advised(message):
 
 def study_of(parameter_table, model=SIR, **more):
     study = {"model": model, "parameter_table": parameter_table, **more}
-    return read_study(given(study, "study"), runs=False)
+    return checked_study(given(study, "study"), to_run=False)
 
 
 def ranges(study):

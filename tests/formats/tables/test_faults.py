@@ -9,16 +9,15 @@ import pytest
 
 import uq
 from tests.formats.tables.support import advised, elements, ranges
-from tests.support import complaint, run, said, value
+from tests.support import checked_study, complaint, run, said, value
 from uq.cli.main import main
 from uq.formats.language.document import read_document
-from uq.study.reader import read_study
 
 pytestmark = pytest.mark.usefixtures("folder")
 
 
 def study(name):
-    return read_study(read_document(Path(name, "given.toml")))
+    return checked_study(read_document(Path(name, "given.toml")))
 
 
 def prepend(line, name):

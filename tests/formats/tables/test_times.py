@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from tests.formats.tables.support import advised, with_series, write
-from tests.support import complaint, run, said, value
-from uq.figures.time_axis import mark_time
+from tests.support import checked_study, complaint, run, said, value
 from uq.formats.language.document import given as as_field
 from uq.formats.tables.times import Calendar, read_date
 from uq.model.series import check_span
-from uq.study.reader import read_study
+from uq.output.figures.time_axis import mark_time
+from uq.output.manifest import ModelRecord
 
 pytestmark = pytest.mark.usefixtures("folder")
 DAILY = {"time_unit": "day"}
@@ -145,7 +145,7 @@ def test_a_run_that_never_meets_dates_is_refused(text):
 def test_a_study_that_ends_before_a_series_begins_is_warned(top, start):
     write(f"t,x // {start},1 // {start + 20},2")
     study = {"model": with_series(top), "t_end": 50, "outputs": {"y": "final(y)"}}
-    assert said(read_study(as_field(study, "study"), runs=False).warnings, "never meet")
+    assert said(checked_study(as_field(study, "study"), to_run=False).warnings, "never meet")
 
 
 def test_a_study_moves_the_start_of_a_model_in_any_form():
@@ -154,7 +154,9 @@ def test_a_study_moves_the_start_of_a_model_in_any_form():
     write("date,x // 2021-05-02,1 // 2021-05-16,2")
     loaded = with_series(DATED)
     for model in (written, loaded, json.loads(json.dumps(loaded.written))):
-        study = read_study(as_field({"model": model, "start_date": "2021-05-09"}, "s"), runs=False)
+        study = checked_study(
+            as_field({"model": model, "start_date": "2021-05-09"}, "s"), to_run=False
+        )
         assert (study.model.series["x"].start, study.model.series["x"].end) == (-7, 7)
         assert study.written["model"]["start_date"] == "2021-05-09"
 
@@ -180,7 +182,8 @@ def test_time_rises_with_the_date(start, date, unit):
 def test_a_date_stands_at_its_time_on_an_axis(unit, end, time, label):
     ax = Figure((7, 3)).subplots()
     ax.set_xlim(0, end)
-    assert mark_time(ax, {"time_unit": unit, "start_date": "2021-05-02"}) == "Date"
+    model = ModelRecord(name="m", states=[], inputs={}, time_unit=unit, start_date="2021-05-02")
+    assert mark_time(ax, model) == "Date"
     ticks = {tick.get_text(): tick.get_position()[0] for tick in ax.get_xticklabels()}
     assert next(at for text, at in ticks.items() if label in text) == pytest.approx(time)
     assert ax.get_xlim() == (0, end)

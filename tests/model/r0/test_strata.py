@@ -4,8 +4,9 @@ import pytest
 
 import uq
 from tests.support import CASES, from_text, value
+from uq.analyses.threshold.tables import CRITICAL_VALUES, ELASTICITIES
+from uq.analyses.threshold.tabulate import analyse_threshold
 from uq.model.r0.next_generation import next_generation
-from uq.pipeline.threshold import analyse_threshold
 
 AGEING = """
 infected = ["E", "I"]
@@ -68,13 +69,13 @@ def test_the_hpv_example_is_endemic_until_girls_are_vaccinated():
 def test_a_large_model_moves_each_array_as_a_whole_and_says_what_it_left_out():
     text = AGEING.replace("age = 8", "age = 11").replace("age < 8", "age < 11")
     report = analyse_threshold(from_text(text), {})
-    elasticities = report.tables["elasticities"].set_index("parameter")["elasticity"]
+    elasticities = report.tables[ELASTICITIES].set_index("parameter")["elasticity"]
     assert elasticities[["beta", "C"]].tolist() == pytest.approx([1, 1])
-    critical = report.tables["critical_values"].set_index("parameter")["value"]
-    assert critical["C"] == pytest.approx(1 / report.facts["R0"], rel=1e-12)
+    critical = report.tables[CRITICAL_VALUES].set_index("parameter")["value"]
+    assert critical["C"] == pytest.approx(1 / report.facts.R0, rel=1e-12)
     for words in ["moved as a whole", "no formula", "Equilibria need"]:
-        assert any(words in warning for warning in report.warnings)
-    assert report.facts["checks"][-1]["detail"] == "it is conserved, at 2860"
+        assert any(words in warning for warning in report.facts.warnings)
+    assert report.facts.checks[-1].detail == "it is conserved, at 2860"
 
 
 def test_a_small_stratified_model_gets_its_formula():
@@ -83,9 +84,9 @@ def test_a_small_stratified_model_gets_its_formula():
     dI[g]/dt = b[g]*S[g]*sum(I) - k*I[g]'''
     [axes]\ng = ["0-64", "65+"]
     [parameters]\nmu = 1\nk = 2\nb = { axes = ["g"], value = [1, 5] }\n[initial]\nS = 1\nI = 0"""
-    formula = analyse_threshold(from_text(text), {}).facts["formula"]
-    assert formula["text"] == "(b[0-64] + b[65+])/k"
-    assert formula["disease_free"] == {"S[0-64]": "1", "S[65+]": "1"}
+    formula = analyse_threshold(from_text(text), {}).facts.formula
+    assert formula.text == "(b[0-64] + b[65+])/k"
+    assert formula.disease_free == {"S[0-64]": "1", "S[65+]": "1"}
 
 
 def test_r0_is_that_before_any_event_with_a_warning_if_one_repeats():

@@ -11,38 +11,38 @@ import sympy
 from uq.expr.graph import Expr
 from uq.expr.symbolic.timed import NoAnswer
 from uq.expr.symbolic.translation import as_latex, as_text, symbol, to_sympy
-from uq.formats.language.names import resting_name
+from uq.formats.language.names import disease_free_name
 
 Substitution = dict[Any, Any]
 _MAX_OPERATIONS = 400
 
 
 def r0_formulas(
-    gains: list[Expr],
-    slopes: list[Expr],
+    f: list[Expr],
+    f_minus_v: list[Expr],
     states: list[Expr],
-    at_rest: list[Expr],
+    constraints: list[Expr],
     baseline: dict[str, float],
 ) -> Iterator[dict[str, Any]]:
     """First a formula in the disease-free states, and then, if it can be had, one without them.
 
     Args:
-        gains: The entries of F, row after row.
-        slopes: The entries of F - V, likewise.
+        f: The entries of F, row after row.
+        f_minus_v: The entries of F - V, likewise.
         states: The uninfected states that they depend on.
-        at_rest: Expressions that are zero at the disease-free state, beginning with the rates of
-            `states`.
+        constraints: Expressions that are zero at the disease-free state, beginning with the rates
+            of `states`.
         baseline: The value of each input, and of each state when there is no infection.
     """
-    size = round(len(gains) ** 0.5)
-    starred = {symbol(state.label): symbol(resting_name(state.label)) for state in states}
+    size = round(len(f) ** 0.5)
+    starred = {symbol(state.label): symbol(disease_free_name(state.label)) for state in states}
     values = {starred.get(symbol(name), symbol(name)): value for name, value in baseline.items()}
     infections, net = (
-        sympy.Matrix(size, size, to_sympy(m)).xreplace(starred) for m in (gains, slopes)
+        sympy.Matrix(size, size, to_sympy(m)).xreplace(starred) for m in (f, f_minus_v)
     )
     transitions = (infections - net).applyfunc(sympy.factor)
     try:
-        equations = [equation.xreplace(starred) for equation in to_sympy(at_rest)]
+        equations = [equation.xreplace(starred) for equation in to_sympy(constraints)]
     except NoAnswer:
         equations = []
 

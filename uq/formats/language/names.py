@@ -29,7 +29,7 @@ FUNCTION_NAMES = frozenset(
     {"exp", "log", "log10", "sqrt", "abs", "floor", "min", "max", "mod", "sum"}
     | {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"}
 )
-"""The functions that equations may call. `uq.model.functions` gives them their meanings."""
+"""The functions that equations may call. `uq.model.operators` gives them their meanings."""
 MAX_NAME_LENGTH = 100
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")
@@ -76,7 +76,7 @@ def element_name(name: str, labels: Sequence[str]) -> str:
     return f"{base}[{','.join(labels)}]{name[len(base) :]}"
 
 
-def resting_name(state: str) -> str:
+def disease_free_name(state: str) -> str:
     """What a formula calls a state's disease-free value: S_dfe, or S_dfe[old]."""
     array, labels = split_element(state)
     return element_name(f"{array}_dfe", labels)

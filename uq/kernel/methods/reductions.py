@@ -16,7 +16,6 @@ from uq.kernel.methods.error_norm import interpolation_errors, quadrature_error
 from uq.kernel.methods.step import Estimates, Step
 from uq.kernel.passes.equations import Equations, RunningOutput
 from uq.kernel.runtime import layout
-from uq.kernel.system import PLATEAU as PLATEAU
 
 # For each operation, how many of its first arguments make it zero when they are zero.
 _VANISHING_FACTORS = {"mul": 2, "div": 1, "neg": 1, "pow": 1, "abs": 1, "sqrt": 1}

@@ -16,7 +16,7 @@ from uq.expr.overflow import without_overflow
 from uq.kernel.ir import work
 from uq.kernel.ir.program import Point, Stores, common, row
 from uq.kernel.passes.cancellation import keep_small_values
-from uq.kernel.passes.fast_terms import FastTerm, find_features
+from uq.kernel.passes.fast_terms import FastTerm, find_fast_terms
 from uq.kernel.passes.filippov import mean_outcome
 from uq.kernel.passes.positivity import clamp_under_roots
 from uq.kernel.passes.reassociation import reassociate
@@ -151,7 +151,7 @@ class Equations:
 
     def _run_passes(self, drawn: frozenset[Expr] | None) -> None:
         # Fast terms and groups are recognised by their form, so they are found before it changes.
-        fast_terms = find_features([*self.system.stepped, *self.system.tests])
+        fast_terms = find_fast_terms([*self.system.stepped, *self.system.tests])
         parts = _gather(self.system, fast_terms).rewritten(keep_small_values, _SMOOTH_ROLES)
         self._find_groups(list(self._of_moving_states(parts.rates).values()))
 

@@ -51,7 +51,7 @@ _SHAPES |= dict.fromkeys(["tanh", "atan", "sinh", "cosh"], Shape.SIGMOID)
 _FACTORS = {"mul": 2, "div": 2, "neg": 1, "pow": 1, "abs": 1, "sqrt": 1}
 
 
-def find_features(roots: Iterable[Expr]) -> list[FastTerm]:
+def find_fast_terms(roots: Iterable[Expr]) -> list[FastTerm]:
     nodes = [node for node in ordered(roots) if node.varies]
     found = [term for divisor in _singular_sums(nodes) for term in _of_sum(divisor)]
     sigmoids = {term.argument for term in found if term.shape is Shape.SIGMOID}

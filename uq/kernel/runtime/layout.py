@@ -7,11 +7,6 @@ mean outcomes, and then whatever only the programs use. A true or false row hold
 
 from typing import NamedTuple
 
-from uq.kernel.status import MAX_ATTEMPTS as MAX_ATTEMPTS
-from uq.kernel.status import OK as OK
-from uq.kernel.status import STATUS_WORDS as STATUS_WORDS
-from uq.kernel.status import TOO_MANY_STEPS as TOO_MANY_STEPS
-
 # Times whose relative difference is no more than this are one instant, as 3*0.1 and 0.3 are.
 TIME_RTOL = 1e-14
 

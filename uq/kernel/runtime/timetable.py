@@ -7,7 +7,7 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.expr.evaluator import Values, compute
+from uq.expr.evaluator import Values, cached_function
 from uq.expr.graph import Expr, number
 from uq.expr.operations import Array
 from uq.kernel.runtime.layout import TIME_RTOL
@@ -20,7 +20,7 @@ _MOST_REPEATS_COMPARED = 200
 
 def compact_rows(roots: Sequence[Expr], known: Values) -> Array:
     """The roots' values as (roots, draws), or as (roots, 1) if no value differs by draw."""
-    values = compute(roots, known)
+    values = cached_function(*roots).values(known)
     rows = np.empty((len(values), max((np.size(value) for value in values), default=1)))
     for row, value in zip(rows, values, strict=True):
         row[:] = value

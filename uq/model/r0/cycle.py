@@ -11,7 +11,7 @@ import numpy as np
 
 from uq.errors import InputError, Place, refuse
 from uq.expr.calculus import is_linear_in_states
-from uq.expr.evaluator import Function, Values, compute_rows
+from uq.expr.evaluator import Function, Values, cached_function
 from uq.expr.graph import (
     TIME,
     ZERO,
@@ -65,11 +65,11 @@ class Cycle:
         self._given = {state_symbol(state): value for state, value in model.disease_free.items()}
         events = list(map(self._linearised, model.events))
 
-        f, v = self._times_infected(method.gains), self._times_infected(method.transitions())
+        f, v = self._times_infected(method.f_entries), self._times_infected(method.transitions())
         infected_rates = model.in_run(FACTOR * new - out for new, out in zip(f, v, strict=True))
         healthy = model.in_run(rewrite(method.disease_free_rates.values(), self._given))
         all_rates = dict(zip(method.uninfected, healthy, strict=True))
-        all_rates |= {state_symbol(name): ZERO for name in model.held}
+        all_rates |= {state_symbol(name): ZERO for name in model.event_parameters}
         needed = _dependencies([*infected_rates, *self.infected, *method.free], all_rates, events)
         self.followed = [state for state in all_rates if state in needed]
         self.start = rewrite(map(self._start, self.followed), {TIME: ZERO})
@@ -104,7 +104,7 @@ class Cycle:
         return list(map(total, rows))
 
     def _start(self, state: Expr) -> Expr:
-        is_parameter = state.label in self.model.held
+        is_parameter = state.label in self.model.event_parameters
         return input_symbol(state.label) if is_parameter else self.method.start_of(state)
 
     def _linearised(self, event: Event) -> Event:
@@ -149,7 +149,8 @@ class Cycle:
                 first = self._forcing.rows({**known, TIME: phase * period}, count)
                 second = self._forcing.rows({**known, TIME: (phase + 1) * period}, count)
                 gap, size = np.fmax(gap, np.abs(second - first)), np.fmax(size, np.abs(first))
-            repeats = period / compute_rows((e.every or ZERO for e in self._events), known, count)
+            intervals = cached_function(*(event.every or ZERO for event in self._events))
+            repeats = period / intervals.rows(known, count)
             whole = (np.abs(repeats - repeats.round()) < 1e-10 * repeats).all(axis=0)
         return np.asarray(
             (gap <= 1e-6 * size).all(axis=0) & whole & (period > 0) & np.isfinite(period)

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from uq.errors import refuse
 from uq.expr.calculus import gradients
-from uq.expr.evaluator import Function, Values, compute_rows, subset
+from uq.expr.evaluator import Function, Values, cached_function, subset
 from uq.expr.graph import (
     TIME,
     ZERO,
@@ -102,12 +102,12 @@ class NextGeneration:
     """The algebra of a model's R0, done once, to be evaluated for any draws.
 
     Attributes:
-        gains: The entries of F, by the indices of the infected states.
+        f_entries: The entries of F, by the indices of the infected states.
         entered: The indices of the infected states that new infections enter.
         uninfected: The symbols of the other states.
         disease_free_rates: Their rates while the infected are zero.
         free: Those of them that R0 depends on, and that [disease_free] does not give.
-        flows, start: The rates and the initial values of the `free` states.
+        free_rates, start: The rates and the initial values of the `free` states.
         find_equilibrium: The solver for where these settle.
         expressions: All that R0 is computed from.
         inputs: The inputs that R0 depends on.
@@ -133,10 +133,10 @@ class NextGeneration:
         # that a large F leaves no rounding in V. New infections are left over only if the model
         # names them in another form than its equations have.
         other_terms, unmatched = zip(*map(without_common_terms, rates, new), strict=True)
-        self.gains = self.linearised(new)
+        self.f_entries = self.linearised(new)
         self._other_terms = self.linearised(other_terms)
         self._unmatched = self.linearised(unmatched)
-        entries = [*self.gains.values(), *self._other_terms.values(), *self._unmatched.values()]
+        entries = [*self.f_entries.values(), *self._other_terms.values(), *self._unmatched.values()]
 
         # Without infection, the rates of the infected must be zero, whatever the other states are.
         imports = rewrite(rates, no_infection | self._given)
@@ -146,11 +146,13 @@ class NextGeneration:
         healthy = rewrite((model.rates[state.label] for state in self.uninfected), no_infection)
         self.disease_free_rates = dict(zip(self.uninfected, healthy, strict=True))
         self.free = self._states_behind([*entries, *imports, *relapses])
-        self.flows = rewrite((self.disease_free_rates[state] for state in self.free), self._given)
+        self.free_rates = rewrite(
+            (self.disease_free_rates[state] for state in self.free), self._given
+        )
         self.start = [self.start_of(state) for state in self.free]
-        self.find_equilibrium = PseudoTransient(self.free, self.flows)
+        self.find_equilibrium = PseudoTransient(self.free, self.free_rates)
 
-        self.expressions = [*entries, *self.flows, *self.start]
+        self.expressions = [*entries, *self.free_rates, *self.start]
         self.depends_on_time = any(part.has_time for part in self.expressions)
         self.inputs = list(map(input_symbol, labels(self.expressions, "input")))
         checked = labels([*imports, *relapses, *self._given.values()], "input")
@@ -159,17 +161,17 @@ class NextGeneration:
 
     def _prepare_evaluation(self, imports: list[Expr], relapses: list[Expr]) -> None:
         # Only the rows and columns of F that are not zero add to the spectrum of F V⁻¹.
-        self.entered = sorted({i for i, _ in self.gains})
-        self._infectious = sorted({j for _, j in self.gains})
+        self.entered = sorted({i for i, _ in self.f_entries})
+        self._infectious = sorted({j for _, j in self.f_entries})
         rows = {i: k for k, i in enumerate(self.entered)}
         columns = {j: k for k, j in enumerate(self._infectious)}
         self._f_pattern = SparsityPattern(
-            ((rows[i], columns[j]) for i, j in self.gains), (len(rows), len(columns))
+            ((rows[i], columns[j]) for i, j in self.f_entries), (len(rows), len(columns))
         )
         m, in_v = len(self._infected), sorted({*self._other_terms, *self._unmatched})
         self._v_pattern = SparsityPattern(in_v, (m, m))
         groups = [
-            list(self.gains.values()),
+            list(self.f_entries.values()),
             [self._other_terms.get(at, ZERO) for at in in_v],
             [self._unmatched.get(at, ZERO) for at in in_v] if self._unmatched else [],
             [rate for rate in imports if rate is not ZERO],
@@ -246,7 +248,7 @@ class NextGeneration:
     def _evaluate(self, known: Values, draws: int, settled: bool) -> Threshold:
         start = self._start.rows(known, draws)
         if settled:
-            x = compute_rows(self.free, known, draws)
+            x = cached_function(*self.free).rows(known, draws)
         else:
             x = self.find_equilibrium(known, start)
             if not self.find_equilibrium.is_linear:
@@ -302,7 +304,7 @@ class NextGeneration:
         """F and V, each (infected, infected, draws)."""
         states = {state_symbol(name): values for name, values in found.equilibrium.items()}
         numbers = self._numbers({TIME: np.float64(0), **inputs, **states}, len(found.r0))
-        whole_f = SparsityPattern(self.gains, self._v_pattern.shape)
+        whole_f = SparsityPattern(self.f_entries, self._v_pattern.shape)
         return whole_f.dense(numbers.f), self._v_pattern.dense(numbers.v)
 
 

@@ -28,7 +28,7 @@ class Equilibria:
     points: Array
     """(states, equilibria), the least infected first."""
     stability: list[Stability]
-    doubt: str
+    warning: str
     """Why there may be others. Empty if exact algebra has shown that there are none."""
 
     @property
@@ -109,7 +109,7 @@ def settled_state(field: VectorField) -> Array:
 
 def settle(field: VectorField, known: Values, count: int, tolerances: Tolerances) -> Array:
     """Where runs settle, (states, draws). NaN for one that does not, or that ends on a switch."""
-    steady = SteadyState(field.model, field.model.feeding(field.names))
+    steady = SteadyState(field.model, field.model.upstream_states(field.names))
     rest = steady(known, count, tolerances)
     roots = np.where(rest.is_on_switch, np.nan, rest.states)
     return roots[list(map(steady.states.index, field.states))]

@@ -25,14 +25,13 @@ from uq.expr.graph import (
 )
 from uq.expr.operations import Array
 from uq.formats.language.names import initial_name
-from uq.kernel.passes.cancellation import keep_small_values
-from uq.kernel.passes.groups import least_groups, self_sustaining_groups
+from uq.kernel.structure import keep_small_values, least_groups, self_sustaining_groups
 from uq.model.model import Model
 from uq.model.r0.next_generation import next_generation
 from uq.numerics.conservation import SAMPLES, conserved_totals
 from uq.numerics.deflation import Deflation
 from uq.numerics.drift import DriftTest, drift_time
-from uq.numerics.stability import Stability, judge
+from uq.numerics.stability import Stability, linear_stability
 from uq.numerics.time_scales import TOO_FAR_APART, are_too_far_apart, rate_constants
 
 MAX_STATES = 60
@@ -59,8 +58,8 @@ class VectorField:
     def __init__(
         self, model: Model, parameter: str | None = None, span: tuple[float, float] = (0, 0)
     ) -> None:
-        """`span` is the range of `parameter`. Raises InputError as `check_steady` does."""
-        check_steady(model, parameter)
+        """`span` is the range of `parameter`. Raises InputError as `check_has_equilibria` does."""
+        check_has_equilibria(model, parameter)
         self.model, self.parameter, self.span = model, parameter, span
         self.p = input_symbol(parameter) if parameter else make("no_parameter")
         self._solved = solved_curves(model, parameter, span) if parameter else {}
@@ -185,7 +184,7 @@ class VectorField:
         return self._deflation.sizes(sizes.reshape(len(x), len(x)))
 
     def stability(self, x: Array, p: float = 0) -> Stability:
-        return judge(self.reduced_jacobian(x, p), self.reduced_jacobian_sizes(x, p))
+        return linear_stability(self.reduced_jacobian(x, p), self.reduced_jacobian_sizes(x, p))
 
     def drift_time(self, p: Array) -> Array:
         """How long an equilibrium must stay put to be verified, at each value of the parameter."""
@@ -215,7 +214,7 @@ class VectorField:
         return {name: values.get(name, np.full(x.shape[1], np.nan)) for name in self.model.rates}
 
 
-def check_steady(model: Model, parameter: str | None) -> None:
+def check_has_equilibria(model: Model, parameter: str | None) -> None:
     """Refuse a model whose equilibria cannot be studied."""
     if not 0 < len(model.rates) <= MAX_STATES:
         cause = f"equilibria need from 1 to {MAX_STATES} states, not {len(model.rates)}"

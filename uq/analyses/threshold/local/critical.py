@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from uq.analyses.threshold.local.perturbation import Nudged
+from uq.analyses.threshold.local.perturbation import PerturbedOutput
 from uq.expr.graph import Expr
 from uq.expr.operations import Array
 from uq.model.factors import limits_of
@@ -48,7 +48,7 @@ def critical_values(model: Model, r0: Expr, names: Sequence[str]) -> dict[str, l
     found: dict[str, list[Crossing]] = {name: [] for name in names}
     if not names:
         return found
-    r0_at = Nudged(model, r0, moved=names)
+    r0_at = PerturbedOutput(model, r0, moved=names)
     grid = np.array([_grid(model, name) for name in names])
     excess = r0_at(names, grid) - 1
     above = excess > 0

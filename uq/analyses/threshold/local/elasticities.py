@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from uq.analyses.threshold.local.perturbation import Horizon, Nudged
+from uq.analyses.threshold.local.perturbation import Horizon, PerturbedOutput
 from uq.errors import listing, refuse
 from uq.expr.graph import Expr
 from uq.model.factors import limits_of
@@ -29,7 +29,7 @@ def find_elasticities(
     An array moves as a whole, and derived parameters follow those that they use. Raises InputError
     if the output is undefined or zero at the baseline.
     """
-    perturbed = Nudged(model, output, horizon, names)
+    perturbed = PerturbedOutput(model, output, horizon, names)
     base, run_warnings = perturbed.baseline()
     if math.isnan(base) or base == 0:
         fault = "is 0" if base == 0 else "is undefined"

@@ -10,7 +10,8 @@ from uq.expr.operations import Array
 from uq.kernel.system import Tolerances
 from uq.model.factors import limits_of, with_factors
 from uq.model.model import Model
-from uq.simulation.plan import Plan, Runner
+from uq.simulation.plan import SimulationPlan
+from uq.simulation.prepared import PreparedModel
 from uq.simulation.start import Start
 
 # Differences of results divide the solver's error by a small step, so it must be far smaller.
@@ -26,7 +27,7 @@ class Horizon:
     start: Start | None = None
 
 
-class Nudged:
+class PerturbedOutput:
     """One output as a function of any single parameter, with the others at the baseline."""
 
     def __init__(
@@ -36,14 +37,14 @@ class Nudged:
         horizon = horizon or Horizon()
         factored = with_factors(model, moved)
         self.model = model
-        self.runner = Runner(
-            Plan(factored, {"y": output}, horizon.t_end, TIGHT, start=horizon.start)
+        self.runner = PreparedModel(
+            SimulationPlan(factored, {"y": output}, horizon.t_end, TIGHT, start=horizon.start)
         )
 
     def baseline(self) -> tuple[float, list[str]]:
         """The output at the baseline, and what went wrong there, if anything."""
         (runs,) = self.runner({}, 1).runs
-        return float(runs.values[0, 0]), [*runs.failures(), *(+runs.doubts)]
+        return float(runs.values[0, 0]), [*runs.failures(), *(+runs.warning_counts)]
 
     def __call__(self, names: Sequence[str], values: Array) -> Array:
         """The output with names[i] set to each of values[i]. Both arrays are (names, points)."""

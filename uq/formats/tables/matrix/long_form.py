@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from uq.errors import listing, refuse
 from uq.formats.tables.cells import Row
-from uq.formats.tables.labels import (
+from uq.formats.tables.matrix.labels import (
     Dimension,
     is_axis,
     match,

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from uq.errors import InputError, Place, Problems, refuse
 from uq.formats.tables.cells import Row, counts_up
 from uq.formats.tables.grid import read_grid
-from uq.formats.tables.labels import Dimension, is_axis, match, only_count, positions
 from uq.formats.tables.layout import SUMMARIES, find_table
+from uq.formats.tables.matrix.labels import Dimension, is_axis, match, only_count, positions
 from uq.formats.tables.matrix.long_form import label_columns, named_values, read_long
 from uq.formats.tables.notation.numbers import is_text, looks_numeric
 from uq.formats.tables.notation.words import is_per_other_time, rescales

@@ -1,0 +1,71 @@
+"""The audit has no section. It checks every design, and other analyses call it on their runs."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from uq.analyses.audit.comparison import AUDIT
+from uq.analyses.audit.runs import audit_stored
+from uq.errors import listing
+from uq.output.contents import Contents
+from uq.output.presentation import (
+    DIAGNOSTICS,
+    Finding,
+    Item,
+    Lines,
+    MethodsSentence,
+    table_passages,
+)
+from uq.runs.sample import StoredSample
+from uq.study.analysis import Analysis
+from uq.study.context import Context
+
+
+class Audit(Analysis[None]):
+    tables = (AUDIT,)
+    chapter = DIAGNOSTICS
+
+    def check_runs(self, sample: StoredSample, context: Context) -> None:
+        if context.study.audit:
+            context.findings.merge(audit_stored(sample, context.checkpoints))
+
+    def report(self, contents: Contents) -> Iterator[Item]:
+        if (table := contents.table(AUDIT)) is None:
+            return
+        count, verdict = _run_count(table), _verdict(table)
+        text = f"The audit solved {count:,} of the runs again, more strictly: {verdict}."
+        yield Finding("Accuracy", text)
+        runs = "one run was" if count == 1 else f"{count:,} runs were"
+        yield MethodsSentence(
+            f"As a check, {runs} solved again with a tighter tolerance and far shorter steps, "
+            f"including those with the most extreme outputs: {verdict}.",
+            leads=True,
+        )
+        title = "The audit: the solver's error in runs solved again"
+        yield from table_passages(contents, AUDIT, self.chapter, title)
+
+    def terminal(self, contents: Contents) -> Iterator[Lines]:
+        if (table := contents.table(AUDIT)) is not None:
+            yield Lines(
+                [f"The audit solved {_run_count(table):,} of them again: {_verdict(table)}"]
+            )
+
+
+def _run_count(table: pd.DataFrame) -> int:
+    return int(table.groupby(["design", "scenario"])["n"].max().sum())
+
+
+def _verdict(table: pd.DataFrame) -> str:
+    """A clause that gives the measured error."""
+    worst = float(table["worst_error"].max())
+    if math.isinf(worst):
+        verdict = "an output had a value in only one of the two solutions"
+    elif worst == 0:
+        verdict = "no output changed"
+    else:
+        size = f"{worst:.1e}".replace("e-0", "e-").replace("e+00", "")
+        verdict = f"the largest error was {size} of the output's size"
+    if wrong := table.loc[~table["agrees"].astype(bool), "output"].unique().tolist():
+        verdict += f", and the solutions disagreed in {listing(wrong, 6)}"
+    return verdict

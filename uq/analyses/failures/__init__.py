@@ -1,0 +1,1 @@
+"""The runs that failed or have no value: how many, why, and where in the inputs' ranges."""

@@ -1,0 +1,1 @@
+"""[prcc]: partial rank correlation coefficients on a Latin hypercube, and the tornado plot."""

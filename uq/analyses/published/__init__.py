@@ -1,0 +1,1 @@
+"""[published]: set the figures that a paper prints beside those that its equations give."""

@@ -1,0 +1,1 @@
+"""Which inputs drive each output by each method, in words, and the methods' ranks side by side."""

@@ -1,0 +1,1 @@
+"""[sobol]: variance-based indices of the first, second and total order."""

@@ -1,0 +1,1 @@
+"""[summary]: arithmetic on means over the study's draws, such as a cost per QALY."""

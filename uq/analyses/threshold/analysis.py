@@ -1,0 +1,162 @@
+"""[threshold], and any [threshold.NAME] beside it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import pandas as pd
+
+from uq.analyses.audit.runs import audit_at_baseline
+from uq.analyses.threshold.local.perturbation import Horizon
+from uq.analyses.threshold.tables import (
+    CHAPTER,
+    CHECKS,
+    CRITICAL_VALUES,
+    ELASTICITIES,
+    EQUILIBRIA,
+    THRESHOLDS,
+    ThresholdSummary,
+)
+from uq.analyses.threshold.tabulate import analyse_threshold, in_baseline_scenario
+from uq.analyses.threshold.text import derivation_summary, r0_lines
+from uq.errors import listing, suggest
+from uq.expr.graph import Expr
+from uq.formats.language.document import Field
+from uq.formats.language.names import ascii_name
+from uq.model.model import Model
+from uq.output.contents import Contents
+from uq.output.figures.labels import readable
+from uq.output.presentation import (
+    Finding,
+    Item,
+    LatexFile,
+    Lines,
+    Mathematics,
+    Paragraph,
+    Passage,
+    PlannedFigure,
+    table_passages,
+)
+from uq.output.report.latex import latex_name, tabular
+from uq.simulation.reductions import BASELINE, times_of, uses
+from uq.study.analysis import Analysis, Need
+from uq.study.context import Context
+from uq.study.sections import named_sections, with_set
+from uq.study.study import Request, Section, SharedSettings
+
+
+@dataclass(frozen=True)
+class Spec:
+    model: Model
+    outputs: dict[str, Expr]
+    """Those, besides R0, whose elasticities are wanted."""
+
+
+class Threshold(Analysis[Spec]):
+    key = "threshold"
+    needs = frozenset({Need.EQUATIONS})
+    is_checkpointed = True
+    tables, records = (ELASTICITIES, CRITICAL_VALUES, CHECKS, EQUILIBRIA), (THRESHOLDS,)
+    chapter = CHAPTER
+
+    def sections(self, field: Field) -> Iterator[tuple[str, Field]]:
+        entries = field.entries(ascii_name).items()
+        keys = {key: entry.value for key, entry in entries if key == "set" or not entry.is_table}
+        yield "", replace(field, value=keys)
+        yield from named_sections(field, skipped=keys)
+
+    def read(self, field: Field, shared: SharedSettings) -> Request[Spec]:
+        keys, outputs = field.table(("set", "elasticities")), shared.outputs
+        model, wanted = with_set(shared.model, keys), {}
+        for element in keys["elasticities"].elements() if "elasticities" in keys else []:
+            name = ascii_name(element.string())
+            if name not in outputs:
+                remedy = suggest(name, outputs, "Define it under [outputs].")
+                raise element.error(f"there is no output '{name}'", remedy)
+            if times_of(outputs[name], 1) is not None or uses(outputs[name], {BASELINE}):
+                cause = f"'{name}' has a value at each time, or compares scenarios"
+                remedy = "An elasticity is of one number in the baseline scenario."
+                raise element.error(cause, remedy)
+            wanted[name] = outputs[name]
+        return Request(Spec(model, wanted))
+
+    def run(self, section: Section[Spec], context: Context) -> None:
+        label, spec, plan, findings = (
+            section.label,
+            section.spec,
+            context.study.plan,
+            context.findings,
+        )
+        result = analyse_threshold(spec.model, spec.outputs, Horizon(plan.t_end, plan.start))
+        prefix = label.prefix() if label.name else ""
+        findings.warnings += [prefix + text for text in result.facts.warnings]
+        findings.errors += [prefix + text for text in result.facts.errors]
+        facts: dict[str, ThresholdSummary] = {label.name: result.facts}
+        findings.add_record(THRESHOLDS, facts)
+        for name, output in spec.outputs.items():
+            audit_at_baseline(label, spec.model, name, output, context)
+        for table_type, table in result.tables.items():
+            findings.add_table(table_type, in_baseline_scenario(table), label.name)
+
+    def figures(self, contents: Contents) -> Iterator[PlannedFigure]:
+        from uq.analyses.threshold.figures import plot_elasticities
+
+        for name, table in contents.tables_of(ELASTICITIES).items():
+            stem, case = ELASTICITIES.stem(name), f" ({name})" if name else ""
+            for output, rows in table.dropna(subset="elasticity").groupby("output", sort=False):
+                change = f"The percentage change in {readable(str(output))}"
+                yield PlannedFigure(
+                    f"{stem}_{output}",
+                    self.chapter,
+                    f"{change} for 1% more of each parameter{case}.",
+                    partial(plot_elasticities, rows),
+                    stem,
+                    rows.sort_values("elasticity", key=abs, ascending=False),
+                )
+
+    def report(self, contents: Contents) -> Iterator[Item]:
+        for name, facts in THRESHOLDS.read(contents.manifest).items():
+            if facts.R0 is not None:
+                where = f"In the case {name}" if name else "At the baseline"
+                declared = ", as the model declares it" if facts.declared else ""
+                yield Finding("Threshold", f"{where} R₀ is {facts.R0:.6g}{declared}.", leads=True)
+            if kinds := ", ".join(_kinds_of_equilibria(facts)):
+                yield Finding("Threshold", f"The equilibria found are: {kinds}.", leads=True)
+            if facts.formula:
+                case = f", in the case {name}" if name else ""
+                introduction = Paragraph(f"By the next-generation matrix{case}:")
+                yield Passage(
+                    CHAPTER, "", [introduction, Mathematics(f"R0 = {facts.formula.text}")]
+                )
+        yield from table_passages(
+            contents,
+            EQUILIBRIA,
+            CHAPTER,
+            "Equilibria",
+            lambda table: table.drop(columns=["characteristic", "hurwitz"]),
+        )
+        yield from table_passages(contents, CRITICAL_VALUES, CHAPTER, "What brings R₀ to 1")
+        yield from table_passages(contents, CHECKS, CHAPTER, "Positivity and bounds")
+        for name, table in contents.tables_of(ELASTICITIES).items():
+            yield LatexFile(ELASTICITIES.stem(name), _elasticities_latex(table))
+
+    def terminal(self, contents: Contents) -> Iterator[Lines]:
+        for name, facts in THRESHOLDS.read(contents.manifest).items():
+            lines = ["", f"Threshold: {name}" if name else "Threshold", *r0_lines(facts)]
+            if facts.next_generation:
+                lines += derivation_summary(facts.next_generation)
+            lines.append(f"  equilibria: {listing(_kinds_of_equilibria(facts)) or 'none'}")
+            yield Lines(lines, leads=True)
+
+
+def _kinds_of_equilibria(facts: ThresholdSummary) -> list[str]:
+    return [f"{point.verdict} {point.kind}".strip() for point in facts.equilibria or []]
+
+
+def _elasticities_latex(table: pd.DataFrame) -> str:
+    wide = table.pivot_table("elasticity", "parameter", "output", sort=False, dropna=False)
+    rows = (
+        [latex_name(str(name)), *("" if pd.isna(x) else f"${x:+.4f}$" for x in row)]
+        for name, row in wide.iterrows()
+    )
+    return tabular("l" + "r" * wide.shape[1], ["Parameter", *map(latex_name, wide.columns)], rows)

@@ -1,0 +1,1 @@
+"""[trajectories.NAME]: expressions over time, for each combination of some chosen values."""

@@ -1,0 +1,89 @@
+"""Trajectories, with a line for each combination of values."""
+
+import itertools
+import math
+from collections.abc import Sequence
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from uq.errors import refuse
+from uq.output.figures.labels import plain, symbol
+from uq.output.figures.style import (
+    axes_or_new,
+    journal_style,
+    line_styles,
+    name_y_axis,
+    new_figure,
+    one_scenario,
+    require_columns,
+)
+from uq.output.figures.time_axis import mark_time
+from uq.output.manifest import ModelRecord
+
+
+def plot_trajectories(
+    trajectories: pd.DataFrame,
+    show: str | Sequence[str],
+    by: str | Sequence[str] = (),
+    ax: Axes | None = None,
+    *,
+    scenario: str | None = None,
+) -> Axes:
+    """Draw columns against time, with a line for each, and for each value of the inputs `by`.
+
+    The table is a study's trajectories, or what `uq.simulate` gives. `by` may name "scenario" too.
+    """
+    by = [by] if isinstance(by, str) else list(by)
+    shown = [show] if isinstance(show, str) else list(show)
+    require_columns(trajectories, [*shown, *by])
+    table = trajectories if "time" in trajectories else trajectories.reset_index(names="time")
+    table = table if "scenario" in by else one_scenario(table, scenario)
+    if table.duplicated(["time", *by]).any():
+        remedy = 'Name the inputs that tell the runs apart, as by="theta".'
+        raise refuse(None, "the table holds several runs for one line", remedy)
+    runs = list(table.groupby(by, sort=False)) if by else [((), table)]
+    lines = list(itertools.product(shown, runs))
+    with journal_style():
+        ax = axes_or_new(ax, (4.6, 3.2))
+        for (column, (values, run)), style in zip(lines, line_styles(len(lines)), strict=True):
+            parts = [
+                plain(v, 30) if isinstance(v, str) else f"{symbol(n)} = {v:g}"
+                for n, v in zip(by, values, strict=True)
+            ]
+            label = ", ".join([symbol(column), *parts] if len(shown) > 1 else parts)
+            ax.plot(run["time"], run[column], label=label, **style)
+        ax.set_xlabel("Time")
+        if len(shown) == 1:
+            name_y_axis(ax, shown[0])
+        ax.margins(x=0)
+        if by or len(shown) > 1:
+            ax.legend()
+    return ax
+
+
+def draw_panels(
+    model: ModelRecord, table: pd.DataFrame, panels: list[list[str]], by: list[str]
+) -> Figure:
+    """Each panel has some columns of the table. All share one legend."""
+    across = 2 if len(panels) == 4 else min(len(panels), 3)
+    down = math.ceil(len(panels) / across)
+    lines = (table.groupby(by).ngroups if by else 1) * len(panels[0])
+    # The legend has room for about this many names in a row. A scenario's name counts as two.
+    room = 6 if across > 1 else 5 if len(panels[0]) > 1 else 4
+    names_per_line = max(1, len(by) + by.count("scenario"))
+    legend_columns = max(1, min(lines, room // names_per_line))
+    height = (2.9 if across == 1 else 2.3) * down
+    if lines > 1:
+        height += 0.22 * math.ceil(lines / legend_columns)
+    figure = new_figure((4.2 if across == 1 else 7.2, height))
+    for place, columns in enumerate(panels, start=1):
+        ax = plot_trajectories(table, columns, by, figure.add_subplot(down, across, place))
+        ax.set_xlabel(mark_time(ax, model))
+        if legend := ax.get_legend():
+            legend.remove()
+    if lines > 1:
+        handles, labels = ax.get_legend_handles_labels()
+        figure.legend(handles, labels, loc="outside upper center", ncols=legend_columns)
+    return figure

@@ -1,0 +1,1 @@
+"""The spread of each output over the study's draws, and its differences between scenarios."""

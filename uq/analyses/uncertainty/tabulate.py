@@ -1,0 +1,87 @@
+"""The tables of each output's spread, its histogram, and its paired differences by scenario."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from uq.analyses.indices.variation import lacks_variation
+from uq.expr.operations import Array
+from uq.output.tables import TableType
+from uq.runs.sample import Sample, Target
+from uq.simulation.reductions import BASELINE
+from uq.study.findings import Findings
+
+
+class Spread(NamedTuple):
+    n: int
+    mean: float = np.nan
+    sd: float = np.nan
+    q025: float = np.nan
+    median: float = np.nan
+    q975: float = np.nan
+    q25: float = np.nan
+    q75: float = np.nan
+
+
+_COLUMNS = {"scenario": str, "output": str, "time": float, **Spread.__annotations__}
+UNCERTAINTY = TableType("uncertainty", _COLUMNS)
+DIFFERENCES = TableType("differences", _COLUMNS)
+"""The spread of each scenario's value less the baseline's, draw by draw."""
+HISTOGRAMS = TableType(
+    "histograms", {"scenario": str, "output": str, "low": float, "high": float, "count": int}
+)
+
+
+def spread_of(values: Array) -> Spread:
+    """Of the draws that have a value. The quantiles are interpolated linearly, as NumPy's are."""
+    values = np.sort(values[np.isfinite(values)])
+    if not (n := len(values)):
+        return Spread(0)
+    places = (n - 1) * np.array([0.025, 0.5, 0.975, 0.25, 0.75])
+    below, above = values[np.floor(places).astype(int)], values[np.ceil(places).astype(int)]
+    with np.errstate(over="ignore", invalid="ignore"):
+        sd = values.std(ddof=1) if n > 1 else np.nan
+        return Spread(n, values.mean(), sd, *(below + places % 1 * (above - below)))
+
+
+def tabulate_uncertainty(sample: Sample, findings: Findings) -> None:
+    rows, differences, bins = [], [], []
+    unchanged = dict.fromkeys(name for name in sample.scenarios if name != BASELINE)
+    for target in sample.targets:
+        keys = (target.scenario, target.output)
+        for column in sample.columns(target):
+            spread = spread_of(column.values)
+            rows.append((*keys, column.time, *spread))
+            if sample.is_scalar(target):
+                bins += [(*keys, *one_bin) for one_bin in _histogram(column.values, spread)]
+        if target.scenario != BASELINE:
+            in_baseline = sample.columns(Target(BASELINE, target.output))
+            for column, baseline in zip(sample.columns(target), in_baseline, strict=True):
+                differences.append(
+                    (*keys, column.time, *spread_of(column.values - baseline.values))
+                )
+                if not np.array_equal(column.values, baseline.values, equal_nan=True):
+                    unchanged.pop(target.scenario, None)
+    findings.warnings += [
+        f"The scenario {name} gives the baseline's outputs in every draw. What it changes may "
+        "reach no output, or only a solved parameter or the [start], which scenarios do not move."
+        for name in unchanged
+        if sample.size
+    ]
+    findings.add_rows(UNCERTAINTY, rows)
+    findings.add_rows(DIFFERENCES, differences)
+    findings.add_rows(HISTOGRAMS, bins)
+
+
+def _histogram(values: Array, spread: Spread) -> list[tuple[Any, ...]]:
+    """The two ends and the count of each bin. The number of bins follows Rice's rule."""
+    values = values[np.isfinite(values)]
+    if not len(values) or lacks_variation(values) or not np.isfinite(spread.sd):
+        return []
+    low, high = float(values.min()), float(values.max())
+    count = int(np.clip(2 * len(values) ** (1 / 3), 8, 60))
+    # The bins are logarithmic where most draws would otherwise fall in the first.
+    is_skewed = 0 < 100 * low < high and spread.median - low < 0.03 * (high - low)
+    edges = (np.geomspace if is_skewed else np.linspace)(low, high, count + 1)
+    edges[[0, -1]] = low, high
+    return list(zip(edges, edges[1:], np.histogram(values, edges)[0], strict=False))

@@ -1,1 +1,0 @@
-"""From runs to tables, with a plain warning wherever a number could mislead."""

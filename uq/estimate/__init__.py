@@ -1,1 +1,0 @@
-"""Statistics of inputs and outputs, as pure functions of arrays."""

@@ -1,0 +1,139 @@
+"""The look that all figures share. It is set only while drawing, never for the whole program."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from uq.errors import listing, refuse, suggest
+from uq.output.figures.appearance import current, is_for_folder
+from uq.output.figures.font import FONT, lean_fonts
+from uq.output.figures.labels import readable, symbol, wrapped
+
+# From the palette of Okabe and Ito, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
+PALETTE = (BLUE, "#D55E00", "#009E73", "#CC79A7", "#000000", ORANGE)
+_DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
+
+
+@contextmanager
+def journal_style() -> Iterator[None]:
+    settings: Any = {**sns.axes_style("ticks"), **sns.plotting_context("paper")}
+    settings |= {
+        "font.family": lean_fonts() if is_for_folder() and "pdf" in current().formats else FONT,
+        "text.usetex": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.linewidth": 0.8,
+        "axes.formatter.limits": (-3, 6),
+        "xtick.major.size": 3,
+        "ytick.major.size": 3,
+        "xtick.major.width": 0.8,
+        "ytick.major.width": 0.8,
+        "legend.frameon": False,
+        "legend.columnspacing": 1.2,
+        "legend.handletextpad": 0.5,
+        "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
+    }
+    with mpl.rc_context(settings):
+        yield
+
+
+def new_figure(size: tuple[float, float]) -> Figure:
+    """Of its natural size, unless the study gives another."""
+    if is_for_folder():
+        return Figure(
+            (current().width or size[0], current().height or size[1]), layout="constrained"
+        )
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=size, layout="constrained")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
+    return new_figure(size).subplots() if ax is None else ax
+
+
+def line_styles(count: int) -> list[dict[str, Any]]:
+    """Lines differ in their dashes too, so that they can be told apart in grey."""
+    colours = PALETTE if count <= len(PALETTE) else sns.color_palette("viridis", count)
+    pairs = zip(colours[:count], itertools.cycle(_DASHES))
+    return [{"color": colour, "linestyle": dashes} for colour, dashes in pairs]
+
+
+def thin_ticks(ax: Axes) -> None:
+    """Matplotlib spaces the ticks of the x axis for short numbers."""
+    if ax.get_xscale() == "linear":
+        ax.locator_params("x", nbins=5)
+
+
+def footnote(ax: Axes, text: str) -> None:
+    place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
+    ax.annotate(text, (0.5, 0), (0, -4), ha="center", va="top", size="x-small", c="0.3", **place)
+
+
+def _implied(column: str, known: Sequence[str]) -> str | None:
+    """The output or scenario that goes without saying, if one does."""
+    if len(known) == 1:
+        return known[0]
+    return "baseline" if column == "scenario" and "baseline" in known else None
+
+
+def rows_of(
+    table: pd.DataFrame, index: str, output: str | None, scenario: str | None
+) -> pd.DataFrame:
+    """The rows of one output in one scenario that have this index. Either may go without saying."""
+    require_columns(table, ["output", index])
+    rows = table.dropna(subset=index)
+    for column, wanted in (("output", output), ("scenario", scenario)):
+        if column in rows:
+            known = list(rows[column].unique())
+            wanted = _implied(column, known) if wanted is None else wanted
+            if wanted not in known:
+                cause = (
+                    f"say which {column} to draw"
+                    if wanted is None
+                    else f"'{wanted}' has no {index}"
+                )
+                raise refuse(None, cause, f"The table has it for: {listing(map(str, known))}.")
+            rows = rows[rows[column] == wanted]
+    return rows
+
+
+def one_scenario(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
+    """The rows of a scenario: by default the baseline, or the only one."""
+    if "scenario" not in table:
+        return table
+    known = list(table["scenario"].unique())
+    wanted = scenario or _implied("scenario", known) or "baseline"
+    if wanted not in known:
+        cause = f"the table has no scenario '{wanted}'"
+        raise refuse(None, cause, f"Give `scenario` as one of: {listing(map(str, known))}.")
+    return table[table["scenario"] == wanted]
+
+
+def require_columns(table: pd.DataFrame, names: Sequence[str]) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise refuse(None, f"a {type(table).__name__} is not a table", "Give a DataFrame.")
+    for name in names:
+        if name not in table:
+            columns = list(map(str, table.columns))
+            remedy = suggest(str(name), columns, f"It has {listing(columns)}.")
+            raise refuse(None, f"the table has no column '{name}'", remedy)
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0.2, borderpad=0.2)
+
+
+def name_y_axis(ax: Axes, name: str) -> None:
+    if len(readable(name)) <= 2:  # Turned on its side, an I is only a dash.
+        ax.set_ylabel(symbol(name), rotation=0, ha="right", va="center")
+    else:
+        ax.set_ylabel(symbol(name) if len(readable(name)) < 24 else wrapped(readable(name)))

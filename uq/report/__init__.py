@@ -1,1 +1,0 @@
-"""The report and the LaTeX tables, from a result's tables and manifest alone."""

@@ -1,1 +1,0 @@
-"""Results: their tables and manifest, in memory and in a folder."""

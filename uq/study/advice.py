@@ -1,0 +1,74 @@
+"""Notes and warnings about a study that is sound, but may not do what its author means."""
+
+from collections.abc import Iterator
+
+from uq.errors import listing
+from uq.expr.graph import Expr
+from uq.model.checks import unused_parameter_notes
+from uq.model.factors import as_model_inputs
+from uq.sampling.designs import RandomDesign
+from uq.study.analysis import Need
+from uq.study.overrides import Advice, detached, override_advice, reached_anywhere, with_r0_inputs
+from uq.study.study import Study
+
+
+def study_advice(study: Study) -> Advice:
+    advice = override_advice(study)
+    is_sampled = any(isinstance(design, RandomDesign) for design in study.designs.values())
+    if study.varied and not any(Need.VARIED_INPUTS in s.analysis.needs for s in study.sections):
+        *others, last = (f"[{a.key}]" for a in study.analyses if Need.VARIED_INPUTS in a.needs)
+        without = f"without {', '.join(others)} or {last}"
+        if medians := _held_at_medians(study):
+            note = f"[vary] draws nothing {without}, and holds {medians}, at the median."
+            advice.notes.append(note)
+        else:
+            advice.warnings.append(f"[vary] has no effect {without}.")
+    if is_sampled and not study.plan.function:
+        advice.warnings.extend(_inputs_without_effect(study))
+    for section in study.sections:
+        advice.warnings.extend(section.request.warnings)
+    advice.notes.extend(unused_parameter_notes(study.model, _expressions(study)))
+    return advice
+
+
+def _held_at_medians(study: Study) -> str:
+    """The inputs of a function that take their one value from [vary], each with that value."""
+    baseline = study.model.baseline
+    held = [
+        f"{name} = {baseline[name]:g}"
+        for name, distribution in study.varied.items()
+        if study.plan.function
+        and baseline[name] == distribution.quantile(0.5)
+        and any(name not in design.inputs for design in study.designs.values())
+    ]
+    return listing(held, 6)
+
+
+def _expressions(study: Study) -> Iterator[Expr]:
+    """Every expression in the study, any of which may use a parameter that the model does not."""
+    plan = study.plan
+    for named in (plan.outputs, *plan.scenarios.values()):
+        yield from named.values()
+    if plan.start:
+        yield from plan.start.changes.values()
+    if study.keep:
+        yield study.keep.test
+    for section in study.sections:
+        yield from section.request.expressions
+
+
+def _inputs_without_effect(study: Study) -> list[str]:
+    """Warn of drawn inputs that, by the form of the equations, cannot affect an output."""
+    plan, outputs_by_inputs = study.plan, dict[tuple[str, ...], list[str]]()
+    drawn = as_model_inputs(plan.model, {name: name for name in study.varied})
+    model = detached(plan.model, drawn)
+    for output, value in plan.outputs.items():
+        reached = reached_anywhere(plan, model, with_r0_inputs(plan.model, [value]))
+        active = {varied_name for name, varied_name in drawn.items() if name in reached}
+        inactive = tuple(name for name in study.varied if name not in active)
+        outputs_by_inputs.setdefault(inactive, []).append(output)
+    return [
+        f"{listing(inputs)} cannot reach the output {listing(outputs, 6)}: any index is noise."
+        for inputs, outputs in outputs_by_inputs.items()
+        if inputs
+    ]

@@ -1,0 +1,320 @@
+"""The run loop: carry out a study from start to end, or go on with one that was begun."""
+
+import contextlib
+import json
+import secrets
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from msgspec.structs import replace
+
+from uq.errors import FolderTakenOver, InputError, Place, listing, refuse
+from uq.output.contents import Contents
+from uq.output.figures.sharing import figure_saver
+from uq.output.folder import clear, read_head, read_manifest_data, write_manifest
+from uq.output.manifest import Manifest, ManifestHead
+from uq.output.stored_runs import LazyTables, stored_runs
+from uq.output.writing import write_results
+from uq.runs.cluster import cluster_workers
+from uq.runs.job import Workers
+from uq.runs.local import local_workers
+from uq.runs.lock import locked, taking_turns
+from uq.runs.progress import progress, say
+from uq.runs.resources import one_thread_of_blas
+from uq.runs.sample import stored_sample
+from uq.runs.schedule import Batch, Shard, batches_of, bytes_per_draw, read_shard
+from uq.runs.store import RUNS, chunk_files
+from uq.simulation.chunks import count_jobs
+from uq.simulation.digest.snapshot import Snapshot, snapshot
+from uq.study import function_runs
+from uq.study.analysing import analyse, calibrate
+from uq.study.checkpoints import Checkpoints
+from uq.study.context import Context
+from uq.study.identity import digest, sharing_key, study_fingerprint
+from uq.study.record import closing_manifest, opening_manifest, version_warnings
+from uq.study.resources import check_room
+from uq.study.study import Study
+
+# Shards that agree in these keys of the manifest have nothing to add to it.
+_SHARED_BY_SHARDS = ("complete", "fingerprint", "keys", "runs", "study", "versions")
+# The keys of a study to name when it differs from the one in its folder.
+_FINGERPRINTED = (
+    *("model", "seed", "t_end", "rtol", "atol", "solver", "set", "vary", "correlations"),
+    *("outputs", "scenarios", "start"),
+)
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `uq.run`."""
+
+    folder: Path | None = None
+    jobs: int | None = None
+    scheduler: Any = None
+    shard: Any = None
+    fresh: bool = False
+    quiet: bool = False
+
+
+def run_study(study: Study, options: Options) -> tuple[Contents, Mapping[str, pd.DataFrame]]:
+    """Gives the results, and the table of runs of each design."""
+    jobs, shard = count_jobs(options.jobs), _read_shard(study, options)
+    function = snapshot(study.plan.function) if study.plan.function else None
+    with contextlib.ExitStack() as stack:
+        if options.folder:
+            group = sharing_key(study, function) if shard else None
+            stack.enter_context(locked(options.folder, group, None if options.quiet else say))
+        if function:
+            stack.enter_context(function_runs.watching(study.plan.function, function))
+        return _Run(study, options, jobs, shard).carry_out(function)
+
+
+def _read_shard(study: Study, options: Options) -> Shard | None:
+    if options.shard is None:
+        return None
+    shard = read_shard(options.shard)
+    if study.seed is None:
+        cause = "a shard needs a fixed seed, or each would make different draws"
+        raise refuse(study.place, cause, "Add seed = 1 above the first [section].")
+    if options.fresh or not options.folder:
+        cause = "shards need one folder that none of them clears"
+        raise refuse(Place("shard"), cause, "Give --out a new folder, and leave out --fresh.")
+    return shard
+
+
+class _Run:
+    """One call of `uq.run`, which holds the folder's lock throughout."""
+
+    def __init__(self, study: Study, options: Options, jobs: int, shard: Shard | None) -> None:
+        self.options, self.folder, self.shard = options, options.folder, shard
+        found = read_head(self.folder) if self.folder else None
+        self.must_clear = options.fresh and found is not None
+        self.earlier = None if options.fresh else found
+        """The manifest of the results that this run goes on from."""
+        seed = study.seed
+        if seed is None:
+            seed = self.earlier.seed if self.earlier else secrets.randbits(31)
+        self.context = Context(study, seed, jobs, Checkpoints(self.folder))
+
+    @property
+    def study(self) -> Study:
+        return self.context.study
+
+    def carry_out(self, function: Snapshot | None) -> tuple[Contents, Mapping[str, pd.DataFrame]]:
+        folder = self.folder
+        opening, function_warnings = self.identify(function)
+        runs_key = opening.fingerprint
+        if any(section.analysis.calibrates for section in self.study.sections):
+            self.open_folder(opening)  # The calibration may keep checkpoints in it.
+            opening, runs_key = self.calibrate(opening)
+        batches = self.take_stock(runs_key)
+        opening = self.with_kept_runs(opening, batches, function_warnings)
+
+        is_work_left = any(batch.missing or batch.store.stale for batch in batches)
+        is_drawing_shared = bool(folder) and self.context.jobs > 1 and not self.shard
+        with contextlib.ExitStack() as stack:
+            # A cluster that cannot be reached is refused before anything is cleared.
+            workers = stack.enter_context(self.workers(is_work_left))
+            if is_work_left or not self.earlier:
+                self.open_folder(opening)
+            saver = stack.enter_context(figure_saver(with_helper=is_drawing_shared))
+            self.fill(batches, workers)
+            if folder and self.shard:
+                return Contents(opening, {}), stored_runs(folder, opening)
+            contents = self.analyse(batches, opening)
+            if folder is None:
+                return contents, _runs_in_memory(batches)
+            _check_not_displaced(folder, opening)
+            manifest = write_results(contents, self.study.analyses, folder, saver)
+            return Contents(manifest, contents.tables), stored_runs(folder, manifest)
+
+    def identify(self, function: Snapshot | None) -> tuple[Manifest, list[str]]:
+        """The opening manifest, and warnings about a function's kept runs.
+
+        A folder that holds another study is refused.
+        """
+        study, seed, earlier = self.study, self.context.seed, self.earlier
+        change = function_runs.compare(study, seed, function, earlier) if function else None
+        fingerprint = change.fingerprint if change else study_fingerprint(study, seed)
+        opening = opening_manifest(study, seed, fingerprint)
+        if earlier and earlier.fingerprint != fingerprint:
+            in_function = change.different if change else []
+            raise self.different_study(_difference(earlier, opening, in_function))
+        if change is None:
+            return opening, []
+        opening = replace(opening, function=function_runs.record_to_keep(study, change, earlier))
+        if not (change.uncertain and self.folder):
+            return opening, []
+        with self.workers(is_needed=True) as workers:
+            batches = self.batches(fingerprint, Shard())
+            is_same = function_runs.gives_stored_runs(batches, seed, workers)
+        if is_same is False:
+            names = listing(change.uncertain, 6)
+            raise self.different_study(f": the function now gives other numbers (see {names})")
+        return opening, [function_runs.change_warning(change.uncertain, is_same)]
+
+    def different_study(self, difference: str) -> InputError:
+        remedy = "Choose another with --out, or replace them with --fresh (in Python, fresh=True)."
+        if self.shard:
+            remedy = "A shard cannot replace them. Give all the shards a new folder with --out."
+        cause = f"this folder holds the results of a different study{difference}"
+        return refuse(Place(str(self.folder)), cause, remedy)
+
+    def calibrate(self, opening: Manifest) -> tuple[Manifest, str]:
+        """The manifest of the calibrated study, and the key that its runs carry.
+
+        The folder stays that of the study as it was written, whatever the calibration gives.
+        """
+        runs_key, draws_from = opening.fingerprint, None
+        with one_thread_of_blas():
+            for section, calibration in calibrate(self.context):
+                runs_key = digest([runs_key, dict(calibration.baseline)])
+                if calibration.draws is not None:
+                    draws_from = str(section.label)
+        calibrated = opening_manifest(self.study, opening.seed, opening.fingerprint)
+        return replace(calibrated, function=opening.function, draws_from=draws_from), runs_key
+
+    def batches(self, runs_key: str, shard: Shard) -> list[Batch]:
+        study = self.study
+        return batches_of(study.plan, study.designs, study.chunk_size, runs_key, self.folder, shard)
+
+    def take_stock(self, runs_key: str) -> list[Batch]:
+        """Find which chunks are stored, and refuse a study whose other chunks would not fit."""
+        batches = self.batches(runs_key, self.shard or Shard())
+        if not self.options.fresh:
+            for batch in batches:
+                batch.store.take_stock(batch.share)
+        plan = self.study.plan
+        growth = sum(sum(map(len, b.missing)) * bytes_per_draw(plan, b.design) for b in batches)
+        freed = [path for batch in batches for path in batch.store.stale]
+        if self.folder and self.must_clear:
+            freed = list(self.folder.glob(f"{RUNS}/*/part-*"))
+        for path in freed:
+            with contextlib.suppress(OSError):
+                growth -= path.stat().st_size
+        check_room(self.study, self.folder, growth, analysing=self.shard is None)
+        return batches
+
+    def with_kept_runs(
+        self, opening: Manifest, batches: list[Batch], function_warnings: list[str]
+    ) -> Manifest:
+        """The manifest lists the runs of designs that the study has dropped too, to clear them."""
+        runs, keys = opening.runs, {batch.store.design: batch.store.key for batch in batches}
+        warnings, has_stored = list(opening.warnings), any(b.store.facts for b in batches)
+        if self.earlier:
+            runs, keys = self.earlier.runs | runs, self.earlier.keys | keys
+            if has_stored or self.other_shards_have_runs(batches, self.earlier):
+                warnings += version_warnings(self.earlier)
+        if self.study.plan.function and has_stored:
+            warnings.append(" ".join([function_runs.RUNS_KEPT, *function_warnings]))
+        return replace(opening, runs=runs, keys=keys, warnings=warnings)
+
+    def other_shards_have_runs(self, batches: list[Batch], earlier: ManifestHead) -> bool:
+        """A shard takes stock of its own share only, but writes the manifest for all."""
+        if not (self.folder and self.shard):
+            return False
+        return any(
+            earlier.keys.get(store.design) == store.key
+            and chunk_files(self.folder / RUNS / store.design)
+            for store in (batch.store for batch in batches)
+        )
+
+    def open_folder(self, opening: Manifest) -> None:
+        """Mark the folder as holding this study, unfinished."""
+        if self.folder is None:
+            return
+        if self.must_clear:
+            clear(self.folder)
+            self.must_clear = False
+        if earlier := self.earlier:
+            runs, keys = earlier.runs | opening.runs, earlier.keys | opening.keys
+            opening = replace(opening, runs=runs, keys=keys, files=earlier.files)
+        (_write_once if self.shard else write_manifest)(self.folder, opening.to_json())
+
+    @contextlib.contextmanager
+    def workers(self, is_needed: bool) -> Iterator[Workers]:
+        options = self.options
+        if options.scheduler is not None and is_needed:
+            report = (lambda _: None) if options.quiet else say
+            with cluster_workers(options.scheduler, report) as workers:
+                yield workers
+        elif self.study.plan.function and options.jobs is None:
+            # A function may not be safe to run in several processes, so that must be asked for.
+            yield local_workers(1)
+        else:
+            yield local_workers(self.context.jobs)
+
+    def fill(self, batches: list[Batch], workers: Workers) -> None:
+        quiet = self.options.quiet
+        total = sum(batch.runs_in(batch.share) for batch in batches)
+        done = total - sum(batch.runs_in(batch.missing) for batch in batches)
+        if (damaged := sum(batch.store.damaged for batch in batches)) and not quiet:
+            say(f"Damaged chunks, which will be made again: {damaged:,}.")
+        if done and not quiet:
+            say(f"{done:,} of {total:,} runs are stored already.")
+        limit = contextlib.nullcontext() if self.study.plan.function else one_thread_of_blas()
+        with limit, progress(total, done, quiet) as advance:
+            for batch in batches:
+                batch.store.drop_stale()
+            for batch in batches:
+                batch.fill(self.context.seed, workers, advance)
+                batch.store.sort()
+
+    def analyse(self, batches: list[Batch], opening: Manifest) -> Contents:
+        context, study = self.context, self.study
+        context.samples = {
+            batch.label: stored_sample(batch, study.max_failed, context.seed, context.jobs)
+            for batch in batches
+        }
+        with one_thread_of_blas():
+            analyse(context)
+        # A function's outputs are known only from its runs. An array's elements share its text.
+        names = [*study.plan.outputs, *(n for s in context.samples.values() for n in s.outputs)]
+        outputs = {name: study.output_texts.get(name.split("[")[0], name) for name in names}
+        findings = context.findings
+        return Contents(closing_manifest(opening, outputs, findings), findings.tables)
+
+
+def _runs_in_memory(batches: list[Batch]) -> LazyTables:
+    return LazyTables(
+        {
+            name: partial(store.frame, series=name != store.design)
+            for store in (batch.store for batch in batches)
+            for name in store.names
+        }
+    )
+
+
+def _write_once(folder: Path, manifest: Mapping[str, Any]) -> None:
+    """The first shard writes the manifest, and the others leave it alone."""
+    ours = json.loads(json.dumps(manifest))
+
+    def is_written() -> bool:
+        stored = read_manifest_data(folder) or {}
+        return all(stored.get(key) == ours[key] for key in _SHARED_BY_SHARDS)
+
+    if not is_written():
+        with taking_turns(folder):
+            if not is_written():
+                write_manifest(folder, manifest)
+
+
+def _check_not_displaced(folder: Path, opening: Manifest) -> None:
+    """uq 0.1.0 takes no lock, but it does write its manifest before any run."""
+    if (read_head(folder) or opening).fingerprint != opening.fingerprint:
+        raise FolderTakenOver(
+            f"Another study was written to {folder} while this one was running, and their runs "
+            "may be mixed. Run it again with --fresh, once the other has ended."
+        )
+
+
+def _difference(earlier: ManifestHead, now: Manifest, in_function: list[str]) -> str:
+    before, after = earlier.study, json.loads(json.dumps(now.study))
+    changed = [key for key in _FINGERPRINTED if before.get(key) != after.get(key)]
+    if in_function:
+        changed.append(f"the function ({listing(in_function, 6)})")
+    return f": it differs in {', '.join(changed)}" if changed else ""

@@ -1,0 +1,237 @@
+"""Read [vary]: the distribution of each input that is drawn."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+
+from uq.errors import InputError, listing, refuse
+from uq.formats.language.document import Field
+from uq.formats.language.names import element_name, split_element
+from uq.model.factors import Limits, limits_of, moved_by, slice_elements
+from uq.model.model import Model
+from uq.sampling.distributions import Distribution, uniform
+from uq.simulation.outputs import RESERVED
+from uq.study.settings.inputs import (
+    about_factor,
+    check_bounds,
+    check_drawn,
+    check_together,
+    elements_matching,
+    reads_as_factor,
+)
+from uq.study.settings.ranges import (
+    FORMS,
+    WrittenRange,
+    between,
+    match_percentage,
+    read_distribution,
+    read_interval,
+    read_percentage,
+)
+
+MAX_INPUTS = 5000
+# The least probability in a tail that is reported if it is cut off or has the other sign.
+_TAIL = 1e-3
+
+
+@dataclass
+class Variation:
+    """The distribution of each varied input, with what the user should be told about them."""
+
+    inputs: dict[str, Distribution] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_variation(model: Model, entries: Mapping[str, Field], fixed: Collection[str]) -> Variation:
+    """Read the entries of [vary], adding any faults to their document's problems.
+
+    Args:
+        model: The model whose inputs are varied.
+        entries: The range for each key, which is an input, an array, a pattern such as C[*,old],
+            or "*" for every other parameter.
+        fixed: The inputs to which a parameter table gave a value and no range.
+    """
+    found, reader = Variation(), _VaryReader(model, entries, fixed)
+    for name, entry in entries.items():
+        with entry.problems.gather():
+            if name != "*":
+                reader.add(found, reader.matching(name, entry, found), entry)
+    if rest := entries.get("*"):
+        with rest.problems.gather():
+            if read_percentage(rest) is None:
+                raise rest.error('"*" takes a percentage', 'Write "*" = "±50%".')
+            reader.add(found, reader.scalable('"*"', reader.others(found), found), rest)
+    if arrays := [entries[name] for name in entries if split_element(name)[0] in model.arrays]:
+        with arrays[0].problems.gather():
+            check_together(model, found.inputs, arrays[0].key_place)
+    return found
+
+
+@dataclass(frozen=True)
+class _VaryReader:
+    model: Model
+    entries: Mapping[str, Field]
+    fixed: Collection[str]
+
+    def matching(self, name: str, entry: Field, found: Variation) -> list[str]:
+        """The inputs that a key stands for."""
+        if name in self.model.inputs or name in self.model.arrays:
+            return [name]
+        array, labels = split_element(name)
+        is_shared = set(labels) == {":"} and bool(slice_elements(self.model, name))
+        if is_shared and match_percentage(entry):
+            # A percentage needs one baseline, which elements that differ do not have.
+            is_shared = not math.isnan(limits_of(self.model, name).baseline)
+        if is_shared:
+            found.notes.append(
+                f"{name} gives every element the same value in each draw. To draw each on its "
+                f'own, write "{element_name(array, ["*"])}".'
+            )
+            return [name]
+        names = elements_matching(self.model, name, entry.key_place)
+        names = [element for element in names if element not in self.entries]
+        return self.scalable(f'"{name}"', names, found) if match_percentage(entry) else names
+
+    def others(self, found: Variation) -> list[str]:
+        """The parameters that are not yet varied, with each array as one."""
+        array_of = {
+            element: name for name, members in self.model.arrays.items() for element in members
+        }
+        named = {
+            *self.entries,
+            *(moved for name in found.inputs for moved in moved_by(self.model, name)),
+        }
+        rest = (n for n in self.model.parameters if n not in named and array_of.get(n) not in named)
+        touched = {
+            array_of[name] for name in array_of if name in found.inputs or name in self.fixed
+        }
+        names = (
+            name if array_of.get(name) in touched else array_of.get(name, name) for name in rest
+        )
+        return list(dict.fromkeys(names))
+
+    def scalable(self, key: str, names: list[str], found: Variation) -> list[str]:
+        """Those of the names that a percentage can vary. The rest are listed in a note."""
+        model, kept = self.model, []
+        skipped: dict[str, list[str]] = {}
+        for name in names:
+            elements = model.arrays.get(name, (name,))
+            inputs, limits = [model.inputs[e] for e in elements], limits_of(model, name)
+            reasons = {
+                "derived": any(each.derived for each in inputs),
+                "fixed": name in self.fixed or any(each.fixed for each in inputs),
+                "set by an event": any(element in model.event_parameters for element in elements),
+                "zero": not any(model.baseline[element] for element in elements),
+                "held by bounds": limits.least == limits.most,
+            }
+            if reason := next((why for why, applies in reasons.items() if applies), None):
+                skipped.setdefault(reason, []).append(name)
+            else:
+                kept.append(name)
+        if skipped:
+            parts = (f"{listing(group, 200)} ({why})" for why, group in sorted(skipped.items()))
+            found.notes.append(f"{key} does not vary {'; '.join(parts)}.")
+        return kept
+
+    def add(self, found: Variation, names: list[str], entry: Field) -> None:
+        if len(found.inputs) + len(names) > MAX_INPUTS:
+            cause = f"the study is over the limit of {MAX_INPUTS:,} varied inputs"
+            raise refuse(entry.key_place, cause, "Vary whole arrays, each by one factor.")
+        for name in names:
+            check_drawn(self.model, name, entry.key_place, RESERVED)
+            limits = limits_of(self.model, name)
+            try:
+                found.inputs[name] = drawn = self.distribution(name, entry, limits, found)
+            except InputError:
+                raise
+            except ValueError as error:
+                remedy = "Check its numbers, the lowest first. A fixed value goes under [set]."
+                raise entry.error(f"cannot vary '{name}': {error}", remedy) from None
+            if name in self.model.arrays:
+                if match_percentage(entry) or reads_as_factor(*_usual_range(drawn)):
+                    found.notes.append(about_factor(self.model, name))
+                else:
+                    found.warnings.append(about_factor(self.model, name))
+            found.warnings += _warnings(name, drawn, limits.baseline)
+
+    def distribution(
+        self, name: str, entry: Field, limits: Limits, found: Variation
+    ) -> Distribution:
+        """The distribution that an entry states, truncated to the input's bounds."""
+        written = _read_range(name, entry, limits.baseline)
+        least, most = written.limits.get("min", -math.inf), written.limits.get("max", math.inf)
+        stated = Distribution(written.family, written.arguments, least, most)
+        if written.unused_mean is not None:
+            found.notes.append(
+                f"The interval of {name} settles its distribution, whose median is "
+                f"{stated.quantile(0.5):g}. Its mean={written.unused_mean:g} is not used."
+            )
+        if written.inverted:
+            if stated.low < 0 and (stated.has_ends or stated.quantile(_TAIL) < 0):
+                raise ValueError("1/ needs a value that is above zero, so give it a min=")
+            stated = replace(stated.within(0, math.inf), inverted=True)
+        is_explicit = written.family in ("uniform", "choice") and not match_percentage(entry)
+        if is_explicit or stated.low >= limits.most or stated.high <= limits.least:
+            check_bounds(self.model, name, stated.low, stated.high, entry)
+        bounded = stated.within(limits.least, limits.most)
+        if bounded.family == "uniform" and not bounded.inverted:
+            bounded = uniform(bounded.low, bounded.high)
+        ends = f"{bounded.low:g} to {bounded.high:g}"
+        if match_percentage(entry) and bounded.low < 0 < bounded.high:
+            found.warnings.append(f"The range of {name}, {ends}, changes its sign.")
+        if (bounded.low, bounded.high) != (stated.low, stated.high):
+            if match_percentage(entry):
+                found.notes.append(f"The range of {name} is cut to its bounds: {ends}.")
+            elif bounded.mass_kept < (1 - _TAIL) * stated.mass_kept:
+                found.notes.append(f"{name} is truncated to its bounds: {ends}.")
+        return bounded
+
+
+def _read_range(name: str, entry: Field, baseline: float) -> WrittenRange:
+    if percentage := match_percentage(entry):
+        share, inverted = percentage
+        if baseline == 0 or math.isnan(baseline):
+            cause = f"a percentage of '{name}' gives no range, since its baseline is 0"
+            if baseline:
+                cause = f"a percentage of '{name}' needs a baseline"
+            raise entry.error(cause, "Give it a range, as [low, high], or a value under [set].")
+        centre = 1 / baseline if inverted else baseline
+        low, high = sorted(centre * (1 + sign * share) for sign in (-1, 1))
+        return between(low, high, inverted)
+    if entry.is_list:
+        return between(*read_interval(entry))
+    if not entry.is_text:
+        raise entry.error(f"'{name}' has no range", f"{FORMS} A fixed value goes under [set].")
+    return read_distribution(entry, baseline)
+
+
+def _usual_range(distribution: Distribution) -> tuple[float, float]:
+    """The two ends, or the 0.1% and 99.9% points of a distribution that has tails."""
+    if distribution.has_ends:
+        return distribution.low, distribution.high
+    return distribution.quantile(_TAIL), distribution.quantile(1 - _TAIL)
+
+
+def _warnings(name: str, distribution: Distribution, baseline: float) -> list[str]:
+    found, (low, high) = [], _usual_range(distribution)
+    if baseline < low - 1e-12 * abs(low) or baseline > high + 1e-12 * abs(high):
+        found.append(
+            f"The baseline of {name}, {baseline:g}, lies outside its range, {low:g} to {high:g}."
+        )
+    if (
+        distribution.family in ("normal", "cauchy")
+        and low < 0 < distribution.quantile(0.2)
+        and baseline > 0
+    ):
+        found.append(f"Some draws of {name} will be below zero. If they must not be, add min=0.")
+    if (
+        distribution.family == "uniform"
+        and not distribution.inverted
+        and 0 < 1000 * low <= high * (1 + 1e-12)
+    ):
+        found.append(
+            f"{name} is uniform over three decades or more, so nine draws in ten fall in the top "
+            f'one. To sample every decade, write "loguniform({low:.15g}, {high:.15g})".'
+        )
+    return found
