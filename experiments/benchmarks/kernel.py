@@ -43,7 +43,7 @@ def multiply_adds(registers):
         # All values start apart, or the compiler would work out one and copy it.
         starts = np.arange(registers * v.lanes, dtype=float).reshape(registers, -1).tolist()
         places = [cgutils.alloca_once_value(builder, v.reals(start)) for start in starts]
-        factors = v.spread(factor)
+        factors = v.broadcast(factor)
         with cgutils.for_range(builder, turns):
             for place in places:
                 builder.store(v.intrinsic("fmuladd", builder.load(place), factors, factors), place)

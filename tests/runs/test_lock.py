@@ -262,8 +262,8 @@ def test_readers_survive_stale_handles(tmp_path, monkeypatch):
 def test_a_reader_never_mixes_two_studies(tmp_path, monkeypatch):
     first, read = run(STUDY, tmp_path, jobs=1), folders.read_csv
 
-    def read_and_be_overtaken(path):
-        table = read(path)
+    def read_and_be_overtaken(*arguments):
+        table = read(*arguments)
         monkeypatch.setattr(folders, "read_csv", read)
         run(STUDY | {"seed": 2}, tmp_path, fresh=True, jobs=1)
         return table

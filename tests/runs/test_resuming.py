@@ -111,7 +111,7 @@ def test_a_study_too_large_for_the_disk_is_refused_with_an_estimate_near_the_tru
 ):
     study = SMALL | {"prcc": {"n": 50_000}, "chunk_size": None}
     with monkeypatch.context() as patch:
-        patch.setattr(resources, "disk_free", lambda _: 1e6)
+        patch.setattr("uq.study.resources.disk_free", lambda _: 1e6)
         assert "about 2.0 MB of disk, and 1.0 MB is free" in complaint(run, study, tmp_path)
     run(study, tmp_path)
     assert 2e6 < sum(path.stat().st_size for path in chunk_times(tmp_path)) < 2.2e6

@@ -64,10 +64,12 @@ class Rankings(Analysis[None]):
 
     def terminal(self, contents: Contents) -> Iterator[Lines]:
         for method in (method for method in self.methods if method.driver_rule):
-            rows = [
-                (str(Target(part.scenario, part.output)), _line(method, part))
-                for part in contents.by_output(method.table, method.index)
-            ]
+            # The baseline comes first, since a long list is cut short.
+            parts = list(contents.by_output(method.table, method.index))
+            table = contents.table(method.table)
+            scenarios = [] if table is None else list(table["scenario"].unique())
+            parts.sort(key=lambda part: scenarios.index(part.scenario))
+            rows = [(str(Target(p.scenario, p.output)), _line(method, p)) for p in parts]
             lines = shortened(aligned(rows), _MAX_LINES)
             yield Lines(titled(f"Top drivers ({method.driver_rule})", lines))
 

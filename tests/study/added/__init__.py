@@ -1,0 +1,1 @@
+"""Analyses that only the tests register, to show what the seam asks of one."""
