@@ -10,7 +10,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --pre
 .PRECIOUS: $(VENV)/with-%
 
 demo: $(VENV)/with-uq
-	$(BIN)/uq run experiments/hpv_vaccination.toml --out results/hpv_vaccination --fresh
+	$(BIN)/uq run experiments/hpv_vaccination.toml --out results/demo --fresh
 
 results: $(VENV)/with-uq
 	for study in experiments/*.toml; do $(BIN)/uq run $$study --fresh || exit; done
