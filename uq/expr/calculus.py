@@ -7,9 +7,29 @@ node. They are expressions in the same graph, and share their parts with the ori
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
-from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, ordered
+from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, ordered, total
 from uq.expr.operations import JUMPS, OPERATIONS
 from uq.expr.overflow import without_overflow
+
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B_2 to B_14.
+_DIGAMMA_SHIFT = 10
+
+
+def _digamma(x: Expr) -> Expr:
+    """The derivative of lgamma, built from elementary operations so that it has derivatives too.
+
+    A negative argument is reflected, by psi(x) = psi(1 - x) - pi/tan(pi*x). The recurrence
+    psi(z) = psi(z + 1) - 1/z then moves it to where the asymptotic series is exact to rounding.
+    """
+    is_negative = apply("lt", x, ZERO)
+    z = apply("if", is_negative, 1 - x, x)
+    far = z + _DIGAMMA_SHIFT
+    inverse_square, series = (1 / far) * (1 / far), ZERO
+    for k, bernoulli in reversed(list(enumerate(_BERNOULLI, start=1))):
+        series = (series + bernoulli / (2 * k)) * inverse_square
+    psi = apply("log", far) - 0.5 / far - series - total(1 / (z + k) for k in range(_DIGAMMA_SHIFT))
+    return apply("if", is_negative, psi - math.pi / apply("tan", math.pi * x), psi)
+
 
 # The derivative of each function y = f(x), from its argument x and its value y.
 _DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
@@ -26,6 +46,7 @@ _DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
     "sinh": lambda x, y: apply("cosh", x),
     "cosh": lambda x, y: apply("sinh", x),
     "tanh": lambda x, y: 1 - y * y,
+    "lgamma": lambda x, y: _digamma(x),
     "expm1": lambda x, y: apply("exp", x),
     "log1p": lambda x, y: 1 / (1 + x),
 }

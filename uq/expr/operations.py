@@ -35,6 +35,13 @@ def _log_scale(a: Array, b: Array) -> Array:
     return np.where((np.abs(larger) > EXTREME_LOGARITHM) & np.isfinite(larger), larger, 0.0)
 
 
+def _lgamma(x: Array) -> Array:
+    """The logarithm of the absolute value of the gamma function, as in C."""
+    from scipy.special import gammaln  # It is slow to import, and few models need it.
+
+    return np.where(np.isinf(x), np.inf, gammaln(x))
+
+
 EXTREME_LOGARITHM = 300
 """A number whose logarithm is no larger than this can still be squared."""
 FUNCTIONS = (
@@ -63,5 +70,6 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "piece": _piece,
     "entry": _entry,
     "log_scale": _log_scale,
+    "lgamma": _lgamma,
     **{name: getattr(np, name) for name in FUNCTIONS},
 }

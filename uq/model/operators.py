@@ -31,6 +31,8 @@ def _unary(op: str) -> Callable[..., Expr]:
 SIGNATURES = {name: Signature(1, 1, _unary(name)) for name in FUNCTIONS} | {
     "min": Signature(2, math.inf, _fold("min")),
     "max": Signature(2, math.inf, _fold("max")),
+    "ceil": Signature(1, 1, lambda x: -apply("floor", -x)),
+    "lgamma": Signature(1, 1, _unary("lgamma")),
     "mod": Signature(2, 2, lambda a, b: a - b * apply("floor", a / b)),
 }
 

@@ -11,7 +11,7 @@ from functools import reduce
 from uq.errors import InputError, Problems, listing, refuse, suggest
 from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, make, number, total
 from uq.formats.language.document import Field
-from uq.formats.language.names import initial_name
+from uq.formats.language.names import YIELDING_FUNCTIONS, initial_name
 from uq.formats.language.parser import COMPARISONS, MEMBERSHIP, parse_expression
 from uq.formats.language.syntax import (
     Call,
@@ -228,13 +228,15 @@ class Scope(Indexing):
                 return NAN
             remedy = "Write sum(I) for an array, sum(I[a] for a in age), or a + b for two values."
             return self.fault(node, "sum() has no axis to run over here", remedy)
-        if name in SIGNATURES:
+        if name in SIGNATURES and name not in YIELDING_FUNCTIONS:
             return self.function(node, SIGNATURES[name])
         at_zero = len(operands) == 1 and operands[0].written == "0"
         if at_zero and (initial := initial_name(name)) in self.symbols:
             return self.whole_array(initial, node) if self.shape(initial) else self.symbols[initial]
         if node.is_of_time and name in self.symbols and self.symbols[name].varies:
             return self.lower(node.function)  # S(t) is S.
+        if name in SIGNATURES:
+            return self.function(node, SIGNATURES[name])
         return self._not_a_function(node)
 
     def _not_a_function(self, node: Call) -> Expr:

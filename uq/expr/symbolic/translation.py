@@ -24,6 +24,7 @@ ARITHMETIC: dict[str, Callable[..., Any]] = {
     "pow": operator.pow,
 }
 _FUNCTIONS = {name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tanh")}
+_FUNCTIONS["lgamma"] = sympy.loggamma
 
 
 def rational(value: float, precision: float = 4e-16) -> Any:
@@ -65,6 +66,9 @@ class _PositiveTermsFirst:
 class _Text(_PositiveTermsFirst, StrPrinter):  # type: ignore[misc]
     def _print_Max(self, expression: Any) -> str:
         return f"max({self.stringify(expression.args, ', ')})"
+
+    def _print_loggamma(self, expression: Any) -> str:
+        return f"lgamma({self.stringify(expression.args, ', ')})"
 
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"

@@ -25,7 +25,9 @@ _LATIN = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)
 LATEX_LETTERS = {letter: _LATIN.get(letter, "\\" + name) for name, letter in GREEK.items()}
 
 KEYWORDS = frozenset({"and", "or", "not", "if", "else"})
-FUNCTION_NAMES = frozenset(
+YIELDING_FUNCTIONS = frozenset({"ceil", "lgamma"})
+"""If a state has one of these names, ceil(0) and ceil(t) mean the state and not the function."""
+FUNCTION_NAMES = YIELDING_FUNCTIONS | (
     {"exp", "log", "log10", "sqrt", "abs", "floor", "min", "max", "mod", "sum"}
     | {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"}
 )

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from uq.errors import suggest
-from uq.formats.language.names import FUNCTION_NAMES
+from uq.formats.language.names import FUNCTION_NAMES, YIELDING_FUNCTIONS
 from uq.formats.sbml.document import SbmlDocument
 from uq.formats.sbml.infix import ONE, ZERO, Infix, Untranslatable, number
 from uq.formats.sbml.mathml import MathTranslator
@@ -130,7 +130,7 @@ class StartScope(RunScope):
         if symbol.rule:
             return self.formula(symbol.rule)
         stored = Infix(f"{symbol.stored}(0)" if symbol.is_state else symbol.stored)
-        if symbol.is_state and symbol.stored in FUNCTION_NAMES:
+        if symbol.is_state and symbol.stored in FUNCTION_NAMES - YIELDING_FUNCTIONS:
             stored = self.initial_value(symbol)  # exp(0) would be taken for the function.
         return stored / self.text_of(symbol.size) if symbol.amount and symbol.size else stored
 

@@ -23,7 +23,7 @@ from uq.kernel.codegen.vectors import DOUBLE, Vectors
 _FLAGS = ("contract",)
 _COMPARISONS = {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "less": "<", "at_most": "<="}
 _INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "pow": "pow"}
-LIBRARY = frozenset({*elementary.FUNCTIONS, "asin", "acos", "atan", "sinh", "cosh"})
+LIBRARY = frozenset({*elementary.FUNCTIONS, "asin", "acos", "atan", "sinh", "cosh", "lgamma"})
 _MAX_MULTIPLIED_POWER = 16
 
 

@@ -17,7 +17,12 @@ from uq.expr.operations import FUNCTIONS, JUMPS
 
 _FAMILIES = {"add": "add", "sub": "add", "mul": "mul", "div": "mul"}
 # The rough latency of each operation, in processor cycles. Any other takes 3.
-_CYCLES = dict.fromkeys([*FUNCTIONS, "pow"], 50) | {"abs": 1, "neg": 0, "sqrt": 20, "div": 14}
+_CYCLES = dict.fromkeys([*FUNCTIONS, "pow", "lgamma"], 50) | {
+    "abs": 1,
+    "neg": 0,
+    "sqrt": 20,
+    "div": 14,
+}
 _DIVISIONS_WORTH_A_RECIPROCAL = 3
 # A long sum of products is cut into chains of this many fused multiply-adds, which can overlap.
 # A model with more nodes than this will run as loops, whose iterations overlap anyway.
