@@ -41,7 +41,7 @@ _FOREIGN_NAMES = {
 }
 _MISPLACED: dict[type[Node], tuple[str, str]] = {
     Keyword: ("an argument has no name here", "Give the value alone, or compare with '=='."),
-    ListOf: ("a list stands where one value belongs", "Group terms with round brackets."),
+    ListOf: ("a list stands where one value belongs", "Give one value, with no commas."),
     Label: (
         "text in quotes stands where a value belongs",
         'A label picks an element, as in I["old"], or tests an index, as in age == "old".',
@@ -115,6 +115,8 @@ class Scope(Indexing):
             if node.operator == "not":
                 return apply("eq", value, ZERO)
             return -value if node.operator == "-" else value
+        if isinstance(node, ListOf) and len(node.operands) == 1:
+            return self.lower(node.operands[0])
         return self.fault(node, *_MISPLACED[type(node)])
 
     def fault(self, node: Node, cause: str, remedy: str) -> Expr:

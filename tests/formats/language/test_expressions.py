@@ -20,6 +20,7 @@ def worked_out(expression):
     [
         ("a + b*4", 14),
         ("a - b - 1", -2),
+        ("2*[a + b]^2", 50),
         ("12/a/b", 2),
         ("a^b^2", 512),
         ("a**b**2", 512),
@@ -87,7 +88,7 @@ def test_an_undefined_value_never_turns_into_a_number(expression):
         ("1e999", "too large"),
         ("__import__('os')", "unknown function"),
         ("exp(x=a)", "has no name here"),
-        ("[a + b]*2", "round brackets"),
+        ("[a, b]*2", "a list stands where one value belongs"),
         ("a.real", "unexpected character '.'"),
     ],
 )

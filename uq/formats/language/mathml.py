@@ -123,7 +123,7 @@ def _content(node: Node) -> str:
         case Element():
             return _name(node.array.name, _listed(node.operands))
         case ListOf():
-            return _bracketed(_listed(node.operands), "{}")
+            return _bracketed(_listed(node.operands), "[]" if len(node.operands) == 1 else "{}")
         case Prefix():
             return _mark(node.operator) + _node(node.operands[0], _level(node) + 1)
         case Conditional():

@@ -95,7 +95,7 @@ class Keyword(Compound):
 
 @dataclass(frozen=True)
 class ListOf(Compound):
-    """`[a, b]`."""
+    """`[a, b]`. Where no list is wanted, `[a + b]` groups terms as round brackets do."""
 
 
 @dataclass(frozen=True)
