@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from uq.analyses.threshold.figures import plot_elasticities
     from uq.analyses.trajectories.figures import plot_trajectories
     from uq.analyses.uncertainty.figures import plot_fan
-    from uq.api.calls import evaluate, r0, simulate
+    from uq.api.calls import evaluate, prepare, r0, simulate
     from uq.api.external import analyze, prcc, salib_problem, sample
     from uq.api.results import Results, load_results
     from uq.api.studies import redraw, run
@@ -52,6 +52,7 @@ __all__ = [
     "plot_tornado",
     "plot_trajectories",
     "prcc",
+    "prepare",
     "r0",
     "redraw",
     "run",
@@ -82,6 +83,7 @@ _HOMES = {
     "plot_tornado": "analyses.prcc.figures",
     "plot_trajectories": "analyses.trajectories.figures",
     "prcc": "api.external",
+    "prepare": "api.calls",
     "r0": "api.calls",
     "redraw": "api.studies",
     "run": "api.studies",

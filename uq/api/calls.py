@@ -1,12 +1,14 @@
-"""The calls that need no study: simulate, evaluate and r0."""
+"""The calls that need no study: simulate, evaluate, prepare and r0."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from uq.api.prepared import PreparedFunction
 from uq.errors import Place, refuse, warn
 from uq.expr.graph import Expr, input_symbol, ordered
 from uq.expr.operations import Array
@@ -142,20 +144,82 @@ def evaluate(
     """
     model, table = with_overrides(model, None), as_table(draws, "draws")
     columns = _read_draws(model, table)
-    t_end = None if t_end is None else read_t_end(given(t_end, "t_end"))
-    field = given(outputs, "outputs")
-    scope = NamedScope(model, t_end, field.problems)
-    values = _read_outputs(scope, field, columns)
-    tolerances, threads = _tolerances(rtol=rtol, atol=atol, solver=solver), count_jobs(jobs)
-
-    plan = SimulationPlan(with_factors(model, columns), values, t_end, tolerances)
+    plan, about_r0 = _read_plan(model, columns, outputs, t_end, rtol=rtol, atol=atol, solver=solver)
+    threads = count_jobs(jobs)
     prepared = PreparedModel(plan, columns, with_sizes=False)
     (runs,) = prepared(columns, len(table), jobs=threads).runs
-    computes_r0 = any(node.op == NGM for node in ordered(values.values()))
-    warn(r0_warnings(model, computes_r0, "R0" in scope.names_used) + runs.warnings())
+    warn(about_r0 + runs.warnings())
     result = pd.DataFrame(runs.values.T, table.index, prepared.columns, copy=False)
     result["status"] = runs.status_words()
     return result
+
+
+def prepare(
+    model: ModelLike,
+    inputs: Iterable[str],
+    outputs: Mapping[str, str],
+    t_end: float | None = None,
+    *,
+    rtol: float = 1e-6,
+    atol: float | None = None,
+    solver: str = "auto",
+    jobs: int | None = None,
+) -> PreparedFunction:
+    """`evaluate` as a function of arrays, for an optimiser or a sampler to call many times.
+
+    Args:
+        model: A `Model`, the path of a model file, or the name of a bundled model.
+        inputs: The names of the inputs that vary, as the columns of `evaluate` have them.
+        outputs: The expression of each output, such as {"top": "peak(I)"}.
+        t_end: The time at which runs end. Outputs such as R0, which need no run, can do without.
+        rtol: The relative tolerance of each step.
+        atol: The absolute tolerance. By default each draw gets one from its initial values.
+        solver: "auto", or the name of a method.
+        jobs: The number of threads for a large batch. The default is one for each core.
+
+    Returns:
+        A function `f` from an array (draws, inputs) to an array (draws, columns), or from one point
+        to one row. It gives NaN where a run failed. `f.columns` names the columns.
+    """
+    model = with_overrides(model, None)
+    names = _read_inputs(model, inputs)
+    plan, about_r0 = _read_plan(model, names, outputs, t_end, rtol=rtol, atol=atol, solver=solver)
+    function = PreparedFunction(plan, {name: limits_of(model, name) for name in names}, jobs)
+    warn(about_r0)
+    return function
+
+
+def _read_inputs(model: Model, inputs: Iterable[str]) -> list[str]:
+    place = Place("inputs")
+    # A set has no order, and the columns of the points need one.
+    is_list = isinstance(inputs, Iterable) and not isinstance(inputs, str | set | frozenset)
+    labels = list(inputs) if is_list else []
+    if not is_list or not all(isinstance(label, str) for label in labels):
+        raise refuse(place, "these must be a list of names", 'Write ["beta", "gamma"].')
+    names = [input_name(str(label)) for label in labels]
+    for name, count in Counter(names).items():
+        check_drawn(model, name, place)
+        if count > 1:
+            raise refuse(place, f"'{name}' is listed twice", "Keep one of the two.")
+    check_together(model, names, place)
+    return names
+
+
+def _read_plan(
+    model: Model,
+    varied: Collection[str],
+    outputs: Mapping[str, str],
+    t_end: float | None,
+    **settings: object,
+) -> tuple[SimulationPlan, list[str]]:
+    """The plan, and the warnings about the R0 that its outputs use."""
+    t_end = None if t_end is None else read_t_end(given(t_end, "t_end"))
+    field = given(outputs, "outputs")
+    scope = NamedScope(model, t_end, field.problems)
+    values = _read_outputs(scope, field, varied)
+    plan = SimulationPlan(with_factors(model, varied), values, t_end, _tolerances(**settings))
+    computes_r0 = any(node.op == NGM for node in ordered(values.values()))
+    return plan, r0_warnings(model, computes_r0, "R0" in scope.names_used)
 
 
 def _read_outputs(scope: NamedScope, field: Field, varied: Collection[str]) -> dict[str, Expr]:
