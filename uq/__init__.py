@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from uq.api.results import Results, load_results
     from uq.api.studies import redraw, run
     from uq.api.theory import bifurcation, elasticities, equilibria
+    from uq.api.typed_dicts import ModelDict, StudyDict
     from uq.model.library import load_model
     from uq.model.model import Model
 
@@ -32,7 +33,9 @@ __all__ = [
     "Bifurcation",
     "InputError",
     "Model",
+    "ModelDict",
     "Results",
+    "StudyDict",
     "UqWarning",
     "__version__",
     "analyze",
@@ -65,7 +68,9 @@ __all__ = [
 _HOMES = {
     "Bifurcation": "analyses.bifurcation.tables",
     "Model": "model.model",
+    "ModelDict": "api.typed_dicts",
     "Results": "api.results",
+    "StudyDict": "api.typed_dicts",
     "analyze": "api.external",
     "bifurcation": "api.theory",
     "elasticities": "api.theory",

@@ -5,12 +5,15 @@ error of one problem, and `Problems` collects many so that a user can mend them 
 """
 
 import difflib
+import logging
 import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+LOGGER = logging.getLogger("uq")
+"""Progress and notes go to it, at the level INFO."""
 MAX_PROBLEMS = 50
 _SHOWN_WIDTH = 100
 
@@ -95,6 +98,11 @@ def warn(messages: Iterable[str]) -> None:
     """Issue warnings on behalf of a public function, at the line that called it."""
     for message in messages:
         warnings.warn(message, UqWarning, stacklevel=3)
+
+
+def log_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        LOGGER.info("%s", note)
 
 
 class Problems:

@@ -1,8 +1,8 @@
 """The calls that need no study: simulate, evaluate, prepare and r0."""
 
-import os
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,7 +17,7 @@ from uq.formats.language.names import input_name
 from uq.kernel.system import Tolerances
 from uq.model.changes import changed, without_idle_forcing
 from uq.model.factors import limits_of, with_factors
-from uq.model.library import load_model
+from uq.model.library import ModelLike, load_model
 from uq.model.model import Model
 from uq.model.r0.baseline import declared_r0, derive_r0, r0_warnings
 from uq.model.series import check_span
@@ -36,16 +36,15 @@ from uq.simulation.trajectories import trace
 from uq.study.grids import read_shown
 from uq.study.settings.inputs import check_drawn, check_together
 
-ModelLike = Model | str | os.PathLike[str]
-Overrides = Mapping[str, float | str] | None
+Overrides = Mapping[str, Any] | None
 
 
 def with_overrides(model: ModelLike, overrides: Overrides, label: str = "overrides") -> Model:
     """The model, loaded if need be, with these changes. `label` names them in errors."""
-    model = model if isinstance(model, Model) else load_model(model)
+    model = load_model(model)
     if overrides is None:
         return model
-    field = given(overrides.to_dict() if isinstance(overrides, pd.Series) else overrides, label)
+    field = given(overrides, label)
     model = changed(model, field)
     field.problems.check()
     return model

@@ -12,10 +12,11 @@ from uq.analyses.threshold.equilibria.field import VectorField, equilibrium_warn
 from uq.analyses.threshold.local.elasticities import find_elasticities
 from uq.analyses.threshold.local.perturbation import Horizon
 from uq.analyses.threshold.tabulate import equilibria_table
-from uq.api.calls import ModelLike, Overrides, with_overrides
+from uq.api.calls import Overrides, with_overrides
 from uq.errors import warn
 from uq.formats.language.document import given
 from uq.model.changes import without_idle_forcing
+from uq.model.library import ModelLike
 from uq.model.r0.baseline import r0_warnings
 from uq.simulation.outputs import OutputScope
 from uq.simulation.reductions import uses

@@ -23,7 +23,7 @@ class DataFiles:
         """The file that a table of keys names. It must exist."""
         file = TableFile.named_by(keys)
         # Unlike Path's methods, this does not raise for a name that the system cannot hold.
-        if not os.path.isfile(locate(file.path)[0]):  # noqa: PTH113
+        if file.frame is None and not os.path.isfile(locate(file.path)[0]):  # noqa: PTH113
             remedy = "Give its path from the folder of the model file."
             raise file.keys["file"].error(f"there is no file '{str(file.path)[:200]}'", remedy)
         self.opened.append(file)
@@ -35,6 +35,7 @@ class DataFiles:
 
     def inlined(self, field: Field) -> Any:
         """A valid document in the types that JSON has, with recorded values in place of files."""
+        field = field.substituted
         if field.is_table:
             contents = self._contents.get(field.path, {})
             dropped = ("file", "column", *KEYS) if contents else ()

@@ -5,16 +5,19 @@ Each of these becomes a document, which `read_model` builds and checks.
 
 import datetime
 import os
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from uq.errors import Place, listing, refuse, suggest, warn
-from uq.formats.language.document import Field, parse_document, read_document
+from uq.errors import Place, listing, log_notes, refuse, suggest, warn
+from uq.formats.language.document import Field, given, parse_document, read_document
 from uq.formats.language.source import Source
 from uq.formats.sbml.translate import as_model_file
 from uq.model.model import Model
 from uq.model.reader import read_model, starting_on
 
+ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
 _PACKAGE = Path(__file__).parent.parent
 
 
@@ -48,12 +51,23 @@ def _siblings(path: Path) -> list[Path]:
         return []
 
 
-def load_model(model: str | os.PathLike[str]) -> Model:
-    """Read and check a model file or an SBML file, by its path or by a bundled model's name."""
-    if not isinstance(model, str | os.PathLike):
-        cause = f"a {type(model).__name__} is not a model"
-        raise refuse(None, cause, "Give the path of a model file, or a bundled model's name.")
-    found = open_model(find_model(os.fspath(model), Path(), None))
+def load_model(model: ModelLike) -> Model:
+    """Read and check a model.
+
+    Args:
+        model: The path of a model file or an SBML file, the name of a bundled model, or a dict with
+            the keys of a model file. A `Model` is given back as it is.
+    """
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, Mapping):
+        found = read_model(given(model, "model"))
+    elif isinstance(model, str | os.PathLike):
+        found = open_model(find_model(os.fspath(model), Path(), None))
+    else:
+        remedy = "Give the path of a model file, a bundled model's name, or a dict."
+        raise refuse(None, f"a {type(model).__name__} is not a model", remedy)
+    log_notes(found.file_notes)
     warn(found.file_warnings)
     return found
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
 from html import escape
-from typing import Any
+from typing import Any, NoReturn
 
 from uq.errors import Place
 from uq.expr.evaluator import Value
@@ -35,6 +35,7 @@ from uq.model.derivation import InputResolver
 from uq.model.solving import Equation, Unknown
 
 _MOST_ROWS_SHOWN = 60
+_PUBLIC = ("name", "source", "time_unit", "states", "infected", "parameters", "text")
 
 
 @dataclass(frozen=True)
@@ -100,12 +101,38 @@ class Series:
     """Whether its times were given as dates, so that they move with the model's start_date."""
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Model:
-    """A model, from `uq.load_model`.
+class Baselines(dict[str, float]):
+    """A dict that cannot be changed, since a change would not reach the model. A copy can be."""
 
-    `name`, `source`, `time_unit`, `states`, `infected` and `parameters` are public. The other
-    attributes belong to the engine, and may change.
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError(
+            "a model's parameters cannot be changed in place. Give new values as overrides, as in "
+            'uq.simulate(model, times, {"beta": 0.5}), or under "set" in a study.'
+        )
+
+    __setitem__ = __delitem__ = __ior__ = update = setdefault = pop = popitem = clear = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+def _public_names(owner: type) -> list[str]:
+    return [*(name for name in type.__dir__(owner) if name.startswith("__")), *_PUBLIC]
+
+
+class _ShowsPublicNames(type):
+    """So that help(uq.Model), and completion in a notebook, offer only what will keep working."""
+
+    def __dir__(cls) -> list[str]:
+        return _public_names(cls)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model(metaclass=_ShowsPublicNames):
+    """A model, from `uq.load_model` or `uq.from_function`. It cannot be changed.
+
+    `name`, `source`, `time_unit`, `states`, `infected`, `parameters` and `text` are public. The
+    other attributes belong to the engine, and may change.
     """
 
     name: str
@@ -144,6 +171,9 @@ class Model:
         """Pickle the fields alone. The cached properties are quick to work out again."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
 
+    def __dir__(self) -> list[str]:
+        return _public_names(type(self))
+
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {len(self.rates)} states, {len(self.parameters)} parameters>"
 
@@ -174,7 +204,7 @@ class Model:
     def parameters(self) -> dict[str, float]:
         """The baseline value of each parameter, derived ones included."""
         initial = set(map(initial_name, self.rates))
-        return {name: value for name, value in self.baseline.items() if name not in initial}
+        return Baselines((name, x) for name, x in self.baseline.items() if name not in initial)
 
     @property
     def independent(self) -> list[str]:

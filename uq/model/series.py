@@ -24,6 +24,8 @@ def read_one_series(
     name: str, field: Field, calendar: Calendar, files: DataFiles
 ) -> tuple[Expr, Series]:
     """The formula that interpolates a series in t, and the span that the series covers."""
+    if field.is_frame:
+        field = field.standing_for({"file": field.value})
     if not field.is_table:
         remedy = f'Write {name} = {{ file = "{name}.csv" }}, or {{ time = [...], value = [...] }}.'
         raise field.error(f"the series '{name}' must be a table", remedy)

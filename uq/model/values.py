@@ -5,7 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from uq.errors import Place, Problems, listing
+import numpy as np
+
+from uq.errors import Place, Problems, listing, warn
 from uq.expr.graph import (
     NAN,
     TIME,
@@ -21,8 +23,9 @@ from uq.formats.language.document import Field
 from uq.formats.language.names import ascii_name, initial_name
 from uq.formats.language.parser import parse_expression
 from uq.formats.tables.matrix import read_matrix
+from uq.formats.tables.matrix.frames import in_order, is_wide
 from uq.formats.tables.matrix.labels import Dimension
-from uq.formats.tables.source import KEYS
+from uq.formats.tables.source import KEYS, TableFile
 from uq.formats.tables.times import Calendar
 from uq.model.axes import MAX_AXES, Axis, Slot, along, element, require_axis, selected, signature
 from uq.model.data_files import DataFiles
@@ -48,6 +51,15 @@ def read_values(name: str, slots: Sequence[Slot], field: Field, scope: Scope) ->
 def _values(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formulas:
     shape, place = tuple(slot.axis for slot in slots), field.place
     with field.problems.gather():
+        if field.is_frame and (axes := _dimensions(slots)):
+            file = TableFile.named_by({"file": field})
+            field = field.standing_for(_array_in(file, axes, name, field.place))
+            warn(file.warnings)
+        elif field.is_frame:
+            remedy = 'For an array, give {"axes": ["age"], "value": ...} among the parameters.'
+            raise field.error(
+                f"{field.label} must be a number, not a {type(field.value).__name__}", remedy
+            )
         if field.is_list or (field.is_table and any(slot.whole for slot in slots)):
             return _listed(name, slots, field, scope)
         if not field.is_text:
@@ -56,6 +68,19 @@ def _values(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formula
         values = scope.expand(slots, place, lambda: scope.lower(node), broadcast=True)
         return {element(name, shape, at): (value, place) for at, value in values.items()}
     return dict.fromkeys(selected(name, slots), (NAN, place))
+
+
+def _dimensions(slots: Sequence[Slot]) -> list[Dimension]:
+    return [Dimension(s.axis.labels, s.axis.name, s.name) for s in slots if s.whole]
+
+
+def _array_in(
+    file: TableFile, axes: Sequence[Dimension], name: str, place: Place, time_unit: str = ""
+) -> list[Any]:
+    """The values in a file, a DataFrame or a Series, as nested lists in the order of the axes."""
+    if file.frame is not None and file.keys.keys() == {"file"} and is_wide(file.frame, axes):
+        return in_order(file.frame, axes, file, place)
+    return list(read_matrix(file, axes, name.removesuffix("(0)"), time_unit).tolist())
 
 
 def _listed(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formulas:
@@ -175,15 +200,15 @@ class InputReader:
     def _from_file(
         self, name: str, slots: Sequence[Slot], table: Field, keys: Mapping[str, Field]
     ) -> Formulas:
-        axes = [Dimension(s.axis.labels, s.axis.name, s.name) for s in slots if s.whole]
-        if not axes:
+        if not (axes := _dimensions(slots)):
             remedy = 'Add axes = ["age", "age"].'
             raise keys["file"].error("a file gives the values of an array", remedy)
-        file = self.files.open(keys)
-        values = read_matrix(file, axes, name.removesuffix("(0)"), self.calendar.unit)
-        self.files.record(table, value=values.tolist())
         place = keys["file"].place
-        flat = zip(selected(name, slots), values.ravel(), strict=True)
+        values = _array_in(self.files.open(keys), axes, name, place, self.calendar.unit)
+        self.files.record(table, value=values)
+        if keys["file"].is_frame:  # Its cells are not yet known to be numbers.
+            return read_values(name, slots, replace(keys["file"], value=values), self.scope)
+        flat = zip(selected(name, slots), np.ravel(values), strict=True)
         return {each: (number(value), place) for each, value in flat}
 
 

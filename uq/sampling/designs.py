@@ -110,7 +110,7 @@ class LatinHypercube(RandomDesign):
     @property
     def tied(self) -> list[str]:
         """The correlated inputs that take few values. Their tied ranks weaken a correlation."""
-        return [name for name in self.correlated if self.varied[name].family == "choice"]
+        return [name for name in self.correlated if self.varied[name].is_discrete]
 
     @property
     def layout(self) -> object:

@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from uq.expr.operations import Array
 from uq.expr.printing import format_number
 from uq.sampling.families import FAMILIES, Univariate
+from uq.sampling.from_scipy import PREFIX, as_univariate, scipy_family
 
 Arguments = tuple[tuple[str, float | tuple[float, ...]], ...]
 # Probabilities are kept this far from 0 and 1, where an unbounded family's quantile is infinite.
@@ -20,6 +22,8 @@ _LEAST_MASS = 1e-6
 
 @lru_cache(maxsize=1024)
 def _untruncated(family: str, arguments: Arguments) -> Univariate:
+    if family.startswith(PREFIX):
+        return as_univariate(scipy_family(family.removeprefix(PREFIX))(**dict(arguments)))
     try:
         base = FAMILIES[family].build(**dict(arguments))
     except ArithmeticError:
@@ -32,7 +36,7 @@ def _untruncated(family: str, arguments: Arguments) -> Univariate:
 
 @dataclass(frozen=True)
 class Distribution:
-    """A member of `FAMILIES[family]`, truncated to lie from `least` to `most`.
+    """A member of `FAMILIES[family]` or of SciPy's, truncated to lie from `least` to `most`.
 
     `arguments` are pairs of a name and a value, in the order of one of the family's forms. `low`
     and `high` are the least and greatest values of the input itself, after truncation and
@@ -45,6 +49,8 @@ class Distribution:
     most: float = math.inf
     inverted: bool = False
     """Whether the input is 1 over the family's value. `least` and `most` are of that value."""
+    scipy_object: Any = field(default=None, compare=False, repr=False)
+    """One of SciPy's that has no parameters, such as a histogram. `arguments` only identify it."""
 
     def __post_init__(self) -> None:
         if self.least >= self.most or self.mass_kept < _LEAST_MASS:
@@ -54,7 +60,13 @@ class Distribution:
 
     @property
     def _untruncated(self) -> Univariate:
+        if self.scipy_object is not None:
+            return as_univariate(self.scipy_object)
         return _untruncated(self.family, self.arguments)
+
+    @property
+    def is_discrete(self) -> bool:
+        return self._untruncated.is_discrete
 
     @property
     def _support(self) -> tuple[float, float]:
@@ -85,7 +97,11 @@ class Distribution:
     @property
     def has_ends(self) -> bool:
         """Whether `low` and `high` are values worth running, and not the far ends of tails."""
-        return FAMILIES[self.family].has_ends and math.isfinite(self.high)
+        return self._is_a_range and math.isfinite(self.high)
+
+    @property
+    def _is_a_range(self) -> bool:
+        return self.family in FAMILIES and FAMILIES[self.family].has_ends
 
     def within(self, low: float, high: float) -> "Distribution":
         """Truncated so that the input lies from low to high."""
@@ -124,7 +140,7 @@ class Distribution:
             text = (
                 f"[{', '.join(map(number, value))}]" if isinstance(value, tuple) else number(value)
             )
-            parts.append(f"{name}={text}" if FAMILIES[self.family].named else text)
+            parts.append(text if self._is_a_range else f"{name}={text}")
         limits = {"min": self.least, "max": self.most}
         parts += [f"{name}={number(end)}" for name, end in limits.items() if math.isfinite(end)]
         call = f"{self.family}({', '.join(parts)})"

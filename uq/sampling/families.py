@@ -26,6 +26,7 @@ class Univariate:
     cdf: Curve
     low: float = -math.inf
     high: float = math.inf
+    is_discrete: bool = False
 
 
 @dataclass(frozen=True)
@@ -250,6 +251,7 @@ def _choice(values: Sequence[float]) -> Univariate:
         lambda x: np.mean(ranked <= x),
         float(ranked[0]),
         float(ranked[-1]),
+        is_discrete=True,
     )
 
 

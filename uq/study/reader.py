@@ -65,14 +65,14 @@ def study_document(study: StudyLike) -> Field:
     return read_document(Path(study))
 
 
-def _study_keys(analyses: Analyses) -> list[str]:
+def study_keys(analyses: Analyses) -> list[str]:
     return [*_SETTINGS, *_SHARED_SECTIONS, *(analysis.key for analysis in analyses if analysis.key)]
 
 
 def is_study(root: Field, analyses: Analyses) -> bool:
     """Whether a file reads as a study rather than as a model."""
     keys = set(root.entries())
-    return "model" in keys or ("equations" not in keys and bool(keys & {*_study_keys(analyses)}))
+    return "model" in keys or ("equations" not in keys and bool(keys & {*study_keys(analyses)}))
 
 
 def read_study(root: Field, analyses: Analyses, to_run: bool = True) -> Study:
@@ -98,7 +98,7 @@ class _Reader:
         if "equations" in root.entries() and not is_study(root, analyses):
             remedy = 'A study file names it, as model = "FILE.toml", and says what to vary.'
             raise refuse(self.place, "this is a model file, not a study", remedy)
-        fields = root.table(_study_keys(analyses))
+        fields = root.table(study_keys(analyses))
         self.fields = {key: field for key, field in fields.items() if field.value is not None}
         self.wanted = [analysis for analysis in analyses if analysis.key in self.fields]
 

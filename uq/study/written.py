@@ -24,7 +24,7 @@ def as_written(study: Study, subject: Subject, fields: Mapping[str, Field]) -> d
         "vary": {name: distribution.written() for name, distribution in study.varied.items()},
     }
     if subject.function:
-        written["set"] = model.parameters
+        written["set"] = dict(model.parameters)
     elif subject.baselines:
         # The table is left out, so its baselines move to [set]. A value there such as "1.5*theta"
         # built on the table's theta, so it is written as the number that it came to.
@@ -44,6 +44,7 @@ def as_written(study: Study, subject: Subject, fields: Mapping[str, Field]) -> d
 
 def plain_data(field: Field) -> Any:
     """A checked field in the types that JSON has."""
+    field = field.substituted
     if field.is_table:
         return {key: plain_data(entry) for key, entry in field.entries().items()}
     if field.is_list:

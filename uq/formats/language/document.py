@@ -10,11 +10,13 @@ import datetime
 import math
 import os
 import re
+import sys
 import tomllib
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,8 @@ class Document:
     source: Source
     positions: TomlMap = field(default_factory=TomlMap)
     problems: Problems = field(default_factory=Problems)
+    substitutes: dict[KeyPath, object] = field(default_factory=dict)
+    """Plain data that says the same as a Python object in the document, such as a DataFrame."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +77,21 @@ class Field:
         """An error that points at the value, ready to raise."""
         return refuse(self.place, cause, remedy)
 
+    def standing_for(self, value: object) -> "Field":
+        """The field with a value that means the same, which a copy of the document should hold."""
+        self.document.substitutes[self.path] = value
+        return replace(self, value=value)
+
+    @property
+    def substituted(self) -> "Field":
+        """The field as such a copy holds it."""
+        return replace(self, value=self.document.substitutes.get(self.path, self.value))
+
+    @property
+    def is_frame(self) -> bool:
+        """Whether it is a pandas DataFrame or Series."""
+        return _is_pandas(self.value, "DataFrame", "Series")
+
     @property
     def is_table(self) -> bool:
         return isinstance(self.value, Mapping)
@@ -80,7 +99,8 @@ class Field:
     @property
     def is_list(self) -> bool:
         is_array = isinstance(self.value, np.ndarray) and self.value.ndim > 0
-        return is_array or isinstance(self.value, list | tuple | range)
+        is_column = _is_pandas(self.value, "Series", "Index")
+        return is_array or is_column or isinstance(self.value, list | tuple | range)
 
     @property
     def is_text(self) -> bool:
@@ -172,10 +192,13 @@ class Field:
 
     def entries(self, spelling: Callable[[str], str] = str) -> dict[str, "Field"]:
         """A table whose keys the user chooses. Two keys with the same `spelling` are a problem."""
-        if not isinstance(self.value, Mapping):
+        pairs: Any = self.value
+        if _is_pandas(pairs, "Series"):
+            self.standing_for(dict(pairs.items()))
+        elif not self.is_table:
             raise self.error(f"{self.label} must be a table", "Give it as name = value pairs.")
         found: dict[str, Field] = {}
-        for key, value in self.value.items():
+        for key, value in pairs.items():
             if str(key).startswith(REPEATED) and self.document.source.numbered and self.problems:
                 continue
             entry, name = Field(self.document, (*self.path, str(key)), value), spelling(str(key))
@@ -199,6 +222,12 @@ class Field:
                 remedy = suggest(key, keys, f"The keys here are {listing(keys)}.")
                 self.problems.add(entry.key_place, f"unknown key '{key}'", remedy)
         return {key: entry for key, entry in found.items() if key in keys}
+
+
+def _is_pandas(value: object, *kinds: str) -> bool:
+    """pandas is slow to import, and a value can be one of its objects only if it is loaded."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))
 
 
 def given(value: object, label: str) -> Field:

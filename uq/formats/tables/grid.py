@@ -10,6 +10,7 @@ from uq.errors import Place, listing, refuse, suggest
 from uq.formats.encoding import read_bytes
 from uq.formats.tables.cells import MAX_BYTES, CellGrid, Row
 from uq.formats.tables.files.delimited import decode_table, read_delimited
+from uq.formats.tables.files.frames import read_frame
 from uq.formats.tables.files.workbook import is_workbook, read_workbook
 from uq.formats.tables.notation.numbers import MAX_LENGTH, RAISED, SUPERSCRIPTS, looks_numeric
 from uq.formats.tables.source import TableFile
@@ -34,8 +35,10 @@ def read_grid(file: TableFile, *tests: Callable[[CellGrid], bool]) -> CellGrid:
     test that any sheet passes decides, and the workbook is refused if several sheets pass it.
     """
     path, sheet = locate(file.path)
-    data, source = read_bytes(path, MAX_BYTES), str(path)
-    if is_workbook(data):
+    source = str(path)
+    if file.frame is not None:
+        grid = read_frame(file.frame, os.fspath(file.path))
+    elif is_workbook(data := read_bytes(path, MAX_BYTES)):
         sheets = read_workbook(data, source, sheet)
         tests = (lambda grid: file.header_among(grid.rows) is not None, *tests)
         grid = _choose_sheet(sheets, source, sheet, tests)

@@ -7,6 +7,7 @@ import os
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from uq.errors import clipped, listing, refuse, suggest
 from uq.formats.language.document import Field
@@ -32,6 +33,8 @@ class TableFile:
     """The keys that stand with the path, such as columns and where."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    frame: Any = None
+    """A DataFrame or a Series that stands in for the file. `path` then only names it."""
 
     @classmethod
     def named_by(cls, keys: Mapping[str, Field], allowed: Collection[str] = KEYS) -> "TableFile":
@@ -50,6 +53,8 @@ class TableFile:
             if keys[key].string() not in _CHOICES[key]:
                 choices = " or ".join(map(_toml, _CHOICES[key]))
                 raise keys[key].error(f"unknown {key}", f"Write {key} = {choices}, or remove it.")
+        if keys["file"].is_frame:
+            return cls(str(keys["file"].key_place), keys, frame=keys["file"].value)
         return cls(keys["file"].file(), keys)
 
     @property
@@ -59,7 +64,8 @@ class TableFile:
 
     def note(self, sentence: str, is_warning: bool = False) -> None:
         lines = self.warnings if is_warning else self.notes
-        if (line := f"{Path(self.path).name}: {sentence}") not in lines:
+        name = Path(self.path).name if self.frame is None else self.path
+        if (line := f"{name}: {sentence}") not in lines:
             lines.append(line)
 
     def warn(self, sentence: str) -> None:
@@ -67,7 +73,7 @@ class TableFile:
 
     def advice(self, key: str, value: str | Mapping[str, object]) -> str:
         """A clause that tells the user which TOML sets `key`, keeping the keys already there."""
-        keys = {name: entry.value for name, entry in self.keys.items()}
+        keys = {name: ... if e.is_frame else e.value for name, e in self.keys.items()}
         if isinstance(value, Mapping) and isinstance(before := keys.get(key), Mapping):
             kept = {k: v for k, v in before.items() if key == "where" or v not in value.values()}
             if "note" in kept and "note" in value:
@@ -210,4 +216,4 @@ def _toml(value: object) -> str:
         bare = {key: key if key.isascii() and key.isidentifier() else _toml(key) for key in value}
         pairs = (f"{bare[key]} = {_toml(inner)}" for key, inner in value.items())
         return "{ " + ", ".join(pairs) + " }"
-    return json.dumps(value, ensure_ascii=False, default=str)
+    return "..." if value is ... else json.dumps(value, ensure_ascii=False, default=str)

@@ -12,6 +12,7 @@ from uq.formats.language.parser import parse_expression
 from uq.formats.language.syntax import Call, Keyword, ListOf, Node
 from uq.formats.synonyms import argument_named, family_named
 from uq.model.scope import Scope
+from uq.sampling import from_scipy
 from uq.sampling.distributions import Arguments
 from uq.sampling.families import FAMILIES
 
@@ -34,6 +35,7 @@ class WrittenRange:
     inverted: bool = False
     unused_mean: float | None = None
     """A mean that was given beside an interval, which settles the distribution alone."""
+    scipy_object: Any = None
 
 
 class Percentage(NamedTuple):
@@ -80,6 +82,8 @@ def read_distribution(entry: Field, baseline: float = math.nan) -> WrittenRange:
     As in a parameter table, the baseline serves as a mean or a mode that is left out.
     """
     spelling, call, inverted = _parse_call(entry)
+    if spelling.startswith(from_scipy.PREFIX):
+        return replace(_read_scipy_call(spelling, call, entry), inverted=inverted)
     if (name := family_named(spelling)) not in FAMILIES:
         remedy = suggest(spelling, FAMILIES, f"There are {listing(FAMILIES)}.")
         raise refuse(call.function.place, f"unknown distribution '{spelling}'", remedy)
@@ -106,6 +110,35 @@ def read_distribution(entry: Field, baseline: float = math.nan) -> WrittenRange:
     return WrittenRange(
         name, tuple((key, given[key]) for key in form), limits, inverted, unused_mean
     )
+
+
+def read_scipy_object(value: Any) -> WrittenRange:
+    """A distribution from scipy.stats. Raises ValueError, with the cause, if it cannot serve."""
+    if (name := getattr(value, "name", "")) and from_scipy.scipy_family(name) is value:
+        raise ValueError(f"scipy.stats.{name} is a whole family, so call it with its parameters")
+    if (named := from_scipy.named_parameters(value)) is None:
+        identity = tuple(from_scipy.identifying_arguments(value).items())
+        return WrittenRange(f"{from_scipy.PREFIX}object", identity, {}, scipy_object=value)
+    name, given = named
+    family, given = from_scipy.in_own_family(name, given) or (from_scipy.PREFIX + name, given)
+    limits = {key: given.pop(key) for key in _LIMITS.values() if key in given}
+    return WrittenRange(family, tuple(given.items()), limits)
+
+
+def _read_scipy_call(spelling: str, call: Call, entry: Field) -> WrittenRange:
+    """As a manifest gives one of SciPy's distributions: scipy_weibull_min(c=2, loc=0, scale=3)."""
+    name = spelling.removeprefix(from_scipy.PREFIX)
+    if (family := from_scipy.scipy_family(name)) is None:
+        remedy = "Run the study from Python, with the distribution itself in vary."
+        raise refuse(call.function.place, f"scipy.stats has no distribution '{name}'", remedy)
+    keywords = [operand for operand in call.operands if isinstance(operand, Keyword)]
+    given = {each.name.name: _number(each.operands[0], entry) for each in keywords}
+    limits = {key: given.pop(key) for key in _LIMITS.values() if key in given}
+    names = from_scipy.parameter_names(family)
+    if given.keys() != set(names) or len(given) + len(limits) != len(call.operands):
+        remedy = f"Write {spelling}({', '.join(f'{key}=...' for key in names)})."
+        raise refuse(call.place, f"{spelling}() has the wrong arguments", remedy)
+    return WrittenRange(spelling, tuple((key, given[key]) for key in names), limits)
 
 
 def _parse_call(entry: Field) -> tuple[str, Call, bool]:

@@ -10,6 +10,7 @@ from uq.formats.language.names import element_name, split_element
 from uq.model.factors import Limits, limits_of, moved_by, slice_elements
 from uq.model.model import Model
 from uq.sampling.distributions import Distribution, uniform
+from uq.sampling.from_scipy import is_scipy_distribution
 from uq.simulation.outputs import RESERVED
 from uq.study.settings.inputs import (
     about_factor,
@@ -27,6 +28,7 @@ from uq.study.settings.ranges import (
     read_distribution,
     read_interval,
     read_percentage,
+    read_scipy_object,
 )
 
 MAX_INPUTS = 5000
@@ -147,6 +149,8 @@ class _VaryReader:
                 raise
             except ValueError as error:
                 remedy = "Check its numbers, the lowest first. A fixed value goes under [set]."
+                if is_scipy_distribution(entry.value):
+                    remedy = "Give one frozen distribution, such as scipy.stats.norm(0.3, 0.05)."
                 raise entry.error(f"cannot vary '{name}': {error}", remedy) from None
             if name in self.model.arrays:
                 if match_percentage(entry) or reads_as_factor(*_usual_range(drawn)):
@@ -161,7 +165,9 @@ class _VaryReader:
         """The distribution that an entry states, truncated to the input's bounds."""
         written = _read_range(name, entry, limits.baseline)
         least, most = written.limits.get("min", -math.inf), written.limits.get("max", math.inf)
-        stated = Distribution(written.family, written.arguments, least, most)
+        stated = Distribution(
+            written.family, written.arguments, least, most, scipy_object=written.scipy_object
+        )
         if written.unused_mean is not None:
             found.notes.append(
                 f"The interval of {name} settles its distribution, whose median is "
@@ -171,7 +177,9 @@ class _VaryReader:
             if stated.low < 0 and (stated.has_ends or stated.quantile(_TAIL) < 0):
                 raise ValueError("1/ needs a value that is above zero, so give it a min=")
             stated = replace(stated.within(0, math.inf), inverted=True)
-        is_explicit = written.family in ("uniform", "choice") and not match_percentage(entry)
+        is_explicit = stated.is_discrete or (
+            written.family == "uniform" and not match_percentage(entry)
+        )
         if is_explicit or stated.low >= limits.most or stated.high <= limits.least:
             check_bounds(self.model, name, stated.low, stated.high, entry)
         bounded = stated.within(limits.least, limits.most)
@@ -201,6 +209,8 @@ def _read_range(name: str, entry: Field, baseline: float) -> WrittenRange:
         return between(low, high, inverted)
     if entry.is_list:
         return between(*read_interval(entry))
+    if is_scipy_distribution(entry.value):
+        return read_scipy_object(entry.value)
     if not entry.is_text:
         raise entry.error(f"'{name}' has no range", f"{FORMS} A fixed value goes under [set].")
     return read_distribution(entry, baseline)
