@@ -1,0 +1,1 @@
+"""Models from Python functions, which `uq.from_function` in `function.py` makes."""

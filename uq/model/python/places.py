@@ -1,0 +1,76 @@
+"""Find the user's file and line for a message about a Python function."""
+
+import functools
+import inspect
+import linecache
+import site
+import sysconfig
+import traceback
+from pathlib import Path
+from types import FrameType, FunctionType
+from typing import Any
+
+from uq.errors import Place
+
+_LIBRARIES = (
+    str(Path(__file__).parents[2]) + "/",
+    *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
+    *site.getsitepackages(),
+    site.getusersitepackages(),
+    "<frozen ",
+)
+
+
+def is_library_file(filename: str) -> bool:
+    """Whether a file belongs to Python, to an installed package or to uq."""
+    return filename.startswith(_LIBRARIES)
+
+
+def python_function(callable_: Any) -> FunctionType | None:
+    """The plain function under a partial, a method, a callable object or a Numba function."""
+    for _ in range(20):
+        if isinstance(callable_, functools.partial):
+            callable_ = callable_.func
+        elif inspect.ismethod(callable_):
+            callable_ = callable_.__func__
+        elif hasattr(callable_, "py_func"):
+            callable_ = callable_.py_func
+        elif hasattr(callable_, "__wrapped__"):
+            callable_ = callable_.__wrapped__
+        elif isinstance(callable_, FunctionType):
+            return callable_
+        elif callable(callable_):
+            callable_ = type(callable_).__call__
+    return None
+
+
+def place_of_line(filename: str, line: int | None) -> Place:
+    """A whole line. Its text is empty if there is no source, as with `python -c`."""
+    text = linecache.getline(filename, line or 0).rstrip()
+    return Place(filename, line, text, len(text) - len(text.lstrip()), len(text))
+
+
+def place_of_function(callable_: Any) -> Place:
+    """The line on which a function is defined."""
+    if (function := python_function(callable_)) is None:
+        return Place(type(callable_).__name__)
+    code = function.__code__
+    line = code.co_firstlineno
+    while linecache.getline(code.co_filename, line).lstrip().startswith("@"):
+        line += 1
+    return place_of_line(code.co_filename, line)
+
+
+def place_of_frame(frame: FrameType | None) -> Place | None:
+    """The line that the user's code has reached, at or above a frame."""
+    while frame and is_library_file(frame.f_code.co_filename):
+        frame = frame.f_back
+    return place_of_line(frame.f_code.co_filename, frame.f_lineno) if frame else None
+
+
+def place_of_error(error: BaseException, callable_: Any) -> Place:
+    """The last line of the user's that an exception passed, or else the function's first."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        if not is_library_file(frame.f_code.co_filename):
+            return place_of_line(frame.f_code.co_filename, line)
+    return place_of_function(callable_)
