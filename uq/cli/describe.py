@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from uq.errors import InputError, clipped, listing
 from uq.expr.graph import Expr
 from uq.expr.printing import show
+from uq.formats.language.functions import heading
 from uq.formats.language.names import split_element
 from uq.model.model import Input, Model
 from uq.model.r0.baseline import derive_r0
@@ -19,7 +20,7 @@ _MAX_INFECTED = 12
 def _equations(model: Model) -> list[str]:
     """Of a large array, only the first and the last element."""
     hidden = {name for names in model.arrays.values() if len(names) > 4 for name in names[1:-1]}
-    lines = []
+    lines = [f"  {heading(f)} = {f.value.written}" for f in model.functions.values() if f.value]
     for name, value in model.definitions.items():
         if name in model.series:
             series = model.series[name]

@@ -60,7 +60,7 @@ def changed(model: Model, changes: Field) -> Model:
     unchanged if there are any.
     """
     problems, inputs = changes.problems, dict(model.inputs)
-    new = read_changes(model, changes, Scope(model.symbols, problems))
+    new = read_changes(model, changes, Scope(model.symbols, problems, model.functions))
     for name, (formula, place) in new.items():
         array = split_element(name)[0]
         former = {

@@ -1,6 +1,7 @@
 """Read a model's [[events]]: when each happens, and what it changes."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from uq.errors import Place, Problems, listing, refuse, suggest
 from uq.expr.graph import NAN, Expr, labels, ordered
@@ -125,7 +126,8 @@ def _changes(
                 cause = f"this event sets '{statement.target.name}' twice"
                 remedy = "Combine the two. Each right-hand side uses the values before the event."
                 raise refuse(statement.target.place, cause, remedy)
-            group.append(statement)
+            value = statement.value and scope.inline(statement.value)
+            group.append(replace(statement, value=value))
     for group in groups.values():
         with problems.gather():
             changes |= {targets[name]: value for name, value in flatten(group, scope).items()}
@@ -134,6 +136,8 @@ def _changes(
 
 def _check_target(statement: Statement, scope: Scope, targets: Mapping[str, Expr]) -> None:
     name, place = statement.target.name, statement.target.place
+    if statement.arguments:
+        raise refuse(place, "an event cannot define a function", "Define it in the equations.")
     if statement.is_rate:
         remedy = "Set a parameter here, and use it in the equation."
         raise refuse(place, "an event sets values, not rates", remedy)

@@ -28,6 +28,7 @@ from uq.expr.graph import (
     substitute,
 )
 from uq.expr.operations import Array
+from uq.formats.language.functions import Functions
 from uq.formats.language.mathml import equations_as_mathml
 from uq.formats.language.names import initial_name
 from uq.model.axes import Axis, Shape, array_symbol, axis_symbol, elements
@@ -158,6 +159,8 @@ class Model(metaclass=_ShowsPublicNames):
     shapes: Mapping[str, Shape] = field(default_factory=dict)
     """The axes of each array."""
     series: Mapping[str, Series] = field(default_factory=dict)
+    functions: Functions = field(default_factory=dict)
+    """The functions that the equations define, for a study's expressions to call."""
     written: Mapping[str, Any] = field(default_factory=dict)
     """The document as plain data, with the contents of its files in place of their names.
 

@@ -19,6 +19,7 @@ from uq.errors import Place, refuse, suggest
 from uq.expr.graph import NAN, Expr, input_symbol, number, state_symbol
 from uq.formats.language.document import Field, given
 from uq.formats.language.equations import parse_equations
+from uq.formats.language.functions import MAX_INLINED_TERMS, Inliner
 from uq.formats.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
 from uq.formats.language.syntax import Statement
 from uq.formats.tables.times import Calendar
@@ -41,6 +42,7 @@ from uq.model.data_files import DataFiles
 from uq.model.definitions import read_definitions
 from uq.model.events import read_events
 from uq.model.flattening import flatten_all, merge_parts
+from uq.model.functions import check_functions
 from uq.model.model import Event, Input, Model, Series
 from uq.model.scope import Scope
 from uq.model.series import read_one_series
@@ -125,7 +127,7 @@ class _Reader:
         axes = self.axes()
         parameters = self.declare_parameters()
         series = self.series()
-        equations = self.declare_equations(statements, axes)
+        equations = self.declare_equations(self.without_functions(statements, axes), axes)
 
         definitions = {name: self.symbols[name] for name in series}
         definitions |= read_definitions(equations.definitions, self.scope, self.symbols)
@@ -160,6 +162,7 @@ class _Reader:
             axes=tuple(axes.values()),
             shapes=self.shapes,
             series=series,
+            functions=self.scope.functions,
             file_notes=tuple(note for file in self.files.opened for note in file.notes),
             file_warnings=tuple(line for file in self.files.opened for line in file.warnings),
         )
@@ -308,6 +311,29 @@ class _Reader:
                         name, field, self.calendar, self.files
                     )
         return found
+
+    def without_functions(
+        self, statements: list[Statement], axes: Mapping[str, Axis]
+    ) -> list[Statement]:
+        """Declare the functions, and give the other statements with their calls written out."""
+        functions: dict[str, Statement] = {}
+        for statement in statements:
+            name = statement.target.name
+            if statement.arguments and self.declare(name, statement.target.place, NAN):
+                functions[name] = statement
+                del self.symbols[name]  # It has no value of its own.
+        others = [statement for statement in statements if not statement.arguments]
+        names = [*self.symbols, *(statement.target.name for statement in others)]
+        labels = {label for axis in axes.values() for label in axis.labels}
+        check_functions(functions, names, labels, self.problems)
+        self.scope.functions, inliner = functions, Inliner(functions)
+        for i, statement in enumerate(others if functions else ()):
+            others[i] = replace(statement, value=None)
+            with self.problems.gather():
+                others[i] = replace(statement, value=statement.value and inliner(statement.value))
+            if inliner.terms > MAX_INLINED_TERMS:
+                self.problems.check()
+        return others
 
     def declare_equations(
         self, statements: list[Statement], axes: Mapping[str, Axis]

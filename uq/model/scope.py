@@ -11,6 +11,7 @@ from functools import reduce
 from uq.errors import InputError, Problems, listing, refuse, suggest
 from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, make, number, total
 from uq.formats.language.document import Field
+from uq.formats.language.functions import Functions, Inliner
 from uq.formats.language.names import YIELDING_FUNCTIONS, initial_name
 from uq.formats.language.parser import COMPARISONS, MEMBERSHIP, parse_expression
 from uq.formats.language.syntax import (
@@ -28,6 +29,7 @@ from uq.formats.language.syntax import (
     Prefix,
 )
 from uq.model.axes import along, element, require_axis
+from uq.model.functions import as_a_call
 from uq.model.indexing import AGGREGATES, CachedAggregate, Indexing
 from uq.model.operators import SIGNATURES, Signature, both, chain, compare, either, truth
 
@@ -56,15 +58,24 @@ class Scope(Indexing):
     A faulty part of an expression is reported to `problems` and becomes NaN, so reading goes on.
     """
 
-    def __init__(self, symbols: Mapping[str, Expr], problems: Problems) -> None:
+    def __init__(
+        self, symbols: Mapping[str, Expr], problems: Problems, functions: Functions | None = None
+    ) -> None:
         super().__init__(symbols)
-        self.problems = problems
+        self.problems, self.functions = problems, functions or {}
+
+    def inline(self, node: Node) -> Node:
+        """The tree with the calls of the model's functions written out, as `lower` needs it."""
+        return Inliner(self.functions, self.function_names())(node) if self.functions else node
+
+    def parse(self, field: Field) -> Node:
+        return self.inline(parse_expression(field.text()))
 
     def read(self, field: Field) -> Expr:
         """A field that holds a number, or an expression in quotes."""
         with self.problems.gather():
             if field.is_text:
-                return self.lower(parse_expression(field.text()))
+                return self.lower(self.parse(field))
             return number(field.number())
         return NAN
 
@@ -73,7 +84,7 @@ class Scope(Indexing):
         with self.problems.gather():
             if not field.is_text:
                 return {"": number(field.number())}
-            node = parse_expression(field.text())
+            node = self.parse(field)
             shape = self.free_axes(node, self.bound)
             slots = [along(axis, whole=True) for axis in shape]
             found = self.expand(slots, node.place, lambda: self.lower(node))
@@ -205,6 +216,8 @@ class Scope(Indexing):
             remedy = f"{remedy} Multiplication is explicit: {'*'.join(factors)}".strip()
         if name in SIGNATURES or name == "sum":
             remedy = f"It is a function: write {name}(...)."
+        if name in self.functions:
+            remedy = as_a_call(self.functions[name])
         if any(name in axis.positions for axis, _ in self.bound.values()):
             remedy = f'A label goes in quotes: "{name}".'
         remedy = remedy or "Give it a value under [parameters], or define it in the equations."
@@ -250,7 +263,7 @@ class Scope(Indexing):
             if not isinstance(operand, Over) and not self.free_axes(operand, self.bound):
                 self.lower(operand)
         if name not in self.symbols and name not in _BUILT_IN:
-            known = self.function_names()
+            known = [*self.functions, *self.function_names()]
             remedy = _FOREIGN_NAMES.get(name) or suggest(
                 name, known, f"There are {listing(known)}."
             )

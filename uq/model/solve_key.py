@@ -1,9 +1,9 @@
 """Read the key `solve` of a parameter, which gives the equation that it is the root of."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import partial
 
-from uq.errors import Problems, listing
+from uq.errors import listing
 from uq.expr.graph import TIME, Expr, labels, make, rewrite, substitute
 from uq.formats.language.document import Field
 from uq.formats.language.equations import parse_sides
@@ -17,9 +17,9 @@ from uq.model.solving import NGM, UNTIMED, Equation
 class _EquationScope(Scope):
     """The names of the model, with the computed R0 and at(x, time)."""
 
-    def __init__(self, symbols: Mapping[str, Expr], problems: Problems) -> None:
+    def __init__(self, model: Scope) -> None:
         r0 = make(NGM, TIME)
-        super().__init__({"R0": r0, "ngm_R0": r0, **symbols}, problems)
+        super().__init__({"R0": r0, "ngm_R0": r0, **model.symbols}, model.problems, model.functions)
 
     def call(self, node: Call) -> Expr:
         if node.function.name == "periodic_R0":
@@ -33,15 +33,15 @@ class _EquationScope(Scope):
 
 
 def read_equations(
-    name: str, slots: Sequence[Slot], field: Field, symbols: Mapping[str, Expr]
+    name: str, slots: Sequence[Slot], field: Field, model: Scope
 ) -> dict[str, Equation]:
     """The equation of each element."""
-    scope, text = _EquationScope(symbols, field.problems), field.text()
+    scope, text = _EquationScope(model), field.text()
     left, right = (
         scope.expand(
             with_axis_names(slots), field.place, partial(scope.lower, side), broadcast=True
         )
-        for side in parse_sides(text)
+        for side in map(scope.inline, parse_sides(text))
     )
     found = {}
     for each, *sides in zip(selected(name, slots), left.values(), right.values(), strict=True):

@@ -21,7 +21,6 @@ from uq.expr.graph import (
 )
 from uq.formats.language.document import Field
 from uq.formats.language.names import ascii_name, initial_name
-from uq.formats.language.parser import parse_expression
 from uq.formats.tables.matrix import read_matrix
 from uq.formats.tables.matrix.frames import in_order, is_wide
 from uq.formats.tables.matrix.labels import Dimension
@@ -64,7 +63,7 @@ def _values(name: str, slots: list[Slot], field: Field, scope: Scope) -> Formula
             return _listed(name, slots, field, scope)
         if not field.is_text:
             return dict.fromkeys(selected(name, slots), (number(field.number()), place))
-        node = parse_expression(field.text())
+        node = scope.parse(field)
         values = scope.expand(slots, place, lambda: scope.lower(node), broadcast=True)
         return {element(name, shape, at): (value, place) for at, value in values.items()}
     return dict.fromkeys(selected(name, slots), (NAN, place))
@@ -176,7 +175,7 @@ class InputReader:
         equations: dict[str, Equation] = {}
         with problems.gather():
             if "solve" in keys:
-                equations = read_equations(name, slots, keys["solve"], self.scope.symbols)
+                equations = read_equations(name, slots, keys["solve"], self.scope)
         formulas: Formulas = dict.fromkeys(selected(name, slots), (NAN, field.place))
         with problems.gather():
             if "file" in keys and "value" in keys:

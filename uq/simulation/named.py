@@ -105,7 +105,18 @@ class NamedScope(OutputScope):
                     self.fault(part, cause, "Rename the output.")
                 outside = outside.new_child(symbols)
         self.symbols = outside if len(outside.maps) > 1 else self.model_symbols
-        return node
+        with self.problems.gather():
+            return node and self._inlined(node, others)
+        return None
+
+    def _inlined(self, node: Node, outputs: Container[str]) -> Node:
+        """A name in the body of a function is the model's, so no output here may hide it."""
+        inlined = self.inline(node)
+        for part in _names(inlined, OF_A_RUN) if inlined is not node else ():
+            if part.text is not node.text and part.name in outputs:
+                cause = f"a function here uses '{part.name}', and an output has that name"
+                self.fault(node, cause, "Rename the output.")
+        return inlined
 
     def output(self, field: Field) -> Expr:
         self.enter(field)

@@ -87,7 +87,8 @@ class OutputScope(Scope):
     """Reads outputs. `names_used` collects every name that they mention."""
 
     def __init__(self, model: Model, t_end: float | None, problems: Problems) -> None:
-        super().__init__({"t_end": T_END} | dict.fromkeys(_R0_NAMES, NAN) | model.symbols, problems)
+        symbols = {"t_end": T_END} | dict.fromkeys(_R0_NAMES, NAN) | model.symbols
+        super().__init__(symbols, problems, model.functions)
         self.model, self.t_end = model, t_end
         self.names_used: set[str] = set()
 

@@ -29,7 +29,7 @@ def read_shown(model: Model, show: Field | None) -> dict[str, Expr]:
     elements = [show] if show.is_text else show.elements()
     if not elements:
         raise show.error("there is nothing to show", "List some expressions, or leave show out.")
-    scope = Scope(model.symbols, show.problems)
+    scope = Scope(model.symbols, show.problems, model.functions)
     return {
         _column_name(model, element.string()) + suffix: value
         for element in elements

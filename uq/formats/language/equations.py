@@ -1,5 +1,6 @@
 """Parse a block of equations into statements."""
 
+import re
 from dataclasses import replace
 
 from uq.errors import Problems, refuse
@@ -8,6 +9,9 @@ from uq.formats.language.parser import Parser
 from uq.formats.language.source import Text
 from uq.formats.language.syntax import Name, Node, Statement
 from uq.formats.language.tokens import Token, split_statements, tokenize
+
+# A line such as deriv(S) = ... comes from odin, and is not meant to define a function.
+_ODIN_KEYWORDS = ("deriv", "initial")
 
 
 def parse_equations(text: Text, problems: Problems) -> list[Statement]:
@@ -44,7 +48,7 @@ def parse_sides(text: Text) -> tuple[Node, Node]:
 
 
 def _left_side(text: Text, tokens: list[Token]) -> Statement:
-    """Read X, X' or dX/dt, each perhaps with subscripts and (t). The value is left as None."""
+    """Read f(a, b), or X, X' or dX/dt with any subscripts and (t). The value is left as None."""
     first, place = tokens[0], text.place(tokens[0].start, tokens[-1].end)
     subscripts: tuple[Node, ...] = ()
     if opening := next((i for i, token in enumerate(tokens) if token.is_mark("[")), 0):
@@ -52,6 +56,12 @@ def _left_side(text: Text, tokens: list[Token]) -> Statement:
         subscripts = parser.members(tokens[opening], parser.subscript)
         tokens = tokens[:opening] + tokens[opening + 1 + parser.at :] if subscripts else tokens
     head = [token.value for token in tokens]
+    if arguments := _arguments(text, tokens):
+        if subscripts:
+            remedy = "Make the index one of its arguments, as in f(x, a) = w[a]*x."
+            raise refuse(place, "a function has no subscripts", remedy)
+        name = Name(text, first.start, first.end, first.value)
+        return Statement(name, is_rate=False, value=None, arguments=arguments)
     if head[1:4] == ["(", "t", ")"] or head[1:] == ["'", "(", "t", ")"]:
         head = [first.value, *(value for value in head[1:] if value not in ("(", "t", ")"))]
     if first.kind == "name":
@@ -64,6 +74,22 @@ def _left_side(text: Text, tokens: list[Token]) -> Statement:
     remedy = "Write 'dX/dt = ...' or \"X' = ...\" for a state, and 'name = ...' for a definition."
     if head[1:] == ["(", "0", ")"]:
         remedy = "Initial values go under [initial]."
+    elif head[1:2] == ["("] and head[-1] == ")":
+        remedy += " A function has a name for each argument, as in f(x, K) = ..."
     elif "[" in head:
         remedy = "Put all the indices in one pair of brackets: dS[sex, age]/dt = ..."
     raise refuse(place, "cannot read the left-hand side", remedy)
+
+
+def _arguments(text: Text, tokens: list[Token]) -> tuple[Name, ...]:
+    """The names in f(a, b). N(t) has none, since it is a definition that changes over time."""
+    form = "".join("x" if token.kind == "name" else text.value[token.start] for token in tokens)
+    if not re.fullmatch(r"x\(x(,x)*\)", form) or tokens[0].value in _ODIN_KEYWORDS:
+        return ()
+    names: dict[str, Name] = {}
+    for token in tokens[2::2]:
+        if token.value in names:
+            cause = f"two arguments have the name '{token.value}'"
+            raise refuse(text.place(token.start, token.end), cause, "Rename one.")
+        names[token.value] = Name(text, token.start, token.end, token.value)
+    return () if list(names) == ["t"] else tuple(names.values())

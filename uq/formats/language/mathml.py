@@ -5,7 +5,8 @@ from html import escape
 
 from uq.errors import Problems
 from uq.formats.language.equations import parse_equations
-from uq.formats.language.names import GREEK, typeset_parts
+from uq.formats.language.names import FUNCTION_NAMES, GREEK, typeset_parts
+from uq.formats.language.parser import MEMBERSHIP
 from uq.formats.language.precedence import (
     ATOM,
     BINARY_LEVELS,
@@ -81,6 +82,8 @@ def _listed(nodes: tuple[Node, ...]) -> str:
 
 def _left(statement: Statement) -> str:
     name = _name(statement.target.name, _listed(statement.subscripts))
+    if statement.arguments:
+        return name + _bracketed(_listed(statement.arguments))
     if not statement.is_rate:
         return name
     return _tag("mfrac", _tag("mrow", "<mi>d</mi>", name), "<mrow><mi>d</mi><mi>t</mi></mrow>")
@@ -123,7 +126,7 @@ def _content(node: Node) -> str:
         case Element():
             return _name(node.array.name, _listed(node.operands))
         case ListOf():
-            return _bracketed(_listed(node.operands), "[]" if len(node.operands) == 1 else "{}")
+            return _bracketed(_listed(node.operands), "[]")
         case Prefix():
             return _mark(node.operator) + _node(node.operands[0], _level(node) + 1)
         case Conditional():
@@ -141,6 +144,8 @@ def _call(node: Call) -> str:
     if name == "sqrt":
         return _tag("msqrt", _node(first))
     operator = "<mo>∑</mo>" if name == "sum" else _tag("mi", escape(name))
+    if name not in FUNCTION_NAMES:
+        operator = _name(name)
     if not isinstance(first, Over):
         return operator + _bracketed(_listed(node.operands))
     body, *tests = first.operands
@@ -155,7 +160,7 @@ def _chain(node: Chain) -> str:
         return _tag("msup", _node(first, ATOM), _node(node.operands[1]))
     pairs = list(zip(("*", *node.operators), node.operands, strict=True))
     if level != PRODUCT:
-        rest = (_mark(mark) + _node(operand, level + 1) for mark, operand in pairs[1:])
+        rest = (_mark(mark) + _operand(mark, operand, level + 1) for mark, operand in pairs[1:])
         return _node(first, level) + "".join(rest)
     sign = ""
     if isinstance(first, Prefix) and first.operator != "not":
@@ -166,6 +171,13 @@ def _chain(node: Chain) -> str:
         return sign + _product(above, PRODUCT)
     sides = (_product(side, PRODUCT if len(side) > 1 else IF) for side in (above, below))
     return sign + _tag("mfrac", *sides)
+
+
+def _operand(mark: str, node: Node, least: int) -> str:
+    """Square brackets after `in` hold a set. Elsewhere they group terms."""
+    if mark in MEMBERSHIP and isinstance(node, ListOf):
+        return _tag("mrow", _bracketed(_listed(node.operands), "{}"))
+    return _node(node, least)
 
 
 def _product(factors: list[Node], least: int) -> str:

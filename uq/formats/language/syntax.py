@@ -1,10 +1,13 @@
 """The tree that the parser builds. Every node keeps its position in the text."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from uq.errors import Place
 from uq.formats.language.source import Text
+
+_COMMENT = re.compile(r"#[^\n]*(?=\n)")
 
 
 @dataclass(frozen=True)
@@ -21,8 +24,9 @@ class Node:
 
     @property
     def written(self) -> str:
-        """The node as the user wrote it, on one line."""
-        return " ".join(self.text.value[self.start : self.end].split())
+        """The node as the user wrote it, on one line and without comments."""
+        written = self.text.value[self.start : self.end]
+        return " ".join((_COMMENT.sub("", written) if "\n" in written else written).split())
 
     @property
     def children(self) -> tuple["Node", ...]:
@@ -127,9 +131,11 @@ class Over(Compound):
 
 @dataclass(frozen=True)
 class Statement:
-    """`name = value` or `dname/dt = value`. The value is None if it could not be parsed."""
+    """`x = value`, `dx/dt = value` or `f(a, b) = value`. A value that does not parse is None."""
 
     target: Name
     is_rate: bool
     value: Node | None
     subscripts: tuple[Node, ...] = ()
+    arguments: tuple[Name, ...] = ()
+    """The names of its arguments, if it defines a function."""

@@ -31,7 +31,8 @@ class _ChangeScope(Scope):
 
 def _changes(model: Model, section: Field) -> Changes:
     """The new formulas in a table, checked against their bounds at the baseline."""
-    found = read_changes(model, section, _ChangeScope(model.symbols, section.problems))
+    scope = _ChangeScope(model.symbols, section.problems, model.functions)
+    found = read_changes(model, section, scope)
     changes = {name: formula for name, (formula, _) in found.items()}
     for name, value in zip(found, compute(changes.values(), model.resolve({})), strict=True):
         limits, place = model.inputs[name], found[name][1]
