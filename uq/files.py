@@ -17,12 +17,18 @@ _RETRY_SECONDS = (0.0, 0.01, 0.05, 0.2, 0.5, 1.0)
 Result = TypeVar("Result")
 
 
+def user_path(path: str | os.PathLike[str]) -> Path:
+    """A path as a user gave it, in which a leading ~ is the home folder."""
+    # Path.expanduser would raise for a name such as ~draft.csv, which is no user's home.
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def cache_root() -> Path:
     """The folder of uq's caches: UQ_CACHE_DIR, or else the user's cache folder."""
     import platformdirs
 
     root = os.environ.get("UQ_CACHE_DIR") or platformdirs.user_cache_dir("uq", appauthor=False)
-    return Path(root)
+    return user_path(root)
 
 
 def draft_in(folder: Path) -> Path:

@@ -3,7 +3,6 @@
 import os
 import secrets
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
@@ -15,6 +14,7 @@ from uq.analyses.registry import ANALYSES
 from uq.analyses.sobol.design import SaltelliDesign
 from uq.api.results import Results, as_results
 from uq.errors import refuse, warn
+from uq.files import user_path
 from uq.formats.tables.runs import RunsTable
 from uq.runs.resources import one_thread_of_blas
 from uq.sampling.designs import as_draws
@@ -113,7 +113,9 @@ def analyze(
 
     Every other column of numbers is an input. With `out`, the results go into that folder.
     """
-    folder = None if out is None else Path(out)
+    folder = None if out is None else user_path(out)
+    if isinstance(table, str | os.PathLike):
+        table = user_path(table)
     contents = analyse_table(table, outputs, ANALYSES, folder, max_failed, fresh)
     warn(contents.manifest.warnings + contents.manifest.errors)
     return as_results(contents, {}, folder)

@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from uq.files import user_path
 from uq.output.contents import Contents
 from uq.output.folder import read_contents
 from uq.output.manifest import Manifest
@@ -99,5 +100,5 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
 
     A study that is not finished has its runs so far, and no tables.
     """
-    contents = read_contents(Path(folder))
-    return as_results(contents, stored_runs(Path(folder), contents.manifest), Path(folder))
+    contents = read_contents(path := user_path(folder))
+    return as_results(contents, stored_runs(path, contents.manifest), path)

@@ -8,6 +8,7 @@ from typing import Any
 from uq.analyses.registry import ANALYSES
 from uq.api.results import Results, as_results
 from uq.errors import warn
+from uq.files import user_path
 from uq.formats.language.document import given
 from uq.output.folder import MANIFEST, read_head
 from uq.output.writing import redraw_folder
@@ -18,7 +19,7 @@ from uq.study.study import Study
 
 def load_study(study: StudyLike) -> Study:
     """From a file or a dict. A result folder's manifest serves as its study."""
-    path = Path(study if isinstance(study, str | os.PathLike) else "")
+    path = user_path(study if isinstance(study, str | os.PathLike) else "")
     if path.name == MANIFEST and (manifest := read_head(path.parent)):
         return read_study(given(manifest.study, str(study)), ANALYSES)
     return read_study(study_document(study), ANALYSES)
@@ -46,7 +47,7 @@ def run(
         fresh: whether to delete what uq wrote in `out`. If not, another study's folder is refused.
         quiet: whether to hide the progress.
     """
-    folder = None if out is None else Path(out)
+    folder = None if out is None else user_path(out)
     options = Options(folder, jobs, scheduler, shard, fresh, quiet)
     results = as_results(*run_study(load_study(study), options), folder)
     warn(results.warnings + results.errors)
@@ -58,5 +59,5 @@ def redraw(folder: str | os.PathLike[str], figures: Mapping[str, Any] | None = N
 
     `figures` has the keys of a study's [figures], and replaces them. Nothing is solved.
     """
-    warn(redraw_folder(Path(folder), ANALYSES, dict(figures or {})))
-    return Path(folder, "report.html")
+    warn(redraw_folder(user_path(folder), ANALYSES, dict(figures or {})))
+    return user_path(folder) / "report.html"

@@ -22,6 +22,8 @@ from uq.cli.output import print_toml, write_table
 from uq.cli.starter import write_starter
 from uq.cli.summary import summarise_results
 from uq.errors import Place, printable, refuse
+from uq.files import user_path
+from uq.formats.encoding import recording_reads
 from uq.formats.language.document import given, read_document
 from uq.kernel.system import Tolerances
 from uq.model.checks import model_warnings
@@ -50,6 +52,7 @@ def _report(warnings: Iterable[str], errors: Iterable[str] = (), notes: Iterable
 
 
 def _conclude(contents: Contents, folder: Path, quiet: bool = False) -> int:
+    """Print the warnings, the errors and the summary of some results, and give the exit code."""
     _report(contents.manifest.warnings, contents.manifest.errors)
     if not quiet:
         _say(summarise_results(contents, folder))
@@ -57,8 +60,8 @@ def _conclude(contents: Contents, folder: Path, quiet: bool = False) -> int:
 
 
 def _run(options: Namespace) -> int:
-    study, path = load_study(options.study), Path(options.study)
-    folder = Path(
+    study, path = load_study(options.study), user_path(options.study)
+    folder = user_path(
         options.out or (path.parent if path.name == MANIFEST else Path("results", path.stem))
     )
     given_options = (options.jobs, options.scheduler, options.shard, options.fresh, options.quiet)
@@ -75,23 +78,25 @@ def _redraw(options: Namespace) -> int:
 
 
 def _analyze(options: Namespace) -> int:
+    # A comma inside square brackets, as in C[child,old], is part of a name.
     outputs = [name.strip() for name in re.split(r",(?![^\[]*\])", options.outputs) if name.strip()]
-    folder = Path(options.out or Path("results", Path(options.table).stem))
+    folder = user_path(options.out or Path("results", Path(options.table).stem))
     contents = analyse_table(
-        options.table, outputs, ANALYSES, folder, options.max_failed, options.fresh
+        user_path(options.table), outputs, ANALYSES, folder, options.max_failed, options.fresh
     )
     return _conclude(contents, folder)
 
 
 def _sample(options: Namespace) -> int:
-    table, messages = draws_of(options.study)
-    write_table(table.reset_index(), options.out)
+    with recording_reads() as sources:
+        table, messages = draws_of(options.study)
+    write_table(table.reset_index(), options.out, sources)
     _report(messages.warnings, notes=messages.notes)
     return 0
 
 
 def _new(options: Namespace) -> int:
-    study = write_starter(Path(options.folder))
+    study = write_starter(user_path(options.folder))
     _say([f"Wrote {study} and its model. Run it with:", f"  uq run {shlex.quote(str(study))}"])
     return 0
 
@@ -99,7 +104,7 @@ def _new(options: Namespace) -> int:
 def _import(options: Namespace) -> int:
     from uq.formats.sbml.translate import as_model_file
 
-    print_toml(as_model_file(Path(options.file)))
+    print_toml(as_model_file(user_path(options.file)))
     return 0
 
 
@@ -118,14 +123,15 @@ def _check(options: Namespace) -> int:
 
 
 def _pairs(settings: list[str], flag: str) -> dict[str, str]:
-    found = {}
+    """The value of each name, from arguments of the form NAME=VALUE."""
+    values = {}
     for setting in settings:
         name, equals, value = setting.partition("=")
-        if not equals or name in found:
+        if not equals or name in values:
             cause = f"'{name}' is set twice" if equals else f"cannot read '{setting}'"
             raise refuse(Place(flag), cause, "Write NAME=VALUE once, with no spaces.")
-        found[name] = value
-    return found
+        values[name] = value
+    return values
 
 
 def _model(options: Namespace) -> Model:
@@ -145,13 +151,14 @@ def _threshold(options: Namespace) -> int:
 
 
 def _simulate(options: Namespace) -> int:
-    model = _model(options)
+    with recording_reads() as sources:
+        model = _model(options)
     t_end = read_t_end(given(options.t_end, "--t-end"))
     points = given(options.points, "--points").integer(2, _MAX_POINTS)
     times = np.arange(points) * t_end / (points - 1)
     table, runs = simulation(model, times, options.show or None, Tolerances(rtol=1e-8))
     table = table.reset_index(names="t" if "time" in table else "time", allow_duplicates=True)
-    write_table(table, options.out)
+    write_table(table, options.out, sources)
     _report(runs.warnings(), runs.failures())
     return 1 if runs.failures() else 0
 

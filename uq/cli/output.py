@@ -6,14 +6,16 @@ import io
 import os
 import shutil
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 import pandas as pd
 
 from uq.errors import Place, refuse
-from uq.files import draft_in
+from uq.files import draft_in, user_path
 from uq.output.tables import write_csv
 
+# Paths that stand for a stream that is open already, such as /dev/stdout.
 _DESCRIPTORS = ("/dev/std", "/dev/fd/", "/proc/")
 
 
@@ -33,12 +35,13 @@ def _escaped(code: int) -> str:
 
 
 def _use_utf8() -> None:
-    """What is piped or redirected is the same as a file of ours, whatever the locale."""
+    """Write piped or redirected output in UTF-8, like uq's files, whatever the locale."""
     if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
-def write_table(table: pd.DataFrame, out: str | None) -> None:
+def write_table(table: pd.DataFrame, out: str | None, sources: Iterable[Path]) -> None:
+    """Write CSV to `out`, or else to standard output. The `sources` are never overwritten."""
     if not out:
         _use_utf8()
         write_csv(table, sys.stdout)
@@ -46,7 +49,11 @@ def write_table(table: pd.DataFrame, out: str | None) -> None:
     if Path(out).suffix.lower() in (".toml", ".xml", ".sbml"):
         raise refuse(Place(out), "this would overwrite a model or study", "Use .csv.")
     try:
-        _replace(table, Path(os.path.expanduser(out)))  # noqa: PTH111
+        path = user_path(out)
+        if path.is_file() and any(source.exists() and path.samefile(source) for source in sources):
+            cause = "this would overwrite a file that the model or the study reads"
+            raise refuse(Place(out), cause, "Give --out another name.")
+        _replace(table, path)
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -67,7 +74,7 @@ def _replace(table: pd.DataFrame, path: Path) -> None:
     draft = draft_in(target.parent) / path.name
     try:
         draft.parent.mkdir(parents=True)
-    except PermissionError:  # The file may be ours to write, in a folder that is not.
+    except PermissionError:  # The file may be writable although its folder is not.
         write_csv(table, path)
         return
     try:

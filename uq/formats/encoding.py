@@ -2,7 +2,8 @@
 
 import codecs
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from pathlib import Path
 
 from uq.errors import Place, refuse
@@ -15,6 +16,17 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 USUAL_ENCODINGS = ("utf-8", "cp1252")
+_FILES_READ: ContextVar[list[Path] | None] = ContextVar("files_read", default=None)
+
+
+@contextlib.contextmanager
+def recording_reads() -> Iterator[list[Path]]:
+    """Gives a list to which every model, study and table that the block reads is added."""
+    token = _FILES_READ.set(paths := [])
+    try:
+        yield paths
+    finally:
+        _FILES_READ.reset(token)
 
 
 def read_bytes(
@@ -31,6 +43,8 @@ def read_bytes(
         raise refuse(place, f"cannot read the file: {cause}", "Check the path.") from None
     if too_large or len(data) > limit:
         raise refuse(place, f"the file is over the limit of {limit:,} bytes", remedy)
+    if (paths := _FILES_READ.get()) is not None:
+        paths.append(path)
     return data
 
 

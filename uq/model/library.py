@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from uq.errors import Place, listing, log_notes, refuse, suggest, warn
+from uq.files import user_path
 from uq.formats.language.document import Field, given, parse_document, read_document
 from uq.formats.language.source import Source
 from uq.formats.sbml.translate import as_model_file
@@ -30,7 +31,7 @@ def bundled_models() -> dict[str, Path]:
 
 def find_model(name: str, folder: Path, place: Place | None, kind: str = "model") -> Path:
     """The file of a bundled model, or the one at a path from `folder`."""
-    bundled, path = bundled_models(), folder / os.path.expanduser(name)  # noqa: PTH111
+    bundled, path = bundled_models(), folder / user_path(name)
     if name in bundled:
         return bundled[name]
     # Unlike Path's methods, this does not raise for a name that the system cannot hold.

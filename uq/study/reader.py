@@ -3,11 +3,11 @@
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any, TypeVar
 
 from uq.errors import Place, listing, refuse
 from uq.expr.graph import input_symbol
+from uq.files import user_path
 from uq.formats.language.document import Field, given, read_document
 from uq.formats.language.names import ascii_name, is_name
 from uq.model.changes import changed
@@ -62,7 +62,7 @@ def study_document(study: StudyLike) -> Field:
         return given(study, "study")
     if not isinstance(study, str | os.PathLike):
         raise refuse(None, f"a {type(study).__name__} is not a study", "Give a path or a dict.")
-    return read_document(Path(study))
+    return read_document(user_path(study))
 
 
 def study_keys(analyses: Analyses) -> list[str]:

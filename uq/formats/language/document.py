@@ -8,7 +8,6 @@ document's `problems` instead, so the caller must finish with `problems.check()`
 import contextlib
 import datetime
 import math
-import os
 import re
 import sys
 import tomllib
@@ -21,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from uq.errors import InputError, Place, Problems, listing, refuse, suggest
+from uq.files import user_path
 from uq.formats.language.source import Source, Text, read_source
 from uq.formats.language.toml_map import REPEATED, KeyPath, TomlMap, map_toml, string_offsets
 
@@ -160,7 +160,7 @@ class Field:
         """A path. A relative one starts from the document's folder."""
         source = self.document.source
         folder = Path(source.name).parent if source.numbered else Path()
-        return folder / os.path.expanduser(self.string())  # noqa: PTH111
+        return folder / user_path(self.string())
 
     def text(self) -> Text:
         """The string, with the position in the file of each character."""
