@@ -3,6 +3,7 @@
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
+from operator import le
 from typing import Any
 
 import numpy as np
@@ -38,8 +39,8 @@ class PreparedFunction:
         self._limits, self._threads = limits, count_jobs(jobs)
         self._prepared = PreparedModel(plan, limits, with_sizes=False)
         self.inputs, self.columns = list(limits), list(self._prepared.columns)
-        self._least = np.array([each.least for each in limits.values()])
-        self._most = np.array([each.most for each in limits.values()])
+        self._least = [each.least for each in limits.values()]
+        self._most = [each.most for each in limits.values()]
         self._warned: dict[str, object] = {}
 
     def __repr__(self) -> str:
@@ -66,11 +67,11 @@ class PreparedFunction:
         """
         array = self._as_array(points)
         table = array if array.ndim == 2 else array[None]
-        within = (table >= self._least) & (table <= self._most)
-        if np.count_nonzero(within) == within.size:
+        if self._are_valid(table):
             runs = self._solve(table)
             values = runs.values.T
         else:
+            within = self._within_bounds(table)
             warn(self._new(self._point_warnings(table, within)))
             is_valid = within.all(axis=1)
             runs = self._solve(table[is_valid])
@@ -80,17 +81,29 @@ class PreparedFunction:
             warn(self._new(_run_warnings(runs, len(table))))
         return values if array.ndim == 2 else values[0]
 
+    def _within_bounds(self, table: Array) -> NDArray[np.bool_]:
+        """NaN is within no bounds."""
+        return (table >= self._least) & (table <= self._most)
+
+    def _are_valid(self, table: Array) -> bool:
+        if len(table) != 1:
+            return bool(self._within_bounds(table).all())
+        (point,) = table.tolist()  # For one point, Python is several times quicker than NumPy.
+        return all(map(le, self._least, point)) and all(map(le, point, self._most))
+
     def _solve(self, table: Array) -> Runs:
-        draws = dict(zip(self._limits, table.T, strict=True))
-        return self._prepared(draws, len(table), jobs=self._threads).runs[0]
+        draws = dict(zip(self._limits, table.T, strict=False))  # A strict zip of arrays is slow.
+        return self._prepared.baseline(draws, len(table), self._threads)
 
     def _as_array(self, points: Points) -> Array:
         """The points as floats, with the inputs in order along the last axis."""
-        if not isinstance(points, np.ndarray) and isinstance(
-            points, pd.DataFrame | pd.Series | Mapping
-        ):
-            points = self._by_label(points)
-        array, n = _floats(points), len(self._limits)
+        if type(points) is np.ndarray and points.dtype == np.float64:
+            array = points
+        elif isinstance(points, pd.DataFrame | pd.Series | Mapping):
+            array = self._by_label(points)
+        else:
+            array = _floats(points)
+        n = len(self._limits)
         if array.ndim == 0 and n == 1:
             return array[None]
         if array.ndim not in (1, 2) or array.shape[-1] != n:

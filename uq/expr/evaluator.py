@@ -5,10 +5,11 @@ A `Function` turns a graph into a flat list of NumPy calls once, and runs that l
 gives NaN or infinity, without a warning.
 """
 
+import operator
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,16 @@ from uq.expr.overflow import without_overflow
 Value = Array | np.float64
 Values = Mapping[Expr, Value]
 _Reader = Callable[[list[Any]], Sequence[Any]]
+_Step = tuple[Callable[..., Any], _Reader, int]
+# IEEE 754 fixes every bit of these results, so Python's floats give the same as NumPy's arrays.
+_ON_FLOATS: dict[Callable[..., Any], Callable[[float, float], float]] = {
+    np.add: operator.add,
+    np.subtract: operator.sub,
+    np.multiply: operator.mul,
+    np.divide: operator.truediv,
+    np.negative: lambda x, _: -x,
+    np.abs: lambda x, _: abs(x),
+}
 
 
 def _reader(positions: list[int]) -> _Reader:
@@ -28,6 +39,20 @@ def _reader(positions: list[int]) -> _Reader:
     if len(positions) == 1:
         return itemgetter(slice(positions[0], positions[0] + 1))
     return itemgetter(*positions)
+
+
+def _picker(keys: list[Any]) -> Callable[[Any], Sequence[Any]]:
+    """What takes these items from a list or a mapping."""
+    return itemgetter(*keys) if len(keys) > 1 else lambda items: [items[key] for key in keys]
+
+
+class _OnFloats(NamedTuple):
+    """A `Function` on one list of floats: its inputs, its numbers, and the result of each step."""
+
+    inputs: Callable[[Values], Sequence[Value]]
+    numbers: list[float]
+    steps: list[tuple[Callable[[float, float], float], int, int]]
+    results: Callable[[list[float]], Sequence[float]]
 
 
 class Function:
@@ -59,7 +84,7 @@ class Function:
         registers = {root: i for i, root in enumerate(dict.fromkeys(roots))}
         self._results = [registers[root] for root in roots]
         self._initial: list[Any] = [None] * len(registers)
-        self._steps: list[tuple[Callable[..., Any], _Reader, int]] = []
+        self._steps: list[_Step] = []
         self.inputs: dict[Expr, int] = {}
 
         # Going backward, a value takes a register at its last use and frees it where it is made.
@@ -97,13 +122,49 @@ class Function:
         registers = self._initial.copy()
         for node, register in self.inputs.items():
             registers[register] = known[node]
-        with np.errstate(all="ignore"):
-            for operation, operands, result in self._steps:
-                registers[result] = operation(*operands(registers))
+        if self._steps:
+            with np.errstate(all="ignore"):
+                for operation, operands, result in self._steps:
+                    registers[result] = operation(*operands(registers))
         return [registers[i] for i in self._results]
+
+    def floats(self, known: Values) -> Sequence[float]:
+        """The value of each root for a single draw, with the very bits that `values` gives.
+
+        A NumPy call costs as much as a thousand additions, so plain arithmetic does without it.
+        """
+        if self._on_floats is not None:
+            inputs, numbers, steps, results = self._on_floats
+            values = [x.item() if type(x) is np.ndarray else float(x) for x in inputs(known)]
+            values += numbers
+            try:
+                for operation, a, b in steps:
+                    values.append(operation(values[a], values[b]))
+                return results(values)
+            except ZeroDivisionError:
+                pass  # NumPy gives an infinity or NaN.
+        return as_floats(self.values(known))
+
+    @cached_property
+    def _on_floats(self) -> _OnFloats | None:
+        """None if some operation needs NumPy."""
+        position = {register: i for i, register in enumerate(self.inputs.values())}
+        numbers = {r: float(x) for r, x in enumerate(self._initial) if isinstance(x, float)}
+        position |= {register: i for i, register in enumerate(numbers, len(position))}
+        steps, registers = [], list(range(len(self._initial)))
+        for i, (operation, operands, result) in enumerate(self._steps, len(position)):
+            if operation not in _ON_FLOATS:
+                return None
+            arguments = [position[register] for register in operands(registers)]
+            steps.append((_ON_FLOATS[operation], arguments[0], arguments[-1]))
+            position[result] = i
+        results = _picker([position[register] for register in self._results])
+        return _OnFloats(_picker(list(self.inputs)), list(numbers.values()), steps, results)
 
     def rows(self, known: Values, *shape: int) -> Array:
         """The values as one array (roots, *shape). The shape is usually the number of draws."""
+        if shape == (1,):
+            return np.array(self.floats(known))[:, None]
         rows = np.empty((len(self._results), *shape))
         for i, value in enumerate(self.values(known)):
             rows[i] = value
@@ -112,6 +173,11 @@ class Function:
     def __call__(self, arguments: Array) -> Array:
         """From an array (arguments, ...) to an array (roots, ...)."""
         return self.rows(dict(zip(self.arguments, arguments, strict=True)), *arguments.shape[1:])
+
+
+def as_floats(values: Iterable[Value]) -> list[float]:
+    """The values of a single draw, each a scalar or an array (1,), as Python's floats."""
+    return [x.item() if type(x) is np.ndarray else float(x) for x in values]
 
 
 @lru_cache(maxsize=256)

@@ -7,6 +7,9 @@ The rest of uq uses four modules. Only `solver` loads Numba and LLVM.
     status      the codes that say how a draw ended
     structure   what can be told of equations without solving them
 
+`solver` takes the times from `scheduling` and the tolerances from `settings`. `launch` hands them
+to the driver, and `solution` reads what the driver wrote.
+
 A system becomes machine code in these stages:
 
     passes/     rewrite its equations, and find their switches and fast terms

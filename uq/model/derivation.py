@@ -44,8 +44,8 @@ class InputResolver:
     def __call__(self, given: Mapping[str, Array]) -> dict[Expr, Value]:
         """The value of each input's symbol. A solved input is NaN where it has no root."""
         values = self._constants.copy()
-        for name, symbol in self._given.items():
-            values[symbol] = np.ascontiguousarray(given[name])
+        columns = map(np.ascontiguousarray, map(given.__getitem__, self._given))
+        values.update(zip(self._given.values(), columns, strict=True))
         for symbol, rule in self._rules.items():
             values[symbol] = rule(values)
         return values

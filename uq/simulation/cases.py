@@ -1,5 +1,6 @@
 """The values of all the inputs in one scenario, for a batch of draws."""
 
+import math
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -13,8 +14,9 @@ from uq.expr.operations import Array
 from uq.model.derivation import InputResolver
 from uq.model.factors import as_model_inputs
 from uq.model.model import Model
-from uq.simulation.runs import NO_START, OUT_OF_BOUNDS, Runs
+from uq.simulation.runs import NO_START, OUT_OF_BOUNDS, Runs, no_warnings
 
+_FEW = 16
 Known = dict[Expr, Value]
 Changes = Mapping[str, Expr]
 """New formulas for some inputs. Each is in terms of the values from before any change."""
@@ -40,7 +42,7 @@ class Case:
     """The number of draws."""
     out_of_bounds: NDArray[np.bool_]
     """The draws in which a derived or changed input has left its bounds."""
-    warning_counts: Counter[str] = field(default_factory=Counter)
+    warning_counts: Counter[str] = field(default_factory=no_warnings)
     start: StartValues | None = None
 
     def with_start(self, known: Known) -> Known:
@@ -62,8 +64,10 @@ class Case:
         if np.count_nonzero(self.out_of_bounds):
             runs.status[self.out_of_bounds] = OUT_OF_BOUNDS
             runs.values[..., self.out_of_bounds] = np.nan
-        if not keep_infinite:
-            runs.values[np.isinf(runs.values)] = np.nan
+        # Python looks through a few values more quickly than NumPy can begin to.
+        values = runs.values
+        if not keep_infinite and (values.size > _FEW or any(map(math.isinf, values.flat))):
+            values[np.isinf(values)] = np.nan
         return runs
 
 
@@ -73,6 +77,7 @@ class _Inputs:
     def __init__(self, model: Model, varied: Iterable[str], changed: Collection[str] = ()) -> None:
         self.columns = as_model_inputs(model, {name: name for name in varied})
         """The column of draws that each drawn input takes."""
+        self._is_renamed = any(name != column for name, column in self.columns.items())
         self.resolver = InputResolver(model, {*self.columns, *changed})
         # The bounds of drawn inputs are checked where the draws come in.
         checked = {*changed, *(name for name, entry in model.inputs.items() if entry.derived)}
@@ -82,11 +87,13 @@ class _Inputs:
             if name in checked and entry.is_bounded
         ]
 
-    def drawn(self, draws: Mapping[str, Array]) -> dict[str, Array]:
+    def drawn(self, draws: Mapping[str, Array]) -> Mapping[str, Array]:
+        if not self._is_renamed:
+            return draws
         return {name: draws[column] for name, column in self.columns.items()}
 
     def out_of_bounds(self, known: Known, count: int) -> NDArray[np.bool_]:
-        outside = np.zeros(count, dtype=bool)
+        outside = np.zeros(count, bool)
         for symbol, low, high in self.bounds:
             outside |= (known[symbol] < low) | (known[symbol] > high)
         return outside
@@ -129,7 +136,7 @@ class ChangedInputs(_Inputs):
     def __call__(self, draws: Mapping[str, Array], baseline: Case) -> Case:
         rows = self.formulas.rows(baseline.known, baseline.count)
         changed = dict(zip(self.names, rows, strict=True))
-        known = self.resolver(self.drawn(draws) | changed)
+        known = self.resolver({**self.drawn(draws), **changed})
         outside = self.out_of_bounds(known, baseline.count)
         for name in self.solved:
             outside |= np.isnan(changed[name])

@@ -21,6 +21,7 @@ from uq.kernel.structure import Timetable, averaged, mean_outcome
 from uq.kernel.system import Jump, System, Tally, Tolerances, TooDense, Window
 from uq.model.model import Event, Model
 from uq.simulation.positivity import compartments, negative_warnings
+from uq.simulation.runs import no_warnings
 
 if TYPE_CHECKING:
     from uq.kernel.solver import Solution, Solver
@@ -90,7 +91,8 @@ class Dynamics:
     ) -> None:
         system = system_of(model)
         self.model, self.states, self.switches = model, system.states, system.switches
-        self.mean_outcomes = tuple(map(mean_outcome, range(len(self.switches))))
+        self.recorded = (*self.states, *map(mean_outcome, range(len(self.switches))))
+        """The symbols of what a solution records at each mark."""
         recording = replace(
             system,
             integrals=tuple(integrals),
@@ -139,14 +141,16 @@ class Dynamics:
         except TooDense:
             cause = "the equations are too densely coupled for the solver rosenbrock"
             raise refuse(self.model.place, cause, 'Use solver = "auto".') from None
-        applies: dict[str, ArrayLike] = {
-            _REGROWN: solution.regrown,
-            _AMBIGUOUS_TEST: solution.unsure,
-            _REORDERED: self._events_reordered(known, t_end),
-        }
+        applies: dict[str, ArrayLike] = {}
+        if solution.totals.has_warnings:
+            warning_counts = negative_warnings(self.model, self.states, solution.negative)
+            applies |= {_REGROWN: solution.regrown, _AMBIGUOUS_TEST: solution.unsure}
+        else:
+            warning_counts = no_warnings()
+        if len(self._timed) > 1:
+            applies[_REORDERED] = self._events_reordered(known, t_end)
         for warning, symbol in self._derived_initial.items():
             applies[warning] = known[symbol] < 0
-        warning_counts = negative_warnings(self.model, self.states, solution.negative)
         for warning, mask in applies.items():
             if np.count_nonzero(mask):
                 warning_counts[warning] = int(np.count_nonzero(np.broadcast_to(mask, draws)))
@@ -158,6 +162,6 @@ class Dynamics:
 
     def _events_reordered(self, known: Values, t_end: float) -> ArrayLike:
         """Whether the timed events of each draw come in another order than at the baseline."""
-        if len(self._timed) < 2 or not any(time.ndim for time in self._event_times.values(known)):
+        if not any(time.ndim for time in self._event_times.values(known)):
             return False
         return Timetable.of(self._timed, known).reordered(self._baseline_timetable, t_end)

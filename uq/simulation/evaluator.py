@@ -35,7 +35,7 @@ from uq.simulation.reductions import (
     times_of,
     uses,
 )
-from uq.simulation.runs import Runs
+from uq.simulation.runs import Runs, no_warnings
 from uq.simulation.steady import SteadyState
 
 
@@ -52,10 +52,12 @@ class OutputEvaluator:
         self, model: Model, outputs: Sequence[Expr], t_end: float | None, tolerances: Tolerances
     ) -> None:
         self.t_end, self.tolerances = t_end or np.nan, tolerances
+        self._end: Known = {T_END: np.float64(self.t_end)}
         nodes = ordered(outputs)
         staged = dict.fromkeys(n for n in nodes if n.op in {*SOLVED, NGM, BASELINE, HIGHEST})
         self._outputs = Function(outputs, staged)
-        grids = (times_of(output, t_end) for output in outputs)
+        grids = [times_of(output, t_end) for output in outputs]
+        self._are_scalars = all(grid is None for grid in grids)
         edges = np.cumsum([0, *(1 if grid is None else len(grid) for grid in grids)]).tolist()
         self._row_slices = [slice(start, stop) for start, stop in pairwise(edges)]
         self.rows: int = edges[-1]
@@ -98,15 +100,11 @@ class OutputEvaluator:
 
         `baseline` holds those values from the baseline scenario. It is None in that scenario.
         """
-        warning_counts: Counter[str] = Counter()
+        warning_counts = no_warnings()
         known = self._values_before_run(case, baseline, warning_counts)
-        values = np.empty((self.rows, case.count))
         if self._readout:
-            solution, found = self._readout.solve(known, case.count)
-            runs = Runs.of_solution(values, solution, found)
+            solution, of_solver = self._readout.solve(known, case.count)
             known |= self._readout.reductions(known, solution)
-        else:
-            runs = Runs(values, np.zeros(case.count, dtype=np.int8))
         for steady in self._steady:
             settled, found = steady(known, case.count, self.tolerances)
             warning_counts |= found
@@ -114,17 +112,28 @@ class OutputEvaluator:
         for node in self._after_run:
             known[node] = self._baseline_or_highest(node, known, case, baseline)
 
-        for rows, value in zip(self._row_slices, self._outputs.values(known), strict=True):
-            values[rows] = value
+        values = self._rows(known, case.count)
+        if self._readout:
+            runs = Runs.of_solution(values, solution, of_solver)
+        else:
+            runs = Runs(values, np.zeros(case.count, dtype=np.int8))
         if warning_counts:
             runs = replace(runs, warning_counts=warning_counts | runs.warning_counts)
         return case.mark_failures(runs), {node: known[node] for node in self._baselines}
+
+    def _rows(self, known: Known, count: int) -> Array:
+        if self._are_scalars:
+            return self._outputs.rows(known, count)
+        values = np.empty((self.rows, count))
+        for rows, value in zip(self._row_slices, self._outputs.values(known), strict=True):
+            values[rows] = value
+        return values
 
     def _values_before_run(
         self, case: Case, baseline: Known | None, warning_counts: Counter[str]
     ) -> Known:
         """The inputs that the run starts from, and the values of the nodes that need no run."""
-        known = case.known | {T_END: np.float64(self.t_end)}
+        known = case.known | self._end
         at_start = case.with_start(known)
         for node in self._before_run:
             if node.op in (NGM, PERIODIC):

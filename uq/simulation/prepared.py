@@ -57,6 +57,7 @@ class PreparedModel:
         self.columns, self._size_columns = plan.columns(), plan.columns(sizes)
         self._evaluator = OutputEvaluator(plan.model, roots, plan.t_end, plan.tolerances)
         self._scenarios = Scenarios(plan, roots)
+        self._footprint = self._evaluator.footprint + self._scenarios.footprint
         if varied is not None:
             self._scenarios.prepare(varied)
         self._function = None
@@ -79,7 +80,7 @@ class PreparedModel:
         """
         if self._function:
             return self._call_function(self._function, draws, count, extra)
-        size = batch_size(self._evaluator.footprint + self._scenarios.footprint, count, jobs)
+        size = batch_size(self._footprint, count, jobs)
         if 0 < count <= size:
             runs = _evaluate_cases(self._evaluator, self._scenarios(draws, count), extra)
         else:
@@ -93,6 +94,12 @@ class PreparedModel:
             [replace(each, values=each.values[:n]) for each in runs],
             [dict(zip(self._size_columns, row, strict=True)) for row in sizes],
         )
+
+    def baseline(self, draws: Mapping[str, Array], count: int, jobs: int = 1) -> Runs:
+        """The runs of the baseline scenario. A single draw is spared the work of batching."""
+        if count != 1 or self._function or self._size_columns:
+            return self(draws, count, jobs=jobs).runs[0]
+        return self._evaluator(self._scenarios.baseline(draws, count), None)[0]
 
     def _in_batches(
         self, draws: Mapping[str, Array], count: int, extra: Sequence[Values], size: int, jobs: int

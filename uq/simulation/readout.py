@@ -108,10 +108,14 @@ class Readout:
     ) -> None:
         self.requests, self.dynamics, self.tolerances = requests, dynamics, tolerances
         nodes = requests.nodes
+        self._states_at_marks: dict[_Instant, tuple[int, int]] = {}
+        """The mark and the row of each value that is a bare state, which needs no arithmetic."""
         self._at_marks = self._group_instants(staged)
         self._positions = {node: requests.position(node) for node in nodes if node.op != "at"}
         self._sample_rows = {
-            node: np.searchsorted(requests.times, grid) for node, grid in requests.grids.items()
+            node: np.searchsorted(requests.times, grid)
+            for node, grid in requests.grids.items()
+            if not np.array_equal(grid, requests.times)
         }
         self._windows = {
             node: Function(node.args[1:], staged) for node in nodes if node.op in ("total", *_PEAKS)
@@ -127,14 +131,17 @@ class Readout:
     def _group_instants(self, staged: Collection[Expr]) -> list[_AtMark]:
         """The values of at(...), and those at both ends of each peak's window."""
         groups: dict[tuple[Expr, frozenset[Expr]], dict[_Instant, Expr]] = {}
+        marks, rows = self.requests.marks, {y: i for i, y in enumerate(self.dynamics.states)}
         for node in self.requests.nodes:
             if node.op in ("at", *_PEAKS):
                 x, *times = node.args
+                if x in rows:
+                    self._states_at_marks |= {(x, t): (marks.index(t), rows[x]) for t in times}
+                    continue
                 (mean,) = averaged([x], self.dynamics.switches)
                 clamped = frozenset(under_roots([mean]).intersection(self.dynamics.states))
                 for time in times:
                     groups.setdefault((time, clamped), {})[x, time] = substitute(mean, {TIME: time})
-        marks = self.requests.marks
         return [
             _AtMark(marks.index(time), clamped, list(roots), Function(roots.values(), staged))
             for (time, clamped), roots in groups.items()
@@ -157,20 +164,23 @@ class Readout:
             elif node in self._windows:
                 found[node] = self._over_window(node, known, solution, at)
             else:
-                found[node] = np.where(solution.status == 0, self._recorded(node, solution), np.nan)
+                value = self._recorded(node, solution)
+                if solution.totals.has_failures:
+                    value = np.where(solution.status == 0, value, np.nan)
+                found[node] = value
         return found
 
     def _instants(self, known: Known, solution: "Solution") -> dict[_Instant, Array]:
-        found: dict[_Instant, Array] = {}
+        marked = solution.recorded
+        found = {instant: marked[place] for instant, place in self._states_at_marks.items()}
         for mark, clamped, instants, function in self._at_marks:
             point = known.copy()
-            point |= zip(self.dynamics.states, solution.marked[mark], strict=True)
-            point |= zip(self.dynamics.mean_outcomes, solution.mean_outcomes[mark], strict=True)
+            point |= zip(self.dynamics.recorded, marked[mark], strict=True)
             for state in clamped:
                 y = point[state]
                 point[state] = np.where(y > -solution.noise, np.maximum(y, 0), y)
             rows = function.rows(point, len(solution.status))
-            if np.count_nonzero(solution.status):
+            if solution.totals.has_failures:
                 rows[:, solution.status != 0] = np.nan
             found |= zip(instants, rows, strict=True)
         return found
@@ -179,7 +189,7 @@ class Readout:
         """The value of series, totals or first_time, which the solver records as it stands."""
         i = self._positions[node]
         if node.op == "series":
-            return np.asarray(solution.samples[i][self._sample_rows[node]])
+            return solution.samples[i, self._sample_rows.get(node, slice(None))]
         return solution.tallies[i] if node.op == "totals" else solution.first_times[i]
 
     def _over_window(

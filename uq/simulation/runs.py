@@ -30,6 +30,11 @@ CAUSES = {
 }
 
 
+def no_warnings() -> Counter[str]:
+    """`Counter()`, without its slow look at arguments. Each call of a model makes several."""
+    return Counter.__new__(Counter)
+
+
 @dataclass(frozen=True)
 class Runs:
     """The runs of some draws in one scenario."""
@@ -37,7 +42,7 @@ class Runs:
     values: Array
     """The first axis is the output, and the last is the draw."""
     status: NDArray[np.int8]
-    warning_counts: Counter[str] = field(default_factory=Counter)
+    warning_counts: Counter[str] = field(default_factory=no_warnings)
     """The number of draws that each warning applies to. Its text follows "In 3 of 100 runs"."""
     stiff: int = 0
     """How many draws were solved by the implicit method."""
@@ -50,7 +55,7 @@ class Runs:
     def of_solution(
         cls, values: Array, solution: "Solution", warning_counts: Counter[str]
     ) -> "Runs":
-        stiff, steps = int(np.count_nonzero(solution.stiff)), int(solution.attempts.sum())
+        stiff, steps = len(solution.stiff_draws), solution.totals.attempts
         return cls(values, solution.status, warning_counts, stiff, solution.method, steps)
 
     def status_words(self) -> "pd.Index[str]":

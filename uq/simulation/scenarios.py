@@ -48,14 +48,18 @@ class Scenarios:
             )
         return self._prepared[names]
 
-    def __call__(self, draws: Mapping[str, Array], count: int) -> Iterator[Case]:
+    def baseline(self, draws: Mapping[str, Array], count: int) -> Case:
         inputs = self.prepare(draws)
         baseline = inputs.baseline(draws, count)
         if self.start_solver and inputs.before_start:
             start = self.start_solver(inputs.before_start(draws, baseline))
             baseline = replace(baseline, start=start)
+        return baseline
+
+    def __call__(self, draws: Mapping[str, Array], count: int) -> Iterator[Case]:
+        baseline = self.baseline(draws, count)
         yield baseline
-        for scenario in inputs.others:
+        for scenario in self.prepare(draws).others:
             yield scenario(draws, baseline)
 
 

@@ -4,7 +4,7 @@ driver        the loop itself: start here
 stops         what it does at a stop: events, marks, samples and tallies
 dense_search  its searches within one step, for a peak or a change in a test
 layout        the rows of the work array, and the numbers of the programs
-arrays        the other arrays that the driver is given
+arrays        the arrays that the driver is given
 timetable     the times of timed events, worked out beforehand in NumPy
 intrinsics    the primitives that Numba lacks, such as calling a kernel by its address
 """

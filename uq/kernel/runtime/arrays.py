@@ -1,4 +1,4 @@
-"""The arrays that the driver is given besides the work array, and their Numba types."""
+"""The arrays that the driver is given, and their Numba types."""
 
 from typing import NamedTuple
 
@@ -17,6 +17,21 @@ SAMPLES_TAKEN = 1  # How many of the sampling times that draw has passed.
 DRAWS_BEGUN = 2  # In column 0 only: how many draws have been handed to lanes.
 PROGRESS_ROWS = 3
 IDLE = -1
+
+
+class Workspace(NamedTuple):
+    """The memory that one solve works in. A later solve with the same kernel may use it again."""
+
+    work: Array
+    """(rows, lanes): the work array."""
+    commons: Array
+    """The numbers that all lanes share. They lie just before `work`, and have negative rows."""
+    progress: Integers
+    """(PROGRESS_ROWS, lanes)"""
+    rows: Integers
+    """The rows of the settings and the constants."""
+    values: Array
+    """The value of each of those rows if all draws share it, and then the initial values."""
 
 
 class OutputArrays(NamedTuple):
@@ -52,6 +67,9 @@ class Schedule(NamedTuple):
 
 
 _MATRIX, _BLOCKS, _INDICES = float64[:, ::1], float64[:, :, ::1], int64[::1]
+WORKSPACE_TYPE = numba.types.NamedTuple(
+    [_MATRIX, float64[::1], int64[:, ::1], _INDICES, float64[::1]], Workspace
+)
 OUTPUTS_TYPE = numba.types.NamedTuple(
     [_MATRIX, _BLOCKS, _BLOCKS, _MATRIX, numba.boolean[:, ::1]], OutputArrays
 )

@@ -10,7 +10,7 @@ and `lanes &= lanes - 1` removes the first one.
 
 import numba
 import numpy as np
-from numba import float64, int64
+from numba import int64
 
 from uq.expr.operations import Array
 from uq.kernel.runtime import layout
@@ -21,9 +21,11 @@ from uq.kernel.runtime.arrays import (
     OUTPUTS_TYPE,
     SAMPLES_TAKEN,
     SCHEDULE_TYPE,
+    WORKSPACE_TYPE,
     Integers,
     OutputArrays,
     Schedule,
+    Workspace,
 )
 from uq.kernel.runtime.dense_search import find_change, find_peak
 from uq.kernel.runtime.intrinsics import first_lane, inlined, read, run
@@ -33,8 +35,7 @@ from uq.kernel.status import NOT_FINITE, OK, STIFF
 
 SIGNATURE = numba.boolean(
     int64,
-    float64[:, ::1],
-    int64[:, ::1],
+    WORKSPACE_TYPE,
     numba.types.NamedUniTuple(int64, len(Dimensions._fields), Dimensions),
     int64[::1],
     int64[:, ::1],
@@ -96,10 +97,26 @@ def _load(work: Array, dims: Dimensions, sources: Integers, lane: int, draw: int
     work[NOW, lane] = work[STATUS, lane] = work[layout.UNSURE, lane] = 0.0
 
 
+@inlined
+def _begin(space: Workspace) -> None:
+    """Clear what an earlier solve left, and write the values that all draws share."""
+    work = space.work
+    for row in range(work.shape[0]):
+        for lane in range(work.shape[1]):
+            work[row, lane] = 0.0
+    for lane in range(work.shape[1]):
+        space.progress[DRAW, lane] = IDLE
+    for i, row in enumerate(space.rows):
+        if row < 0:
+            space.commons[row] = space.values[i]
+        else:
+            for lane in range(work.shape[1]):
+                work[row, lane] = space.values[i]
+
+
 def drive(
     kernel: int,
-    work: Array,
-    progress: Integers,
+    space: Workspace,
     dims: Dimensions,
     draws: Integers,
     sources: Integers,
@@ -110,8 +127,7 @@ def drive(
 
     Args:
         kernel: The address of the model's compiled programs.
-        work: (rows, lanes): the work array, with the rows that all draws share filled in.
-        progress: (PROGRESS_ROWS, lanes): at first zero, with every lane's DRAW set to IDLE.
+        space: The work array and the shared values. Set DRAWS_BEGUN to 0 before the first call.
         dims: The counts and first rows of the kernel's states, peaks and events.
         draws: The indices of the draws to solve. They index `sources`, `schedule` and `out`.
         sources: (rows to load, 3): each row that differs by draw, the address of its value for
@@ -119,6 +135,9 @@ def drive(
         schedule: The times of the marks, samples, tallies and timed events.
         out: The arrays to write the outputs to.
     """
+    work, progress = space.work, space.progress
+    if not progress[DRAWS_BEGUN, 0]:
+        _begin(space)
     times, has_tests_or_events = schedule.times, dims.events + dims.tests > 0
     locates_changes = dims.tests + dims.switches > 0
     live = 0
