@@ -4,19 +4,14 @@ The secant method is tried first, and then a bracket is sought and narrowed. Eac
 depend on that draw alone, so its root does not depend on the other draws in the batch.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
+from uq.numerics.plateaus import RTOL, Draws, Sides, are_roots
 
-Draws = NDArray[np.intp]
-"""Indices of draws."""
-Sides = Callable[[Draws, Array], Array]
-"""From some draws and a value of x for each, the two sides of the equation: (2, draws)."""
+__all__ = ["Draws", "bracketed_root", "find_roots"]
 
-_RTOL = 4e-15
 _SECANT_STEPS, _BRACKET_STEPS = 10, 200
 # The search for a bracket goes this many powers of ten away from the guess, the nearest first.
 _DECADES = [0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 6, 9, 12, 16, 24, np.inf]
@@ -27,6 +22,8 @@ def find_roots(
 ) -> Array:
     """A root for each draw, or NaN where none is found.
 
+    A value at which the sides agree only by rounding or underflow is no root (see `plateaus`).
+
     Args:
         sides: The equation.
         guess: Where to begin, (draws,).
@@ -36,15 +33,30 @@ def find_roots(
     """
     with np.errstate(all="ignore"):
         guess = np.clip(guess, *bounds)
-        found = _log_secant(sides, guess, bounds, power)
+        found = _confirmed(
+            sides, np.arange(len(guess)), _log_secant(sides, guess, bounds, power), guess
+        )
         for sign in (1, -1) if any_sign else (1,):
             if len(draws := np.flatnonzero(np.isnan(found) & ~np.isnan(guess))):
                 centre = sign * np.where(guess[draws] == 0, 1, guess[draws])
                 found[draws] = _search_brackets(sides, draws, centre, bounds)
+        # The search steps over a root at zero if the residual underflows on the way, as x^20 does.
+        draws = np.flatnonzero(np.isnan(found) & ~np.isnan(guess))
+        if len(draws) and bounds[0] <= 0 <= bounds[1]:
+            left, right = sides(draws, np.zeros(len(draws)))
+            zeros = np.where(left - right == 0, 0, np.nan)
+            found[draws] = _confirmed(sides, draws, zeros, guess[draws])
     return found
 
 
-def _agree(left: Array, right: Array, rtol: float = _RTOL) -> NDArray[np.bool_]:
+def _confirmed(sides: Sides, draws: Draws, x: Array, guess: Array) -> Array:
+    """The candidates x, with NaN in place of those that are no roots."""
+    at, roots = np.flatnonzero(~np.isnan(x)), x.copy()
+    roots[at] = np.where(are_roots(sides, draws[at], x[at], guess[at]), x[at], np.nan)
+    return roots
+
+
+def _agree(left: Array, right: Array, rtol: float = RTOL) -> NDArray[np.bool_]:
     return np.asarray((np.abs(left - right) <= rtol * np.abs(right)) & np.isfinite(right))
 
 
@@ -92,13 +104,14 @@ def _search_brackets(
             # A root may also lie just before the place where the equation becomes undefined.
             changes = (np.sign(f_new) != np.sign(f_old)) & ~(np.isnan(f_new) & np.isnan(f_old))
             at = active[changes]
-            found[at] = bracketed_root(sides, draws[at], x[at], f[at], new[at], f_new[changes])
+            roots = bracketed_root(sides, draws[at], x[at], f[at], new[at], f_new[changes])
+            found[at] = _confirmed(sides, draws[at], roots, centre[at])
             x[active], f[active] = new[active], f_new
     return found
 
 
 def bracketed_root(
-    sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array, rtol: float = _RTOL
+    sides: Sides, draws: Draws, a: Array, fa: Array, b: Array, fb: Array, rtol: float = RTOL
 ) -> Array:
     """The root between a and b, at which left - right is fa and fb. NaN at a jump or a pole.
 
@@ -116,7 +129,8 @@ def bracketed_root(
         if not len(pending):
             break
         x = a + (b - a) * (fa / (fa - fb))
-        x = np.where((iteration % 4 < 3) & ((x - a) * (b - x) > 0), x, a + (b - a) / 2)
+        is_bisection_step, is_inside = iteration % 4 == 3, (x - a) * (b - x) > 0
+        x = np.where(is_bisection_step | ~is_inside, a + (b - a) / 2, x)
         left, right = sides(draws[pending], x)
         f, collapsed = left - right, (x == a) | (x == b)
         # A jump or a pole also changes the sign, without the two sides ever meeting.
