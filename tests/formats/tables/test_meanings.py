@@ -249,7 +249,7 @@ def test_a_unit_that_the_equations_convert_is_left_alone():
     model = DAILY | {"equations": "dS/dt = -beta*S/7\ndI/dt = -I/(365.25*gamma)"}
     study = study_of(write("name,value // beta,2 per week // gamma,70 years"), model)
     assert (study.model.baseline["beta"], study.model.baseline["gamma"]) == (2, 70)
-    assert said(study.notes, "gamma stays in years")
+    assert said(study.warnings, "gamma stays in years", "the 365.25 in", 'unit = "year"')
     assert said(study_of("t.csv").warnings, "weeks, years are not converted")
 
 
@@ -267,10 +267,6 @@ def with_term(term, **parameters):
         ("I/w", "name,about,value // w,Coverage (week 1),2"),
         ("I/w", "name,Value (year 2020) // w,2"),
         ("I*w", "name,value,unit // w,2,hours per day"),
-        ("(w + gamma)*I/365", "name,value // w,2 per year"),
-        ("w*I*step", "name,value // w,2 per year"),
-        ("I/(7*(w + 1))", "name,value // w,2 weeks"),
-        ("I*(t/7 > w)", "name,value // w,2 weeks"),
         ("exp(w)", "name,about,value // w,Log of the inflow,2"),
         ("w", "Factor,value,Factor range // w,2,1-3"),
         ("w", "name,Least-square estimate,Range of relative risk // w,2,1-3"),
@@ -278,7 +274,7 @@ def with_term(term, **parameters):
     ],
 )
 def test_words_that_change_no_meaning_leave_a_row_as_it_is(term, text):
-    study = study_of(write(text), with_term(term, step=1 / 365))
+    study = study_of(write(text), with_term(term))
     assert study.model.baseline["w"] == 2
     assert not [line for line in study.warnings if "t.csv" in line]
 
@@ -294,6 +290,43 @@ def test_words_that_change_no_meaning_leave_a_row_as_it_is(term, text):
 )
 def test_a_duration_or_a_rate_of_the_model_is_converted(term, unit, expected):
     study = study_of(write(f"name,value,unit // w,2,{unit}"), with_term(term))
+    assert study.model.baseline["w"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("term", "unit", "expected", "coefficient"),
+    [
+        ("(w + gamma)*I/365", "per year", 2, "365"),
+        ("w*I*step", "per year", 2, "factor step"),
+        ("I/(7*(w + 1))", "weeks", 2, "7"),
+        ("I*(t/7 > w)", "weeks", 2, "7"),
+        ("I*(t > 7*w)", "weeks", 2, "7"),
+        ("I/w/7", "weeks", 2, "7"),
+        ("0.1429*I/w", "weeks", 2, "0.1429"),
+        ("I/(30*w)", "months", 2, "30"),
+        ("0.145*I/w", "weeks", 14, "0.145"),
+        ("7*I/w", "weeks", 14, "7"),
+        ("I*(7*t > w)", "weeks", 14, "7"),
+        ("(t > w)*I/7", "weeks", 14, "7"),
+        ("7*I*w", "per week", 2 / 7, "7"),
+        ("I/(3.5*w)", "weeks", 14, "3.5"),
+    ],
+)
+def test_a_coefficient_converts_only_by_the_right_ratio_in_the_right_direction(
+    term, unit, expected, coefficient
+):
+    table = write(f"name,value,unit // w,2,{unit}")
+    study = study_of(table, with_term(term, step=1 / 365))
+    assert study.model.baseline["w"] == pytest.approx(expected)
+    as_the_row = said(study.warnings, f"the {coefficient} in the equations").split('"')[1]
+    settled = study_of(table, with_term(term, step=1 / 365, w={"value": 1, "unit": as_the_row}))
+    assert settled.model.baseline["w"] == 2
+    assert not [line for line in settled.warnings if "t.csv" in line]
+
+
+@pytest.mark.parametrize(("term", "expected"), [("w*I/7", 0.5), ("7*I*w", 1 / 14)])
+def test_the_direction_of_a_conversion_turns_with_an_inverted_row(term, expected):
+    study = study_of(write("name,value // 1/w,2 weeks"), with_term(term))
     assert study.model.baseline["w"] == pytest.approx(expected)
 
 

@@ -20,6 +20,8 @@ Moment = datetime.datetime
 SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400, "week": 604800}
 SECONDS["fortnight"] = 2 * SECONDS["week"]
 MONTHS = {"month": 1, "quarter": 3, "year": 12}
+# The length of every unit, with the mean year of 365.25 days.
+MEAN_SECONDS = SECONDS | {unit: 365.25 * 86400 * months / 12 for unit, months in MONTHS.items()}
 # The numbers that may be calendar years.
 YEARS = range(1800, 2201)
 # A first time above this is likely to be a date in some program's own count, such as 44318.

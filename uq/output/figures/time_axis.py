@@ -9,7 +9,7 @@ from typing import Any
 import matplotlib.dates
 from matplotlib.axes import Axes
 
-from uq.formats.tables.times import MONTHS, SECONDS, Calendar
+from uq.formats.tables.times import MEAN_SECONDS, Calendar
 from uq.output.figures.labels import time_label
 from uq.output.manifest import ModelRecord
 
@@ -37,7 +37,7 @@ def mark_time(ax: Axes, model: ModelRecord) -> str:
     if not (calendar.start and calendar.unit):
         return time_label(model.time_unit)
     limits = ax.get_xlim()
-    seconds = SECONDS.get(calendar.unit) or MONTHS[calendar.unit] * 365.25 * 86400 / 12
+    seconds = MEAN_SECONDS[calendar.unit]
     origin = datetime.datetime.combine(calendar.start, datetime.time())
     if max(map(abs, limits)) * seconds > min(origin.year - 100, 9000 - origin.year) * 365 * 86400:
         return time_label(model.time_unit)  # The calendar does not reach so far.

@@ -2,8 +2,10 @@
 
 import math
 import re
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from fractions import Fraction
+from itertools import permutations
 
 from uq.errors import Problems, listing, refuse
 from uq.expr.graph import ONE, Expr, labels, ordered
@@ -11,13 +13,16 @@ from uq.formats.language.names import split_element
 from uq.formats.tables.notation.words import time_units
 from uq.formats.tables.parameters.row import ParameterRow
 from uq.formats.tables.source import TableFile
-from uq.formats.tables.times import MONTHS, SECONDS, Calendar, ratio
+from uq.formats.tables.times import MEAN_SECONDS, Calendar, ratio
 from uq.model.model import Model
 
 # A number in the text of a distribution, such as lognormal(mean=1.5, sd=2e-1).
 _NUMBER = re.compile(r"(?<=[(\[= ])-?\d[\d.]*(?:e[-+]?\d+)?")
-# The length of each unit, near enough to recognise 365, 365.25 and 52 in an equation.
-_MEAN_SECONDS = SECONDS | {unit: 365.25 * 86400 * months / 12 for unit, months in MONTHS.items()}
+# How near a coefficient must be to the ratio of two units to be taken for it. A fixed ratio may be
+# rounded, as 1/7 is to 0.1429. A year may be 365 days or 52 weeks, and a month 30 days or 31.
+_FIXED_RATIO_RTOL, _MEAN_RATIO_RTOL = 5e-4, 0.02
+# The operations that a factor passes through: 7*(a + b) is 7*a + 7*b.
+_HOMOGENEOUS = ("add", "sub", "neg", "mul", "div", "min", "max", "abs", "if")
 
 
 def in_model_units(
@@ -31,9 +36,9 @@ def in_model_units(
     problems, converted, unchecked = Problems(), [], set[str]()
     for row in rows:
         with problems.gather():
-            found = _in_units(row, model, file) if model and row.time_units else None
-            converted.append(found or row)
-            if found is None:
+            checked = _in_units(row, model, file) if model and row.time_units else None
+            converted.append(checked or row)
+            if checked is None:
                 unchecked |= {f"{unit}s" for unit, _ in row.time_units}
     problems.check()
     if unchecked:
@@ -58,28 +63,42 @@ def _in_units(row: ParameterRow, model: Model, file: TableFile) -> ParameterRow 
     if not foreign:
         return row
     unit, power = foreign[0]
-    uses = _InputUses(model, set(model.arrays.get(array, [row.name])))
-    if not declared and (
-        name not in model.upstream_inputs(model.rates.values())
-        or uses.convert_already(unit, target)
-    ):
-        file.note(f"{row.name} stays in {unit}s, as the model seems to take it.")
-        return row
-    settle = f'Settle this in the model, by giving it unit = "{unit}" or unit = "{target}".'
-    if not declared and power > 0 and not row.is_inverted and not uses.as_duration():
-        file.warn(
-            f"{row.name} stays in {unit}s, since the equations do not use it as a length of time. "
-            + settle
-        )
-        return row
-    if (factor := ratio(unit, target)) and power and len(row.time_units) == len(units) == 1:
+    is_duration = power > 0 and not row.is_inverted
+    is_convertible = power != 0 and len(row.time_units) == len(units) == 1
+    row_unit, model_unit = (unit, target) if is_duration else (f"1/{unit}", f"1/{target}")
+    settle = f'Settle this in the model, by giving it unit = "{row_unit}" or unit = "{model_unit}".'
+    doubtful = None  # A coefficient that is not taken for a conversion, and yet may be one.
+    if not declared:
+        if name not in model.upstream_inputs(model.rates.values()):
+            file.note(f"{row.name} stays in {unit}s, as the model seems to take it.")
+            return row
+        uses = _InputUses(model, set(model.arrays.get(array, [row.name])))
+        coefficients = uses.coefficients_near(MEAN_SECONDS[unit] / MEAN_SECONDS[target])
+        input_power = -power if row.is_inverted else power
+        for coefficient in coefficients:
+            if coefficient.converts(unit, target, input_power):
+                file.warn(
+                    f"{row.name} stays in {unit}s, since the {coefficient.text} in the equations "
+                    f"seems to convert it to {target}s. {settle}"
+                )
+                return row
+        if is_duration and not uses.may_be_duration():
+            file.warn(
+                f"{row.name} stays in {unit}s, since the equations do not use it as a length of "
+                f"time. {settle}"
+            )
+            return row
+        doubtful = coefficients[0].text if coefficients else uses.number_beside()
+    if is_convertible and (factor := ratio(unit, target)):
         converted = f"{row.name} is converted from {unit}s to {target}s"
-        if not declared and uses.are_scaled():
-            file.warn(f"{converted}, though a number beside it may convert it already. {settle}")
+        if doubtful:
+            file.warn(
+                f"{converted}, though the {doubtful} in the equations may convert it already. "
+                + settle
+            )
         else:
             file.note(f"{converted}.")
         return _scaled(row, factor**power, target, power)
-    row_unit = unit if power > 0 and not row.is_inverted else f"1/{unit}"
     raise refuse(
         row.place,
         f"{row.name}: the row is in {unit}s, and the model takes it in {target}s",
@@ -98,56 +117,107 @@ def described_scales(model: Model) -> dict[str, str]:
     return known
 
 
+@dataclass(frozen=True)
+class _Coefficient:
+    """A number or a parameter that multiplies or divides an input in the equations."""
+
+    text: str
+    value: float
+    exponents: frozenset[int]
+    """It acts as a factor value**exponent on the input: 1 for the 7 of I/(7*D), -1 in 7*I/D."""
+
+    def converts(self, unit: str, target: str, power: int) -> bool:
+        """Whether it takes an input from unit**power to target**power. Power 0 is either sign."""
+        log_ratio = math.log(MEAN_SECONDS[unit] / MEAN_SECONDS[target])
+        rtol = _FIXED_RATIO_RTOL if ratio(unit, target) else _MEAN_RATIO_RTOL
+        return any(
+            abs(exponent * math.log(self.value) - each * log_ratio) < rtol
+            for exponent in self.exponents
+            for each in ([power] if power != 0 else [1, -1])
+        )
+
+
 class _InputUses:
-    """The nodes of a model that depend on some inputs, which hint at the unit that those are in."""
+    """The nodes of a model that depend on some inputs, which hint at the unit that those are in.
+
+    `signs` has each such node, with 1 if it grows in proportion to the inputs and -1 if in inverse
+    proportion. It has both if that is unknown, and neither for the outcome of a comparison.
+    """
 
     def __init__(self, model: Model, names: set[str]) -> None:
         self.model, self.names = model, names
-        timings = (x for event in model.events for x in (*event.at, event.every, event.when) if x)
+        timings = (timing for event in model.events for timing in event.timing)
         self.formulas = [*(each.formula for each in model.inputs.values()), *timings]
-        self.nodes: set[Expr] = set()
+        self.signs: dict[Expr, set[int]] = {}
         for node in ordered([*model.rates.values(), *self.formulas]):
-            if (node.op == "input" and node.label in names) or self.nodes.intersection(node.args):
-                self.nodes.add(node)
+            if node.op == "input" and node.label in names:
+                self.signs[node] = {1}
+            elif any(arg in self.signs for arg in node.args):
+                signs = {side * s for arg, side in _sides(node) for s in self.signs.get(arg, ())}
+                if node.op in ("lt", "le"):
+                    signs = set()
+                elif signs and node.op not in _HOMOGENEOUS:
+                    signs = {1, -1}
+                self.signs[node] = signs
 
-    def _factors(self) -> list[Expr]:
-        """What multiplies, divides or is compared with the inputs, or expressions of them."""
-        holders = (node for node in self.nodes if node.op in ("mul", "div", "lt", "le"))
-        found = [arg for node in holders for arg in node.args]
-        seen = set(found)
-        for factor in found:
-            if factor.op in ("mul", "div", "neg"):
-                found += (inner := [arg for arg in factor.args if arg not in seen])
-                seen.update(inner)
-        return [factor for factor in found if factor not in self.nodes]
+    def _factors(self) -> Iterator[tuple[Expr, frozenset[int]]]:
+        """What multiplies, divides or is compared with the inputs, each with its exponents."""
+        for node in self.signs:
+            if node.op not in ("mul", "div", "lt", "le"):
+                continue
+            for (user, user_side), other in permutations(_sides(node)):
+                pending, seen = [other] if user in self.signs else [], {other}
+                for factor, side in pending:
+                    if factor.op in ("mul", "div", "neg"):
+                        inner = [(arg, side * s) for arg, s in _sides(factor)]
+                        pending += [each for each in inner if each not in seen]
+                        seen.update(inner)
+                    elif factor not in self.signs:
+                        yield factor, frozenset(side * user_side * s for s in self.signs[user])
 
-    def convert_already(self, unit: str, target: str) -> bool:
-        """Whether a factor is the ratio of two units, as in L*365, (mu + nu)/365 or t/7 > D."""
-        wanted = abs(math.log(_MEAN_SECONDS[unit] / _MEAN_SECONDS[target]))
-        for factor in self._factors():
-            value = factor.value if factor.op == "number" else 0
+    def coefficients_near(self, unit_ratio: float) -> list[_Coefficient]:
+        """The factors that are near a ratio or its inverse, as in L*365, mu/365 or t/7 > D."""
+        log_ratio, near = abs(math.log(unit_ratio)), []
+        for factor, exponents in self._factors():
             # A parameter may be 7 or 12 by chance, but hardly 365, or with a name such as days.
-            if factor.op == "input" and (wanted > math.log(300) or time_units(factor.label)):
-                value = self.model.baseline[factor.label]
-            if value > 0 and abs(abs(math.log(value)) - wanted) < 0.02:
-                return True
-        return False
+            if factor.op == "input" and (log_ratio > math.log(300) or time_units(factor.label)):
+                text, value = f"factor {factor.label}", self.model.baseline[factor.label]
+            elif factor.op == "number":
+                text, value = f"{factor.value:g}", abs(factor.value)
+            else:
+                continue
+            if value > 0 and abs(abs(math.log(value)) - log_ratio) < _MEAN_RATIO_RTOL:
+                near.append(_Coefficient(text, value, exponents))
+        return near
 
-    def are_scaled(self) -> bool:
-        """Whether a number other than 1 multiplies or divides an input itself, as in 3.5*D."""
-        products = (node.args for node in self.nodes if node.op in ("mul", "div"))
-        return any(
-            {arg.op for arg in args} == {"number", "input"} and ONE not in args for args in products
-        )
+    def number_beside(self) -> str | None:
+        """A number other than 1 that multiplies or divides an input itself, as in 3.5*D."""
+        for node in self.signs:
+            parts = {arg.op: arg for arg in node.args}
+            is_scaling = node.op in ("mul", "div") and parts.keys() == {"number", "input"}
+            if is_scaling and parts["number"] is not ONE:
+                return f"{parts['number'].value:g}"
+        return None
 
-    def as_duration(self) -> bool:
-        """Whether an input divides something, meets t, or reaches the equations by another way."""
+    def may_be_duration(self) -> bool:
+        """Whether the inputs may be lengths of the model's time, unlike hours of exposure a day.
+
+        A length of time is a divisor, as in I/D, or stands in a power, or is combined with t, as in
+        t > D. One that a derived input or the timing of an event uses is also taken for one.
+        """
         divides = any(
-            node.op == "pow" or (node.op == "div" and node.args[1] in self.nodes)
-            for node in self.nodes
+            node.op == "pow" or (node.op == "div" and node.args[1] in self.signs)
+            for node in self.signs
         )
-        meets_time = any(node.has_time and not node.has_state for node in self.nodes)
+        meets_time = any(node.has_time and not node.has_state for node in self.signs)
         return divides or meets_time or bool(self.names & set(labels(self.formulas, "input")))
+
+
+def _sides(node: Expr) -> list[tuple[Expr, int]]:
+    """Each argument, with -1 for a divisor and else 1. The test a < b is read as a/b < 1."""
+    if node.op in ("div", "lt", "le"):
+        return [(node.args[0], 1), (node.args[1], -1)]
+    return [(arg, 1) for arg in node.args]
 
 
 def _scaled(row: ParameterRow, factor: Fraction, target: str, power: int) -> ParameterRow:
@@ -156,9 +226,10 @@ def _scaled(row: ParameterRow, factor: Fraction, target: str, power: int) -> Par
     def scaled(value: float | str, by: Fraction) -> float:
         return float(Fraction(str(value)) * by)
 
-    spread = row.range and _NUMBER.sub(lambda found: repr(scaled(found[0], factor)), row.range)
+    spread = row.range and _NUMBER.sub(lambda match: repr(scaled(match[0], factor)), row.range)
     baseline = row.baseline and scaled(row.baseline, 1 / factor if row.is_inverted else factor)
-    unit = row.unit and (f"{target}s" if power > 0 else f"1/{target}")
+    gives_durations = power > 0
+    unit = row.unit and (f"{target}s" if gives_durations else f"1/{target}")
     outcome = listing(str(part) for part in (baseline, spread) if part is not None)
     reading = f"{row.reading}; in {target}s, {outcome}"
     return replace(row, baseline=baseline, range=spread, unit=unit, reading=reading)
