@@ -118,3 +118,33 @@ def test_a_file_name_keeps_text_and_nothing_unsafe(monkeypatch):
     assert file_stem("京" * 100) == "京" * 66
     monkeypatch.setattr(os, "fsencode", lambda text: text.encode("latin-1"))
     assert file_stem("é京") == "éu4eac"
+
+
+@pytest.mark.parametrize("out", ["data.csv", "./link.csv", "~/data.csv"])
+@pytest.mark.parametrize("command", [["sample", "t.toml"], ["simulate", "m.toml", "--t-end", "1"]])
+def test_a_file_that_was_read_is_not_overwritten(command, out, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    text = "name,min,max\nb,1,2\n" if command[0] == "sample" else "t,x\n0,1\n1,2\n"
+    Path("data.csv").write_text(text)
+    Path("link.csv").symlink_to("data.csv")
+    Path("t.toml").write_text('parameter_table = "data.csv"\nprcc = { n = 9 }')
+    Path("m.toml").write_text('equations = "dy/dt = x"\ninitial.y = 0\nseries.x.file = "data.csv"')
+    assert main([*command, "--out", out]) == 2
+    assert "would overwrite a file" in capsys.readouterr().err
+    assert Path("data.csv").read_text() == text
+
+
+@pytest.mark.filterwarnings("ignore::uq.UqWarning")
+def test_a_tilde_is_the_home_folder_in_every_path(tmp_path, monkeypatch):
+    (home := tmp_path / "home").mkdir()
+    monkeypatch.setenv("HOME", str(home))
+    assert main(["new", "~/new"]) == 0
+    (home / "s.toml").write_text('model = "~/new/model.toml"\n[threshold]\n[figures]\ndpi = 50')
+    assert uq.run("~/s.toml", "~/out", quiet=True).folder == home / "out"
+    assert uq.load_results("~/out").complete
+    assert uq.redraw("~/out") == home / "out" / "report.html"
+    assert main(["run", "~/out/manifest.json", "--quiet"]) == 0
+    assert main([*SAMPLE, "--out=~/draws.csv"]) == 0
+    pd.read_csv(home / "draws.csv").assign(y=range(9)).to_csv(home / "runs.csv", index=False)
+    assert uq.analyze("~/runs.csv", "y", "~/given").folder == home / "given"
+    assert not Path("~").exists()

@@ -18,12 +18,11 @@ from uq.api.calls import simulation, with_overrides
 from uq.api.external import draws_of
 from uq.api.studies import load_study, redraw
 from uq.cli.describe import describe_model, describe_study
-from uq.cli.output import print_toml, write_table
+from uq.cli.output import print_toml, sparing_sources, write_table
 from uq.cli.starter import write_starter
 from uq.cli.summary import summarise_results
 from uq.errors import Place, printable, refuse
 from uq.files import user_path
-from uq.formats.encoding import recording_reads
 from uq.formats.language.document import given, read_document
 from uq.kernel.system import Tolerances
 from uq.model.checks import model_warnings
@@ -88,9 +87,9 @@ def _analyze(options: Namespace) -> int:
 
 
 def _sample(options: Namespace) -> int:
-    with recording_reads() as sources:
+    with sparing_sources(options.out):
         table, messages = draws_of(options.study)
-    write_table(table.reset_index(), options.out, sources)
+    write_table(table.reset_index(), options.out)
     _report(messages.warnings, notes=messages.notes)
     return 0
 
@@ -151,14 +150,14 @@ def _threshold(options: Namespace) -> int:
 
 
 def _simulate(options: Namespace) -> int:
-    with recording_reads() as sources:
+    with sparing_sources(options.out):
         model = _model(options)
     t_end = read_t_end(given(options.t_end, "--t-end"))
     points = given(options.points, "--points").integer(2, _MAX_POINTS)
     times = np.arange(points) * t_end / (points - 1)
     table, runs = simulation(model, times, options.show or None, Tolerances(rtol=1e-8))
     table = table.reset_index(names="t" if "time" in table else "time", allow_duplicates=True)
-    write_table(table, options.out, sources)
+    write_table(table, options.out)
     _report(runs.warnings(), runs.failures())
     return 1 if runs.failures() else 0
 

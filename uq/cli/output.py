@@ -1,18 +1,20 @@
 """Write what a command makes for another program: to a file, or to standard output."""
 
 import codecs
+import contextlib
 import errno
 import io
 import os
 import shutil
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from uq.errors import Place, refuse
 from uq.files import draft_in, user_path
+from uq.formats.encoding import recording_reads
 from uq.output.tables import write_csv
 
 # Paths that stand for a stream that is open already, such as /dev/stdout.
@@ -40,8 +42,22 @@ def _use_utf8() -> None:
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
 
 
-def write_table(table: pd.DataFrame, out: str | None, sources: Iterable[Path]) -> None:
-    """Write CSV to `out`, or else to standard output. The `sources` are never overwritten."""
+@contextlib.contextmanager
+def sparing_sources(out: str | None) -> Iterator[None]:
+    """Refuse `out` as the file to write if it is one of the files that the block reads."""
+    with recording_reads() as sources:
+        yield
+    if not out:
+        return
+    for source in sources:
+        with contextlib.suppress(OSError):  # There may be no such file yet.
+            if source.is_file() and source.samefile(user_path(out)):
+                cause = "this would overwrite a file that the model or the study reads"
+                raise refuse(Place(out), cause, "Give --out another name.")
+
+
+def write_table(table: pd.DataFrame, out: str | None) -> None:
+    """Write CSV to `out`, or else to standard output."""
     if not out:
         _use_utf8()
         write_csv(table, sys.stdout)
@@ -49,11 +65,7 @@ def write_table(table: pd.DataFrame, out: str | None, sources: Iterable[Path]) -
     if Path(out).suffix.lower() in (".toml", ".xml", ".sbml"):
         raise refuse(Place(out), "this would overwrite a model or study", "Use .csv.")
     try:
-        path = user_path(out)
-        if path.is_file() and any(source.exists() and path.samefile(source) for source in sources):
-            cause = "this would overwrite a file that the model or the study reads"
-            raise refuse(Place(out), cause, "Give --out another name.")
-        _replace(table, path)
+        _replace(table, user_path(out))
     except BrokenPipeError:
         raise
     except OSError as error:

@@ -22,7 +22,8 @@ _FILES_READ: ContextVar[list[Path] | None] = ContextVar("files_read", default=No
 @contextlib.contextmanager
 def recording_reads() -> Iterator[list[Path]]:
     """Gives a list to which every model, study and table that the block reads is added."""
-    token = _FILES_READ.set(paths := [])
+    paths: list[Path] = []
+    token = _FILES_READ.set(paths)
     try:
         yield paths
     finally:
