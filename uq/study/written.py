@@ -6,8 +6,9 @@ The manifest holds this copy, so that the study can be run again from the manife
 from collections.abc import Mapping
 from typing import Any
 
-from uq.formats.language.document import Field
+from uq.formats.language.document import Field, given
 from uq.formats.language.names import input_name
+from uq.model.changes import changed
 from uq.study.settings.subject import Subject
 from uq.study.study import Study
 
@@ -26,20 +27,32 @@ def as_written(study: Study, subject: Subject, fields: Mapping[str, Field]) -> d
     if subject.function:
         written["set"] = dict(model.parameters)
     elif subject.baselines:
-        # The table is left out, so its baselines move to [set]. A value there such as "1.5*theta"
-        # built on the table's theta, so it is written as the number that it came to.
-        changes = {input_name(key): value for key, value in written.get("set", {}).items()}
-        built_on_table = {
-            name: model.baseline[name]
-            for name in changes
-            if name in subject.baselines and name in model.independent
-        }
-        written["set"] = subject.baselines | changes | built_on_table
+        written |= _table_and_changes(subject, written.get("set", {}))
     for section in study.sections:
         if defaults := section.request.defaults:
             label = section.label
             (written[label.key][label.name] if label.name else written[label.key]).update(defaults)
     return written
+
+
+def _table_and_changes(subject: Subject, changes: Mapping[str, Any]) -> dict[str, Any]:
+    """The keys that stand for the parameter table's baselines, followed by the `changes` of [set].
+
+    The two are merged under [set] if that gives the same model. It does not where a formula builds
+    on the table's value, as a = "a*b" does, or where [set] covers an element that the table names.
+    """
+    model, baselines = subject.model, subject.baselines
+    if not changes:
+        return {"set": baselines}
+    merged = baselines | {input_name(key): value for key, value in changes.items()}
+    # A value such as "1.5*theta" is written as the number that it came to.
+    merged |= {name: model.baseline[name] for name in baselines if name in model.independent}
+    rebuilt = changed(subject.unchanged_model, field := given(merged, "set"))
+    if not field.problems and all(
+        rebuilt.inputs[name].formula is entry.formula for name, entry in model.inputs.items()
+    ):
+        return {"set": merged}
+    return {"parameter_table": {"baselines": baselines}}
 
 
 def plain_data(field: Field) -> Any:

@@ -26,6 +26,7 @@ from uq.model.model import Model
 from uq.model.reader import model_of_inputs
 from uq.simulation.function import ModelFunction
 from uq.study.settings.inputs import check_bounds, elements_matching
+from uq.study.settings.overlaps import Origin
 from uq.study.settings.problem import is_problem, read_problem
 from uq.study.settings.units import described_scales, in_model_units
 from uq.study.settings.vary import Variation, read_variation
@@ -34,6 +35,8 @@ from uq.study.settings.vary import Variation, read_variation
 @dataclass(frozen=True)
 class Subject:
     model: Model
+    unchanged_model: Model
+    """The model before the parameter table and [set] changed its baseline."""
     function: ModelFunction | None
     """The Python function that is the model, if it is one."""
     variation: Variation
@@ -58,6 +61,7 @@ class _Ranges:
     """What the parameter table, the SALib problem and [vary] say of each input, still unchecked."""
 
     entries: dict[str, Field] = field(default_factory=dict)
+    origins: dict[str, Origin] = field(default_factory=dict)
     groups: dict[str, str] = field(default_factory=dict)
     baselines: dict[str, Field] = field(default_factory=dict)
     readings: dict[str, str] = field(default_factory=dict)
@@ -93,21 +97,23 @@ def read_subject(root: Field, fields: Mapping[str, Field], needs_model: bool) ->
     baselines: dict[str, float] = {}
     if model is None:
         model = _described(_model_of_ranges(function, ranges, fields.get("set")), ranges)
-        variation = read_variation(model, ranges.entries, fixed)
-        model = _with_medians(model, variation)
+        variation = read_variation(model, ranges.entries, ranges.origins, fixed)
+        model = unchanged = _with_medians(model, variation)
     else:
-        model = _described(model, ranges)
+        model = unchanged = _described(model, ranges)
         if baselines := _checked_baselines(model, ranges.baselines):
             model = changed(model, _placed(baselines, Place("parameter_table"), root))
         if "set" in fields:
             model = changed(model, fields["set"])
-        variation = read_variation(model, ranges.entries, fixed)
+        variation = read_variation(model, ranges.entries, ranges.origins, fixed)
 
     groups = _grouped(model, ranges, variation)
     notes, warnings = [*model.file_notes, *ranges.notes], [*model.file_warnings, *ranges.warnings]
     if (start_date or model.start_date) and not Calendar(model.time_unit).unit:
         notes.append("start_date has no effect without a time_unit such as day, week or year.")
-    return Subject(model, function, variation, groups, baselines, ranges.readings, notes, warnings)
+    return Subject(
+        model, unchanged, function, variation, groups, baselines, ranges.readings, notes, warnings
+    )
 
 
 def _with_medians(model: Model, variation: Variation) -> Model:
@@ -121,13 +127,24 @@ def _with_medians(model: Model, variation: Variation) -> Model:
 
 
 def _grouped(model: Model, ranges: _Ranges, variation: Variation) -> dict[str, str]:
-    """The group of each varied input. A row such as c[*] gives its group to every element."""
+    """The group of each varied input.
+
+    A row such as c[*] gives its group to every element that no narrower row puts in another.
+    """
     groups = {name: group for name, group in ranges.groups.items() if name in variation.inputs}
+    row_sizes = dict.fromkeys(groups, 1)
     for key, entry in ranges.entries.items():
         if key in ranges.groups and key not in groups and split_element(key)[0] in model.arrays:
             with contextlib.suppress(InputError):  # Reading the ranges has reported it.
-                elements = filter(variation.inputs.get, elements_matching(model, key, entry.place))
-                groups = dict.fromkeys(elements, ranges.groups[key]) | groups
+                elements = elements_matching(model, key, entry.place)
+                taken = [
+                    name
+                    for name in elements
+                    if name in variation.inputs and len(elements) < row_sizes.get(name, math.inf)
+                ]
+                in_group = dict.fromkeys(taken, ranges.groups[key])
+                groups = in_group | groups | in_group
+                row_sizes |= dict.fromkeys(taken, len(elements))
     return groups
 
 
@@ -173,6 +190,9 @@ def _placed(value: object, place: Place, beside: Field) -> Field:
 
 
 def _add_table(entry: Field, ranges: _Ranges, model: Model | None) -> None:
+    if entry.is_table and entry.entries().keys() == {"baselines"}:  # As a manifest may give it.
+        ranges.baselines = entry.entries()["baselines"].entries(input_name)
+        return
     file = TableFile.named_by({"file": entry}, (*KEYS, "limits"))
     ranges.notes, ranges.warnings = file.notes, file.warnings
     rows = read_parameter_table(file, described_scales(model) if model else {})
@@ -183,6 +203,7 @@ def _add_table(entry: Field, ranges: _Ranges, model: Model | None) -> None:
             ranges.baselines[row.name] = _placed(row.baseline, row.place, entry)
         if row.range is not None:
             ranges.entries[row.name] = _placed(row.range, row.place, entry)
+            ranges.origins[row.name] = Origin.TABLE
         if row.group:
             ranges.groups[row.name] = row.group
 
@@ -197,14 +218,15 @@ def _add_ranges(
     else:
         entries = section.entries(spelling)
     ranges.entries |= entries
+    ranges.origins |= dict.fromkeys(entries, Origin.PROBLEM if must_be_problem else Origin.VARY)
 
 
 def _checked_baselines(model: Model, entries: Mapping[str, Field]) -> dict[str, float]:
     """The table's baseline values. They are checked one by one, so that an error names its row."""
-    found = {}
+    values = {}
     for name, entry in entries.items():
         with entry.problems.gather():
             for element in elements_matching(model, name, entry.place):
                 check_bounds(model, element, entry.number(), entry.number(), entry)
-            found[name] = entry.number()
-    return found
+            values[name] = entry.number()
+    return values
