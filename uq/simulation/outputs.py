@@ -14,9 +14,9 @@ import numpy as np
 
 from uq.errors import Place, Problems, listing
 from uq.expr.evaluator import Value, compute
-from uq.expr.graph import NAN, TIME, ZERO, Expr, labels, make, ordered, substitute
+from uq.expr.graph import NAN, TIME, ZERO, Expr, labels, make, number, ordered, substitute
 from uq.formats.language.document import Field
-from uq.formats.language.syntax import Call, Name
+from uq.formats.language.syntax import Call, ListOf, Name, Node
 from uq.model.model import Model
 from uq.model.r0.baseline import TIME_REMEDY
 from uq.model.r0.cycle import check_period
@@ -28,16 +28,21 @@ from uq.simulation.reductions import (
     BASELINE,
     GRIDS,
     HIGHEST,
+    LISTED,
     PERIODIC,
-    REDUCTIONS,
     SOLVED,
     STEADY,
     T_END,
     grids_of,
+    last_listed_time,
+    listed_times,
+    needs_t_end,
     outermost,
     reduction,
+    rounded,
     uses,
 )
+from uq.simulation.settings import MAX_T_END
 
 RESERVED = ("draw", "scenario", "status", "dummy")
 """The names of columns that the tables of runs already have."""
@@ -77,7 +82,11 @@ _FUNCTIONS = {
     "total": _Function(lambda x, a, b: reduction("total", x, a, b)),
     "mean": _Function(lambda x, a, b: reduction("total", x, a, b) / (b - a)),
     "first_time": _Function(lambda x: reduction("first_time", x), "first_time(test)", ((0, ()),)),
-    "series": _Function(lambda x, n: reduction("series", x, n), "series(x, points)", ((1, ()),)),
+    "series": _Function(
+        lambda x, times: reduction("series", x, times),
+        "series(x, points) or series(x, [1, 2, 5])",
+        ((1, ()),),
+    ),
     "totals": _Function(lambda x, w: reduction("totals", x, w), "totals(x, width)", ((1, ()),)),
 }
 OF_A_RUN = frozenset(_FUNCTIONS)
@@ -113,7 +122,7 @@ class OutputScope(Scope):
             remedy += "mean(...) or series(..., points)."
             if "R0" in self.names_used:
                 remedy += " The computed R0 is ngm_R0."
-        elif self.t_end is None and uses(value, {*REDUCTIONS, T_END.op}):
+        elif self.t_end is None and needs_t_end(value):
             cause = "this output needs t_end, the time at which a run ends"
             remedy = "Give it, as t_end = 50. In a study file it goes above the first [section]."
         elif grids and scalar:
@@ -139,7 +148,7 @@ class OutputScope(Scope):
     def call(self, node: Call) -> Expr:
         name, operands = node.function.name, node.operands
         if name in _FUNCTIONS:
-            return self._of_run(node, _FUNCTIONS[name], list(map(self.lower, operands)))
+            return self._of_run(node, _FUNCTIONS[name], self._arguments(node))
         if name in ("max", "min") and len(operands) == 1:
             if over_axes := self.aggregate(node):
                 return over_axes
@@ -153,6 +162,57 @@ class OutputScope(Scope):
         if (x := self.lower(operands[0])) is NAN:
             return NAN
         return self._in_baseline(node, x) if name == BASELINE else self._periodic_r0(node, x)
+
+    def _arguments(self, node: Call) -> list[Expr]:
+        """Those of a function of a run. Only `series` takes a list."""
+        if node.function.name != "series" or len(node.operands) != 2:
+            return list(map(self.lower, node.operands))
+        x, times = node.operands
+        if isinstance(times, ListOf):
+            return [self.lower(x), self._listed_times(times)]
+        # Read as a group, the bracket in 7*[5] would give 35 points.
+        if any(isinstance(part, ListOf) for part in times.walk()):
+            cause, remedy = "a list of times takes no arithmetic", "Put it inside, as [7*1, 7*2]."
+            return [self.lower(x), self.fault(times, cause, remedy)]
+        return [self.lower(x), self.lower(times)]
+
+    def _listed_times(self, node: ListOf) -> Expr:
+        if not 1 <= len(node.operands) <= MAX_TIMES:
+            cause = f"series() takes from 1 to {MAX_TIMES:,} times"
+            return self.fault(node, cause, "Write series(I, [1, 2, 5]).")
+        times: list[float] = []
+        for operand in node.operands:
+            if (time := self._listed_time(operand, times[-1] if times else -1)) is None:
+                return NAN
+            times.append(time)
+        return listed_times(times)
+
+    def _listed_time(self, node: Node, before: float) -> float | None:
+        """One time of a list, unless it is at fault. `before` is the time that it follows."""
+        faults, value = self.faults, self.lower(node)
+        if self.faults > faults:
+            return None
+        if self.t_end:
+            value = substitute(value, {T_END: number(self.t_end)})
+        end = self.t_end or MAX_T_END
+        time = rounded(value.value) if value.op == "number" else np.nan
+        if np.isnan(time):
+            cause = "a time of series() must be a number, or arithmetic on numbers"
+            remedy = "For a time that depends on parameters, use at(x, time)."
+        elif not 0 <= time <= rounded(end):
+            cause = f"time {time:.15g} lies outside the run, "
+            cause += f"from 0 to t_end = {end:.15g}" if self.t_end else "which starts at 0"
+            remedy = "Change this time, or t_end." if time > 0 and self.t_end else "Leave it out."
+        elif time == rounded(before):
+            cause = f"time {time:.15g} is given twice, to 15 digits"
+            remedy = "Give each time once, since it names a column."
+        elif time < before:
+            cause = f"the times must ascend, but {time:.15g} follows {before:.15g}"
+            remedy = "Sort them, and any observations that go with them."
+        else:
+            return min(time, end)
+        self.fault(node, cause, remedy)
+        return None
 
     def _in_baseline(self, node: Call, x: Expr) -> Expr:
         if x.varies:
@@ -191,10 +251,10 @@ class OutputScope(Scope):
         if any(time.varies for time in times):
             return self.fault(node, "a time cannot depend on states or t", "Use parameters.")
         needs_run = x.has_state or function.spans_time
-        if self.t_end and name != STEADY and needs_run:
-            check_span(self.model, 0, self.t_end, node.place)
+        if (end := self.t_end or last_listed_time(times)) and name != STEADY and needs_run:
+            check_span(self.model, 0, end, node.place)
         if name in GRIDS:
-            is_valid = self._check_grid(node, times[0])
+            is_valid = times[0].op == LISTED or self._check_grid(node, times[0])
         else:
             is_valid = not needs_run or self._check_times(node, times)
         return function.build(x, *times, *defaults[len(times)]) if is_valid else NAN
@@ -212,7 +272,7 @@ class OutputScope(Scope):
         value, t_end = size.value if size.op == "number" else np.nan, self.t_end or np.nan
         if node.function.name == "series":
             is_valid = 2 <= value <= MAX_TIMES and value.is_integer()
-            remedy = f"Give a whole number of points from 2 to {MAX_TIMES:,}."
+            remedy = f"Give a whole number of points from 2 to {MAX_TIMES:,}, or a list of times."
         else:
             is_valid = value > 0 and not (value > t_end or t_end / value > MAX_TIMES)
             remedy = f"Give a plain number as the width, so that 1 to {MAX_TIMES:,} fit in t_end."

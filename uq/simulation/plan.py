@@ -8,7 +8,7 @@ from uq.kernel.system import Tolerances
 from uq.model.model import Model
 from uq.simulation.cases import Changes
 from uq.simulation.function import ModelFunction
-from uq.simulation.reductions import BASELINE, column_names, times_of
+from uq.simulation.reductions import BASELINE, column_names, last_listed_time, times_of
 from uq.simulation.start import Start
 
 
@@ -19,12 +19,18 @@ class SimulationPlan:
     model: Model
     outputs: Mapping[str, Expr]
     t_end: float | None = None
+    """The end of the runs. If none is given, it is the last time that a series lists."""
     tolerances: Tolerances = field(default_factory=Tolerances)
     scenarios: Mapping[str, Changes] = field(default_factory=dict)
     """The scenarios besides the baseline."""
     start: Start | None = None
     function: ModelFunction | None = None
     """A Python function in place of equations. With no `outputs`, its columns are the outputs."""
+
+    def __post_init__(self) -> None:
+        # A given t_end is never earlier than a listed time, but one from other outputs can be.
+        if (last := last_listed_time(self.outputs.values())) > (self.t_end or 0):
+            object.__setattr__(self, "t_end", last)
 
     @property
     def scenario_names(self) -> list[str]:

@@ -6,6 +6,7 @@
     peak, peak_time          x, start, end  the maximum of x in the window, and its time
     first_time               test           the first time at which the test holds
     series                   x, points      x at equally spaced times
+    series                   x, times       x at the times that a leaf of the kind LISTED holds
     totals                   x, width       the integral of x over each interval of that width
     steady                   x              x at the equilibrium that the run settles on
     highest                  x              the maximum of series or totals over their times
@@ -16,6 +17,8 @@
 The values of series and totals have the shape (times, draws). The others have one for each draw.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from uq.expr.calculus import magnitude
@@ -25,6 +28,7 @@ from uq.kernel.system import Tally
 
 T_END = make("t_end")
 BASELINE, HIGHEST, PERIODIC, STEADY = "baseline", "highest", "periodic", "steady"
+LISTED = "listed_times"
 MARKED = frozenset({"at", "total", "peak", "peak_time"})
 """The nodes whose times are marks, on which a step of the solver must end."""
 GRIDS = frozenset({"series", "totals"})
@@ -50,21 +54,50 @@ def outermost(expression: Expr, ops: frozenset[str] | set[str]) -> list[Expr]:
     return [node for node in ordered([expression], found) if node in found]
 
 
+def rounded(time: float) -> float:
+    """So that a table says 0.3, and can be searched for it, and not 0.30000000000000004."""
+    return float(f"{time:.15g}") + 0.0
+
+
+def listed_times(times: Iterable[float]) -> Expr:
+    """The leaf that gives a series these times."""
+    return make(LISTED, label=" ".join(map(repr, times)))
+
+
+def _times_in(leaf: Expr) -> Array:
+    return np.array(leaf.label.split(), dtype=float)
+
+
+def last_listed_time(expressions: Iterable[Expr]) -> float:
+    """The latest time that any series lists, or 0."""
+    leaves = (node for node in ordered(expressions) if node.op == LISTED)
+    return max((float(_times_in(leaf)[-1]) for leaf in leaves), default=0.0)
+
+
+def needs_t_end(expression: Expr) -> bool:
+    """Whether the expression uses a run whose length its own listed times do not give."""
+    return any(
+        node is T_END or (node.op in REDUCTIONS and not last_listed_time(node.args[1:]))
+        for node in ordered([expression])
+    )
+
+
 def grid_of(node: Expr, t_end: float) -> Array:
     """The times of a series, or the ends of the intervals of totals."""
+    if node.args[1].op == LISTED:
+        return _times_in(node.args[1])
     size = node.args[1].value
     if node.op == "series":
         times = np.arange(size) * t_end / (size - 1)
     else:
         times = size * np.arange(1, Tally(node.args[0], size).count(t_end) + 1, dtype=np.float64)
-    # Rounded so that a table says 0.3, and can be searched for it, not 0.30000000000000004.
-    return np.minimum([float(f"{time:.15g}") for time in times], t_end)
+    return np.minimum(list(map(rounded, times)), t_end)
 
 
 def grids_of(expression: Expr, t_end: float | None) -> list[Array]:
     """The times of each part of the expression that still has its axis of time."""
-    nodes = outermost(expression, GRIDS | {HIGHEST})
-    return [grid_of(node, t_end) for node in nodes if node.op in GRIDS and t_end]
+    nodes = [node for node in outermost(expression, GRIDS | {HIGHEST}) if node.op in GRIDS]
+    return [grid_of(node, t_end or np.nan) for node in nodes if t_end or node.args[1].op == LISTED]
 
 
 def times_of(expression: Expr, t_end: float | None) -> Array | None:

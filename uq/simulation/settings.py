@@ -7,12 +7,12 @@ from uq.formats.language.document import Field
 from uq.kernel.system import SOLVERS, Tolerances
 
 MIN_RTOL = 1e-14
-_TIME_RANGE = (1e-100, 1e100)
+MIN_T_END, MAX_T_END = 1e-100, 1e100
 
 
 def read_t_end(field: Field) -> float:
     t_end = field.number()
-    if not _TIME_RANGE[0] <= t_end <= _TIME_RANGE[1]:
+    if not MIN_T_END <= t_end <= MAX_T_END:
         raise field.error("t_end must be above 0, and at most 1e100", "Runs start at t = 0.")
     return t_end
 

@@ -12,6 +12,7 @@ from uq.output.figures.style import (
     GREY,
     PALETTE,
     axes_or_new,
+    dots_at,
     footnote,
     journal_style,
     line_styles,
@@ -68,7 +69,7 @@ def plot_over_time(
     values = _by_time(rows, index)
     order = [name for name in _strongest_first(values) if name != "dummy"]
     names = order[: top or min(current().top, len(PALETTE))]
-    band = None
+    band, dots = None, dots_at(values.index)
     if "ci_low" in rows:
         band = _by_time(rows, "ci_low"), _by_time(rows, "ci_high")
     elif f"{index}_conf" in rows:
@@ -76,12 +77,12 @@ def plot_over_time(
     with journal_style():
         ax = axes_or_new(ax, (5.4 + label_width(names), 3.3))
         for name, style in zip(names, line_styles(len(names)), strict=True):
-            ax.plot(values[name], label=symbol(str(name)), **style)
+            ax.plot(values[name], label=symbol(str(name)), **style, **dots)
             if band:
                 low, high = (edge[name] for edge in band)
                 ax.fill_between(values.index, low, high, color=style["color"], alpha=0.15, lw=0)
         if others := [name for name in values if name not in names]:
-            lines = ax.plot(values[others], color=GREY, linewidth=0.6, zorder=1)
+            lines = ax.plot(values[others], color=GREY, linewidth=0.6, zorder=1, **dots)
             lines[0].set_label("dummy" if others == ["dummy"] else f"{len(others)} others")
         ax.axhline(0, color="black", linewidth=0.6)
         ax.set(xlabel="Time", ylabel=index_label(index, rows))
@@ -97,8 +98,9 @@ def draw_heat_map(table: pd.DataFrame, index: str) -> Axes:
     values = _by_time(table, index)
     names = _strongest_first(values)[: current().top]
     cells, times, is_signed = values[names].to_numpy().T, values.index.to_numpy(), index == "prcc"
-    half = (times[1] - times[0]) / 2 if len(times) > 1 else 0.5
-    edges = np.append(times - half, times[-1] + half)
+    # A cell reaches half-way to the next time on each side. The times may be uneven.
+    halves = np.diff(times) / 2 if len(times) > 1 else [0.5]
+    edges = np.hstack([times[0] - halves[0], (times[:-1] + times[1:]) / 2, times[-1] + halves[-1]])
     with journal_style():
         ax = axes_or_new(None, (5.4 + label_width(names), 1.3 + 0.2 * max(len(names), 6)))
         colours = sns.color_palette("RdBu_r" if is_signed else "rocket_r", as_cmap=True)

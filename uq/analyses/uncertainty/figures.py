@@ -10,6 +10,7 @@ from uq.output.figures.labels import digits, label_width, plain, symbol
 from uq.output.figures.style import (
     BLUE,
     axes_or_new,
+    dots_at,
     footnote,
     journal_style,
     line_styles,
@@ -69,6 +70,9 @@ def plot_fan(uncertainty: pd.DataFrame, output: str | None = None, ax: Axes | No
             for low, high in (("q025", "q975"), ("q25", "q75")):
                 shade = 0.2 if len(groups) < 3 else 0.1
                 ax.fill_between(rows["time"], rows[low], rows[high], fc=style["color"], alpha=shade)
+                if len(rows) == 1:  # A band at one time has no width.
+                    ax.vlines(rows["time"], rows[low], rows[high], style["color"], lw=8, alpha=0.25)
+            style |= dots_at(rows["time"])
             ax.plot(rows["time"], rows["median"], label=plain(str(scenario), 30), **style)
         name_y_axis(ax, str(output))
         ax.set_xlabel("Time")

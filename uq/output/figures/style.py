@@ -6,10 +6,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from uq.errors import listing, refuse, suggest
 from uq.output.figures.appearance import current, is_for_folder
@@ -19,6 +21,7 @@ from uq.output.figures.labels import readable, symbol, wrapped
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
 PALETTE = (BLUE, "#D55E00", "#009E73", "#CC79A7", "#000000", ORANGE)
+_MOST_DOTS = 30
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 
 
@@ -65,6 +68,14 @@ def line_styles(count: int) -> list[dict[str, Any]]:
     colours = PALETTE if count <= len(PALETTE) else sns.color_palette("viridis", count)
     pairs = zip(colours[:count], itertools.cycle(_DASHES))
     return [{"color": colour, "linestyle": dashes} for colour, dashes in pairs]
+
+
+def dots_at(times: ArrayLike) -> dict[str, Any]:
+    """The style that marks a line's points, if it has only one, or a few at uneven times."""
+    gaps = np.diff(np.asarray(times, dtype=float))
+    if len(gaps) and (len(gaps) >= _MOST_DOTS or np.allclose(gaps, gaps[0], atol=0)):
+        return {}
+    return {"marker": "o", "markersize": 3, "clip_on": False}
 
 
 def thin_ticks(ax: Axes) -> None:
