@@ -7,7 +7,7 @@ from typing import Any
 
 from uq.analyses.registry import ANALYSES
 from uq.api.results import Results, as_results
-from uq.errors import warn
+from uq.errors import Place, refuse, warn
 from uq.files import user_path
 from uq.formats.language.document import given
 from uq.output.folder import MANIFEST, read_head
@@ -21,6 +21,11 @@ def load_study(study: StudyLike) -> Study:
     """From a file or a dict. A result folder's manifest serves as its study."""
     path = user_path(study if isinstance(study, str | os.PathLike) else "")
     if path.name == MANIFEST and (manifest := read_head(path.parent)):
+        if isinstance(manifest.study.get("model"), str):
+            cause = (
+                "this study's model is code that the manifest does not hold, so it cannot run alone"
+            )
+            raise refuse(Place(str(study)), cause, "Run the script that made it again.")
         return read_study(given(manifest.study, str(study)), ANALYSES)
     return read_study(study_document(study), ANALYSES)
 

@@ -7,6 +7,7 @@ node. They are expressions in the same graph, and share their parts with the ori
 import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
+from uq.expr.external import finite_difference
 from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, ordered, total
 from uq.expr.operations import JUMPS, OPERATIONS
 from uq.expr.overflow import without_overflow
@@ -53,7 +54,7 @@ _DERIVATIVES: dict[str, Callable[[Expr, Expr], Expr]] = {
 # The kernel adds these tests, and the conditional `pick`, to the operations of the language.
 _KERNEL_TESTS = {"less", "at_most", "is_nan", "both", "either", "unless"}
 _PIECEWISE_CONSTANT = JUMPS | _KERNEL_TESTS | {"entry", "log_scale"}
-_DIFFERENTIABLE = {*OPERATIONS, *_DERIVATIVES, *_PIECEWISE_CONSTANT, "pick"}
+_DIFFERENTIABLE = {*OPERATIONS, *_DERIVATIVES, *_PIECEWISE_CONSTANT, "pick"} - {"bind"}
 # These functions are undefined for some real arguments.
 _PARTIAL_FUNCTIONS = frozenset({"sqrt", "pow", "log", "log10", "log1p", "asin", "acos"})
 
@@ -96,8 +97,15 @@ def gradients(
     for node in ordered(roots, seeds):
         if node in seeds:
             partials[node] = seeds[node]
-        elif not node.args or node.op in _PIECEWISE_CONSTANT:
+        elif (
+            not node.args
+            or node.op in _PIECEWISE_CONSTANT
+            or node.op == "call"
+            or (node.op == "bind" and not any(partials[arg] for arg in node.args))
+        ):
             partials[node] = {}
+        elif node.op == "result":
+            partials[node] = _partials_of_result(node, partials)
         elif node.op in _DIFFERENTIABLE:
             partials[node] = _partials(node, [partials[arg] for arg in node.args])
         else:
@@ -116,6 +124,15 @@ def _partials(node: Expr, inner: list[dict[int, Expr]]) -> dict[int, Expr]:
         found[index] = _chain_rule(node, [of_arg.get(index, ZERO) for of_arg in inner])
         if found[index] is ZERO:
             del found[index]
+    return found
+
+
+def _partials_of_result(node: Expr, partials: Mapping[Expr, dict[int, Expr]]) -> dict[int, Expr]:
+    """Those of one value of an external function, by the chain rule through its call."""
+    found: dict[int, Expr] = {}
+    for position, arg in enumerate(node.args[0].args):
+        for index, inner in partials[arg].items():
+            found[index] = found.get(index, ZERO) + finite_difference(node, position) * inner
     return found
 
 
@@ -141,7 +158,15 @@ def rates_of_change(roots: Sequence[Expr], rates: Mapping[Expr, Expr]) -> list[E
         if node in found:
             continue
         inner = [found[arg] for arg in node.args]
-        if node.closed or node.op in _PIECEWISE_CONSTANT or all(rate is ZERO for rate in inner):
+        if node.op == "result":
+            moving = [(i, x) for i, x in enumerate(node.args[0].args) if found[x] is not ZERO]
+            found[node] = total(finite_difference(node, i) * found[x] for i, x in moving)
+        elif (
+            node.op == "call"
+            or node.closed
+            or node.op in _PIECEWISE_CONSTANT
+            or all(rate is ZERO for rate in inner)
+        ):
             found[node] = ZERO
         else:
             found[node] = _chain_rule(node, inner)
@@ -160,6 +185,8 @@ def _chain_rule(node: Expr, inner: list[Expr]) -> Expr:
             return (da - node * db) / b
         case "pow":
             return b * apply("pow", a, b - 1) * da + node * apply("log", a) * db
+        case "confine":
+            return da  # The bounds only keep rounding from crossing a stop.
         case "if" | "pick":
             return apply(node.op, a, inner[1], db)
         case "abs" | "min" | "max":
@@ -227,10 +254,11 @@ def magnitude(root: Expr) -> Expr:
 
 def term_sizes(roots: Sequence[Expr]) -> list[Expr]:
     """The magnitude of each root, in a form in which that of a Hill term does not overflow."""
-    return _magnitudes(without_overflow(roots))
+    return _magnitudes(without_overflow(roots), opens_calls=True)
 
 
-def _magnitudes(roots: Sequence[Expr]) -> list[Expr]:
+def _magnitudes(roots: Sequence[Expr], opens_calls: bool = False) -> list[Expr]:
+    """The terms of an external function are hidden. `opens_calls` takes them for x*df/dx."""
     sizes: dict[Expr, Expr] = {}
     for node in ordered(roots):
         inner = [sizes[arg] for arg in node.args]
@@ -244,6 +272,9 @@ def _magnitudes(roots: Sequence[Expr]) -> list[Expr]:
             sizes[node] = apply("if", node.args[0], inner[1], inner[2])
         elif node.varies and node.op == "abs":
             sizes[node] = inner[0]
+        elif opens_calls and node.op == "result":
+            states = [(i, x) for i, x in enumerate(node.args[0].args) if x.has_state]
+            sizes[node] = abs(node) + total(abs(x * finite_difference(node, i)) for i, x in states)
         else:
             sizes[node] = node if node.op == "table" else abs(node)
     return [sizes[root] for root in roots]

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from uq.expr.graph import Expr, ordered
+from uq.expr.graph import EXTERNAL, Expr, ordered
 from uq.expr.lookup import numbers_of
 from uq.expr.operations import OPERATIONS, Array
 from uq.expr.overflow import without_overflow
@@ -105,6 +105,8 @@ class Function:
                 self._initial[register] = np.float64(node.value)
             elif node.op == "table":
                 self._initial[register] = numbers_of(node)
+            elif node.op == "function":
+                self._initial[register] = EXTERNAL[node.label]
             else:
                 self.inputs[node] = register
         self._steps.reverse()

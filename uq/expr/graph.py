@@ -9,6 +9,7 @@ import hashlib
 import threading
 import weakref
 from collections.abc import Callable, Container, Iterable, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -51,8 +52,10 @@ class Expr:
             self.has_state |= arg.has_state
             self.has_time |= arg.has_time
 
-    def __reduce__(self) -> tuple[Callable[["Encoded"], "Expr"], tuple["Encoded"]]:
-        return _decode_one, (encode([self]),)
+    def __reduce__(self) -> tuple[Callable[..., "Expr"], tuple[Any, ...]]:
+        encoded = encode([self])
+        functions = [EXTERNAL[label] for op, label, _, _ in encoded[0] if op == "function"]
+        return _decode_one, (encoded, *functions)
 
     @property
     def varies(self) -> bool:
@@ -107,6 +110,9 @@ _HIGHEST_ORDINARY_POWER = 4
 Operand = Expr | float
 Encoded = tuple[list[tuple[str, str, bool, list[int]]], list[int]]
 """Each node's operation, label, closedness and arguments; and the roots. JSON can hold it."""
+
+EXTERNAL: dict[str, Any] = {}
+"""The `ExternalFunction` that each leaf of the kind "function" stands for, by its label."""
 
 _INTERNED: weakref.WeakValueDictionary[tuple[object, ...], Expr] = weakref.WeakValueDictionary()
 _LOCK = threading.RLock()
@@ -258,7 +264,9 @@ def decode(encoded: Encoded) -> list[Expr]:
     return [nodes[i] for i in roots]
 
 
-def _decode_one(encoded: Encoded) -> Expr:
+def _decode_one(encoded: Encoded, *functions: Any) -> Expr:
+    for function in functions:
+        EXTERNAL.setdefault(function.key, function)
     return decode(encoded)[0]
 
 

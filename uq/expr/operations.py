@@ -4,7 +4,9 @@ Truth is 1 or 0. A NaN passes through comparisons, conditions, min and max, so t
 value can never choose a branch in silence.
 """
 
-from collections.abc import Callable
+import ctypes
+import math
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +44,46 @@ def _lgamma(x: Array) -> Array:
     return np.where(np.isinf(x), np.inf, gammaln(x))
 
 
+def _limited_mean(a: Array, b: Array) -> Array:
+    """The mean of two one-sided differences if they agree, and otherwise the smaller one.
+
+    Like a slope limiter, this keeps a jump or an undefined value on one side out of a derivative.
+    """
+    smaller = np.where((np.abs(a) < np.abs(b)) | np.isnan(b), a, b)
+    return np.where(np.abs(a - b) <= np.abs(smaller), 0.5 * (a + b), smaller)
+
+
+def _bind(function: Any, *parameters: Array) -> tuple[Any, Array]:
+    """A function with its parameters as one array (parameters, ...). See `uq.expr.external`."""
+    shapes = {np.shape(parameter) for parameter in parameters}
+    if len(shapes) < 2:
+        return function, np.array(parameters, dtype=float)
+    return function, _stacked(parameters, np.broadcast_shapes(*shapes))
+
+
+def _stacked(values: Sequence[Array], shape: tuple[int, ...]) -> Array:
+    rows = np.empty((len(values), *shape))
+    for i, value in enumerate(values):
+        rows[i] = value
+    return rows
+
+
+def _call(bound: tuple[Any, Array], *arguments: Array) -> Array:
+    """All of a bound function's values, as an array (values, ...)."""
+    function, parameters = bound
+    shape = np.broadcast_shapes(parameters.shape[1:], *set(map(np.shape, arguments)))
+    inputs, results = _stacked(arguments, shape), np.empty((function.size, *shape))
+    count, stride, step = math.prod(shape), 1, 0
+    if parameters.ndim > 1:
+        stride, step = count, 1
+        if parameters.shape[1:] != shape:
+            parameters = _stacked(list(parameters), shape)
+    pointer = ctypes.POINTER(ctypes.c_double)
+    pointers = [array.ctypes.data_as(pointer) for array in (inputs, results, parameters)]
+    function.native.ctypes(*pointers, stride, step, count)
+    return results
+
+
 EXTREME_LOGARITHM = 300
 """A number whose logarithm is no larger than this can still be squared."""
 FUNCTIONS = (
@@ -70,6 +112,11 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "piece": _piece,
     "entry": _entry,
     "log_scale": _log_scale,
+    "bind": _bind,
+    "call": _call,
+    "result": lambda values, index: values[int(index)],
+    "limited_mean": _limited_mean,
+    "confine": np.clip,
     "lgamma": _lgamma,
     **{name: getattr(np, name) for name in FUNCTIONS},
 }

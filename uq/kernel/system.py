@@ -84,6 +84,8 @@ class System:
     equations do not show them to be a group (see `passes.siphons`)."""
     compartments: tuple[Expr, ...] = ()
     """States that are to be reported if they go below zero."""
+    groups: tuple[tuple[Expr, ...], ...] = ()
+    """The group of each state, if the rates are an external function, whose form shows none."""
 
     @cached_property
     def switches(self) -> list[Expr]:

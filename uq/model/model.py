@@ -138,8 +138,8 @@ class Model(metaclass=_ShowsPublicNames):
 
     name: str
     place: Place
-    text: str
-    """The text of the file that it was read from, if there was one."""
+    text: str | None
+    """The text of the file that it was read from, if any. None if its rates are compiled code."""
     rates: Mapping[str, Expr]
     """The right-hand side of each state's equation, with the definitions substituted."""
     definitions: Mapping[str, Expr]

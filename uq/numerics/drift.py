@@ -43,12 +43,13 @@ _EXACT: dict[str, Callable[..., Decimal]] = {
 }
 
 
-def _in_decimals(op: str, *args: Any) -> Decimal:
+def _in_decimals(op: str, *args: Any) -> Any:
     """Apply an operation to Decimals, or to the floats and tables that the leaves hold."""
     if op in _EXACT:
         return _EXACT[op](*map(Decimal, args))
     floats = (np.float64(arg) if isinstance(arg, Decimal) else arg for arg in args)
-    return Decimal(float(OPERATIONS[op](*floats)))
+    value = OPERATIONS[op](*floats)
+    return value if op in ("bind", "call") else Decimal(float(value))
 
 
 _DECIMAL_OPERATIONS = {op: partial(_in_decimals, op) for op in OPERATIONS}

@@ -21,6 +21,8 @@ from uq.kernel.structure import Timetable, averaged, mean_outcome
 from uq.kernel.system import Jump, System, Tally, Tolerances, TooDense, Window
 from uq.model.model import Event, Model
 from uq.simulation.positivity import compartments, negative_warnings
+from uq.simulation.probing.groups import probed_groups
+from uq.simulation.probing.times import with_stops
 from uq.simulation.runs import no_warnings
 
 if TYPE_CHECKING:
@@ -52,6 +54,8 @@ def compile_system(model: Model, system: System) -> "Solver":
     if (size := sum(node.varies for node in nodes)) > MAX_OPERATIONS:
         cause = f"the equations take {size:,} operations, over the limit of {MAX_OPERATIONS:,}"
         raise refuse(model.place, cause, "Name repeated parts, or simplify the model.")
+    if model.text is None:
+        system = replace(system, groups=probed_groups(model, system.states))
     return solver_for(system)
 
 
@@ -78,6 +82,7 @@ class Dynamics:
     """A model's solver, which also records the given integrals, peaks and so on.
 
     The arguments are those of `System`. Their expressions must have been through `model.in_run`.
+    A model with no text also needs `t_end`, the end of its runs, to be probed for jumps.
     """
 
     def __init__(
@@ -88,6 +93,7 @@ class Dynamics:
         sampled: Sequence[Expr] = (),
         crossings: Sequence[Expr] = (),
         tallies: Sequence[Tally] = (),
+        t_end: float = np.nan,
     ) -> None:
         system = system_of(model)
         self.model, self.states, self.switches = model, system.states, system.switches
@@ -101,7 +107,7 @@ class Dynamics:
             crossings=tuple(crossings),
             tallies=tuple(tallies),
         )
-        self.solver = compile_system(model, recording)
+        self.solver = compile_system(model, with_stops(model, recording, t_end))
 
         initial_names = list(map(initial_name, model.rates))
         self._initial = list(map(input_symbol, [*initial_names, *model.event_parameters]))

@@ -81,6 +81,7 @@ class OutputEvaluator:
                 requests.sampled,
                 requests.crossings,
                 requests.tallies,
+                self.t_end,
             )
             self._readout = Readout(requests, dynamics, tolerances, staged)
         self._steady = _steady_outputs(model, staged)

@@ -55,7 +55,7 @@ class StartSolver:
         self._method: Dynamics | SteadyState
         if start.burn_in:
             states = model.states
-            self._method = Dynamics(before)
+            self._method = Dynamics(before, t_end=start.burn_in)
             self.footprint = 4 * len(states)
         else:
             left_out = counters(model)

@@ -33,8 +33,9 @@ def trace(
     if any(expression.has_state for expression in shown):
         system = system_of(model)
         sampled = [*system.states, *map(mean_outcome, range(len(system.switches)))]
-        dynamics, shown = Dynamics(model, sampled=sampled), averaged(shown, system.switches)
         t_end = float(times.max(initial=1e-100))
+        dynamics = Dynamics(model, sampled=sampled, t_end=t_end)
+        shown = averaged(shown, system.switches)
         solution, warning_counts = dynamics.solve(known, case.count, t_end, tolerances, times=times)
         runs = Runs.of_solution(values, solution, warning_counts)
         known = known | dict(zip(sampled, solution.samples, strict=True))

@@ -20,6 +20,7 @@ from uq.analyses.threshold.tables import (
 from uq.analyses.threshold.tabulate import analyse_threshold, in_baseline_scenario
 from uq.analyses.threshold.text import derivation_summary, r0_lines
 from uq.errors import listing, suggest
+from uq.expr.external import check_has_equations
 from uq.expr.graph import Expr
 from uq.formats.language.document import Field
 from uq.formats.language.names import ascii_name
@@ -68,6 +69,7 @@ class Threshold(Analysis[Spec]):
     def read(self, field: Field, shared: SharedSettings) -> Request[Spec]:
         keys, outputs = field.table(("set", "elasticities")), shared.outputs
         model, wanted = with_set(shared.model, keys), {}
+        check_has_equations(model.rates.values(), field.key_place, "the threshold analysis")
         for element in keys["elasticities"].elements() if "elasticities" in keys else []:
             name = ascii_name(element.string())
             if name not in outputs:

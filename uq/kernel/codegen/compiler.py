@@ -18,6 +18,7 @@ from numba.extending import intrinsic
 from uq.expr.graph import fingerprint, number
 from uq.kernel.codegen.cache import cached
 from uq.kernel.codegen.emit import MOST_UNROLLED, emit, instruction_count
+from uq.kernel.codegen.external import link
 from uq.kernel.codegen.processor import processor
 from uq.kernel.ir.program import IndexedLoop, Part, RowLoop, SubroutineCall
 from uq.kernel.methods.programs import KernelPrograms
@@ -91,6 +92,8 @@ def compile_programs(source: KernelPrograms) -> Kernel:
     lanes = count_lanes(source)
     key = f"{lanes}_{source.rows}_{_fingerprint(source.programs)[:32]}"
     if key not in _KERNELS:
+        for external in source.functions:
+            link(external)
         function = cached(key, lambda cache: compile_kernel(source, lanes, key, cache))
         _KERNELS.setdefault(
             key, Kernel(function, function.ctypes(None, layout.COUNT_ROWS, 0), lanes)

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from uq.expr.external import calls_in
 from uq.expr.graph import Expr, ordered
+from uq.kernel.codegen.external import BoundFunction
 from uq.kernel.codegen.instructions import LIBRARY, constant_array, evaluate
 from uq.kernel.codegen.processor import processor
 from uq.kernel.codegen.reroll import reroll
@@ -129,7 +131,8 @@ class _Module:
 
     def program(self, body: "_Body", program: Program, limit: int) -> None:
         prelude = program.prelude
-        if instruction_count(program) > limit:
+        has_calls = calls_in([*program.stores.values(), *program.masks])
+        if instruction_count(program) > limit and not has_calls:
             loop, masks, rows = reroll(program, self.first_free)
             prelude, program = (*prelude, loop), Program(masks=masks)
             self.rows = max(self.rows, rows)
@@ -215,6 +218,8 @@ class _Body:
         builder = self.builder
 
         def read(node: Expr) -> Any:
+            if node.op == "bound":
+                return self.bound_function(node, program.one_lane, CHOSEN in read_here)
             index = int(node.label)
             if node.op == "common":
                 return self.load(INT64(index), "common_slot")
@@ -238,6 +243,19 @@ class _Body:
             bits = builder.zext(builder.bitcast(mask, self.packed), INT64)
             result = builder.or_(result, builder.shl(bits, INT64(i * layout.MASK_BITS)))
         builder.ret(result)
+
+    def bound_function(self, node: Expr, one_lane: bool, is_masked: bool) -> BoundFunction:
+        """A user's function is slow, and may not expect what an idle lane holds, so it skips it."""
+        key, first = node.label.split()
+        offset, time = INT64(int(first) * self.lanes), INT64(layout.NOW * self.lanes)
+        now = self.load(time, "lane_slot" if one_lane else "slot")
+        wanted = self.v.compare(now, "==", now)
+        if one_lane:
+            offset = self.builder.add(offset, self.argument)
+        elif is_masked:
+            wanted = self.builder.and_(wanted, self.evaluate([CHOSEN], self.values.get)[0])
+        parameters = self.builder.gep(self.work, [offset])
+        return BoundFunction(self.v, key, parameters, 0 if one_lane else 1, wanted)
 
     def row_loop(self, part: RowLoop) -> None:
         builder, roots = self.builder, list(part.stores.values())

@@ -17,7 +17,7 @@ from uq.expr.lookup import numbers_of
 from uq.expr.operations import EXTREME_LOGARITHM
 from uq.kernel.codegen import elementary
 from uq.kernel.codegen.processor import processor
-from uq.kernel.codegen.vectors import DOUBLE, Vectors
+from uq.kernel.codegen.vectors import DOUBLE, INT64, Vectors
 
 # Fusing a multiply with an add is allowed. The rest of fast-math would delete the NaN checks.
 _FLAGS = ("contract",)
@@ -90,6 +90,14 @@ def _operation(v: Vectors, node: Expr, *args: Any) -> Any:
             return _unless_nan(v, args[1:], _entry(v, *args))
         case "log_scale":
             return _log_scale(v, *args)
+        case "call":
+            return args[0].call(*args[1:])
+        case "result":
+            return builder.load(builder.gep(args[0], [INT64(int(node.args[1].value))]))
+        case "limited_mean":
+            return _limited_mean(v, *args)
+        case "confine":
+            return v.clamp(*args)
         case "is_nan":
             return builder.fcmp_unordered("uno", args[0], args[0])
         case "both":
@@ -117,6 +125,14 @@ def _log_scale(v: Vectors, a: Any, b: Any) -> Any:
         v.compare(size, ">", EXTREME_LOGARITHM), v.compare(size, "<", math.inf)
     )
     return v.where(extreme, larger, 0)
+
+
+def _limited_mean(v: Vectors, a: Any, b: Any) -> Any:
+    """See the same in `uq.expr.operations`."""
+    is_first = v.compare(v.intrinsic("fabs", a), "<", v.intrinsic("fabs", b))
+    smaller = v.where(v.builder.or_(is_first, v.builder.fcmp_unordered("uno", b, b)), a, b)
+    agree = v.compare(v.intrinsic("fabs", v.sub(a, b)), "<=", v.intrinsic("fabs", smaller))
+    return v.where(agree, v.mul(0.5, v.add(a, b)), smaller)
 
 
 def _integer_power(v: Vectors, base: Any, power: int) -> Any:

@@ -26,6 +26,8 @@ class Vectors:
         self.builder, self.lanes = builder, lanes
         self.reals, self.words = ir.VectorType(DOUBLE, lanes), ir.VectorType(INT64, lanes)
         self.mask = ir.VectorType(ir.IntType(1), lanes)
+        self.buffers: dict[int, Any] = {}
+        """Room on the stack that calls may share, by its number of vectors."""
 
     def real(self, value: Any) -> Any:
         if not isinstance(value, float | int):

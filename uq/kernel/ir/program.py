@@ -92,6 +92,11 @@ def common(index: int) -> Expr:
     return make("common", label=str(-1 - index))
 
 
+def bound_function(key: str, first: int) -> Expr:
+    """An external function whose parameters are in the rows from `first` on."""
+    return make("bound", label=f"{key} {first}")
+
+
 def slot(index: int, kind: str = "slot") -> Expr:
     """In a shape of an `IndexedLoop`, the operand at this index. `kind` is one of SLOTS."""
     return make(kind, label=str(index))

@@ -77,7 +77,7 @@ def state_errors(equations: Equations, step: Step) -> list[Estimates]:
             # As it leaves a surface, a state's rate is what rounding leaves of large terms.
             (terms,) = surfaces.on_low_sides([magnitude(surfaces.held_rates[state])])
             atol += ROUNDING * step.size * substitute(terms, equations.start)
-        if penalty is not ONE or equations.fast_terms or state in rooted:
+        if penalty is not ONE or equations.fast_terms or equations.functions or state in rooted:
             speed = abs(equations.dydt[state]) + abs(step.end_dydt[state])
             atol += TIME_RESOLUTION * work.NOW * speed
         tolerance = atol + work.RTOL * maximum(abs(step.start[state]), abs(step.end[state]))

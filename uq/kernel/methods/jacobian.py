@@ -40,7 +40,7 @@ def _shared_subexpressions(states: Sequence[Expr], rates: Sequence[Expr]) -> lis
             support = frozenset().union(*(supports[arg] for arg in node.args if arg.has_state))
             saving = (uses[node] - 1) * (len(support) - 1)
             is_worth_it = saving >= _LEAST_SAVING or len(support) > _MOST_SUPPORT
-            if is_worth_it and node.op not in MASK_OPS:
+            if is_worth_it and node.op not in {*MASK_OPS, "call", "result"}:
                 shared.append(node)
                 support = frozenset([node])
             supports[node] = support

@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass
 
 from uq.expr.calculus import is_linear_in_states
+from uq.expr.external import MAX_DIFFERENCED, calls_in
 from uq.expr.graph import TIME, ZERO, Expr, number, ordered, rewrite, substitute
 from uq.kernel import status
 from uq.kernel.ir import work
@@ -41,7 +42,7 @@ from uq.kernel.methods.stiffness import StiffnessDetector
 from uq.kernel.methods.tableau import Method, Tableau
 from uq.kernel.passes.equations import Equations
 from uq.kernel.runtime import layout
-from uq.kernel.system import System
+from uq.kernel.system import System, TooDense
 
 # The most operations in one stage of an explicit step that is written out in full.
 _MOST_UNROLLED_STAGE = 150
@@ -57,6 +58,8 @@ class KernelPrograms:
     """The parts of the system that depend on inputs alone, and the row of each."""
     dimensions: layout.Dimensions
     rows: int
+    functions: tuple[str, ...] = ()
+    """The keys of the external functions that the programs call."""
 
 
 def is_large(system: System) -> bool:
@@ -82,7 +85,10 @@ class _Builder:
         self.events = EventQueue(equations, self.locator)
         self.controller = PIController(method.order, equations.new_row())
         self.stiffness = None
-        if isinstance(method, Tableau):
+        has_jacobian = len(equations.y) <= MAX_DIFFERENCED or not calls_in(system.rates)
+        if not has_jacobian and not isinstance(method, Tableau):
+            raise TooDense
+        if has_jacobian and isinstance(method, Tableau):
             self.stiffness = StiffnessDetector(equations, method)
         self.step = self._step(method)
         # The dense output is stored only for the states that will be interpolated.
@@ -124,7 +130,9 @@ class _Builder:
             *(self.peak_search(peak.value) for peak in equations.peaks),
             *map(events.fire, range(len(equations.event_rows))),
         )
-        return KernelPrograms(programs, equations.constants, equations.dimensions, equations.rows)
+        return KernelPrograms(
+            programs, equations.constants, equations.dimensions, equations.rows, equations.functions
+        )
 
     def restart(self) -> Program:
         """At t = 0 and at each stop: set the time switches, dy/dt and the next stop."""

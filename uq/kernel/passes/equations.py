@@ -14,7 +14,7 @@ from uq.expr.graph import ONE, TIME, ZERO, Expr, apply, ordered, rewrite
 from uq.expr.operations import KINKS
 from uq.expr.overflow import without_overflow
 from uq.kernel.ir import work
-from uq.kernel.ir.program import Point, Stores, common, row
+from uq.kernel.ir.program import Point, Stores, bound_function, common, row
 from uq.kernel.passes.cancellation import keep_small_values
 from uq.kernel.passes.fast_terms import FastTerm, find_fast_terms
 from uq.kernel.passes.filippov import mean_outcome
@@ -83,6 +83,8 @@ class Equations:
     rates: Point
     constants: dict[Expr, Expr]
     """The row of each part that depends on inputs alone. NumPy works it out once for each draw."""
+    functions: tuple[str, ...]
+    """The keys of the external functions that the expressions call."""
     groups: dict[Expr, tuple[Expr, ...]]
     """For each state, the group whose size sets its absolute tolerance; () for none."""
     group_minima: dict[tuple[Expr, ...], Expr]
@@ -177,6 +179,8 @@ class Equations:
     def _find_groups(self, rates: list[Expr]) -> None:
         states = list(self.y)
         closed = self_sustaining_groups(states, rates)
+        if self.system.groups:
+            closed = [tuple(map(states.index, group)) for group in self.system.groups]
         but_for_imports = self_sustaining_groups(states, without_imports(rates))
         infected = tuple(states.index(state) for state in self.system.infected if state in self.y)
         groups = [a or b for a, b in zip(closed, but_for_imports, strict=True)]
@@ -190,15 +194,23 @@ class Equations:
 
     def _hoist_constants(self, roots: list[Expr], drawn: frozenset[Expr] | None) -> list[Expr]:
         """Replace the constant parts, and the states that have no rate, by their rows."""
-        constants = _constant_parts(roots)
+        parts = _constant_parts(roots)
+        # An external function reads its parameters where they are, in consecutive rows.
+        bound = [part for part in parts if part.op == "bind"]
+        functions = {node: bound_function(node.args[0].label, self.rows) for node in bound}
+        parameters = {p: self.new_row() for node in bound[:1] for p in node.args[1:]}
+        assert all(node.args[1:] == tuple(parameters) for node in bound)
+        self.functions = tuple(node.args[0].label for node in bound)
+        constants = [part for part in parts if part not in functions and part not in parameters]
         by_draw = set(constants if drawn is None else drawn)
         for node in ordered(constants):
             if any(arg in by_draw for arg in node.args):
                 by_draw.add(node)
         commons = map(common, itertools.count())
         self.constants = {c: self.new_row() if c in by_draw else next(commons) for c in constants}
+        self.constants |= parameters
         at_rest = {state: place for state, place in self.state_rows.items() if state not in self.y}
-        return rewrite(roots, self.constants | at_rest)
+        return rewrite(roots, self.constants | at_rest | functions)
 
     def _hold_time_switches(self, roots: list[Expr]) -> list[Expr]:
         roots, self._time_switches = hold_time_switches(roots, self.new_row)

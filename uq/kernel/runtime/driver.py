@@ -219,6 +219,7 @@ def drive(
                     _finish(work, progress, dims, out, lane)
                 if progress[DRAWS_BEGUN, 0] == len(draws):
                     progress[DRAW, lane] = IDLE
+                    work[NOW, lane] = np.nan  # By this an external function knows to skip it.
                     live &= ~(1 << lane)
                     continue
                 progress[DRAW, lane] = draws[progress[DRAWS_BEGUN, 0]]

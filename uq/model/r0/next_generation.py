@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from uq.errors import refuse
 from uq.expr.calculus import gradients
 from uq.expr.evaluator import Function, Values, cached_function, subset
+from uq.expr.external import check_has_equations
 from uq.expr.graph import (
     TIME,
     ZERO,
@@ -115,6 +116,7 @@ class NextGeneration:
     """
 
     def __init__(self, model: Epidemic) -> None:
+        check_has_equations(model.rates.values(), model.place, "R0")
         if not model.infected:
             raise refuse(
                 model.place,

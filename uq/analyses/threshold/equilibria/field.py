@@ -11,6 +11,7 @@ from uq.analyses.threshold.equilibria.solved import solved_curves
 from uq.errors import InputError, refuse
 from uq.expr.calculus import jacobian, term_sizes
 from uq.expr.evaluator import Function, compute_rows
+from uq.expr.external import check_has_equations
 from uq.expr.graph import (
     ZERO,
     Expr,
@@ -216,6 +217,7 @@ class VectorField:
 
 def check_has_equilibria(model: Model, parameter: str | None) -> None:
     """Refuse a model whose equilibria cannot be studied."""
+    check_has_equations(model.rates.values(), model.place, "equilibria and bifurcations")
     if not 0 < len(model.rates) <= MAX_STATES:
         cause = f"equilibria need from 1 to {MAX_STATES} states, not {len(model.rates)}"
         remedy = "Use the output steady(x) for a large model."
