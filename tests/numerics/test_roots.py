@@ -114,3 +114,14 @@ def test_a_certain_event_has_no_rate():
     with pytest.warns(uq.UqWarning):
         found = uq.evaluate(model("y' = -r*y", y=1, p=0.5, r=rate), draws, {"x": "r"})
     assert list(found["x"]) == pytest.approx([np.log(2), np.nan], nan_ok=True)
+
+
+def test_a_proportion_is_solved_in_two_evaluations():
+    points = []
+
+    def left(x):
+        points.append(x)
+        return 3 * x
+
+    assert roots(left, 12) == [4]
+    assert len(points) == 2

@@ -21,8 +21,8 @@ Mask = NDArray[np.bool_]
 
 RTOL = 4e-15
 """Two sides that differ by no more than this share are equal but for rounding."""
-# The relative change in x over which a residual is seen to grow.
-_NUDGE = 1e-5
+NUDGE = 1e-5
+"""The relative change in x over which a residual is seen to grow."""
 # The edges of a plateau are sought at these multiples of the guess.
 _MULTIPLES = [
     0.0,
@@ -38,7 +38,7 @@ def are_roots(sides: Sides, draws: Draws, x: Array, guess: Array) -> Mask:
     # Most roots are isolated, which the first evaluation shows.
     for direction in (1, -1):
         if len(doubtful):
-            step = _NUDGE * np.where(x == 0, scale, np.abs(x))
+            step = NUDGE * np.where(x == 0, scale, np.abs(x))
             gap, noise = _gap(sides, draws[doubtful], (x + direction * step)[doubtful])
             doubtful = doubtful[~(np.isfinite(gap) & (gap > 1000 * noise))]
     verdict = np.ones(len(x), bool)
@@ -68,7 +68,7 @@ def _on_true_plateau(sides: Sides, draws: Draws, x: Array, scale: Array) -> Mask
             continue
         edge = _edge(sides, draws[at], x[at], nearest[at])
         is_at_zero = np.abs(edge) < 1e-12 * scale[at]
-        step = direction * _NUDGE * np.where(is_at_zero, scale[at], np.abs(edge))
+        step = direction * NUDGE * np.where(is_at_zero, scale[at], np.abs(edge))
         gap, further = (_gap(sides, draws[at], point)[0] for point in (edge, edge + step))
         is_defined = np.isfinite(gap)
         edges[at] += is_defined

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
-from uq.numerics.plateaus import RTOL, Draws, Sides, are_roots
+from uq.numerics.plateaus import NUDGE, RTOL, Draws, Sides, are_roots
 
 __all__ = ["Draws", "bracketed_root", "find_roots"]
 
@@ -33,9 +33,7 @@ def find_roots(
     """
     with np.errstate(all="ignore"):
         guess = np.clip(guess, *bounds)
-        found = _confirmed(
-            sides, np.arange(len(guess)), _log_secant(sides, guess, bounds, power), guess
-        )
+        found = _log_secant(sides, guess, bounds, power)
         for sign in (1, -1) if any_sign else (1,):
             if len(draws := np.flatnonzero(np.isnan(found) & ~np.isnan(guess))):
                 centre = sign * np.where(guess[draws] == 0, 1, guess[draws])
@@ -52,7 +50,8 @@ def find_roots(
 def _confirmed(sides: Sides, draws: Draws, x: Array, guess: Array) -> Array:
     """The candidates x, with NaN in place of those that are no roots."""
     at, roots = np.flatnonzero(~np.isnan(x)), x.copy()
-    roots[at] = np.where(are_roots(sides, draws[at], x[at], guess[at]), x[at], np.nan)
+    if len(at):
+        roots[at] = np.where(are_roots(sides, draws[at], x[at], guess[at]), x[at], np.nan)
     return roots
 
 
@@ -60,14 +59,19 @@ def _agree(left: Array, right: Array, rtol: float = RTOL) -> NDArray[np.bool_]:
     return np.asarray((np.abs(left - right) <= rtol * np.abs(right)) & np.isfinite(right))
 
 
-def _log_secant(sides: Sides, x: Array, bounds: tuple[float, float], power: float) -> Array:
+def _log_secant(sides: Sides, guess: Array, bounds: tuple[float, float], power: float) -> Array:
     """The secant method on log(left/right) against log(x). It is exact for a power law."""
-    found, draws = np.full(len(x), np.nan), np.arange(len(x))
+    x, draws = guess, np.arange(len(guess))
+    found, candidates = np.full(len(x), np.nan), np.full(len(x), np.nan)
     slope, step, last_ratio = np.full(len(x), power), np.zeros(len(x)), np.ones(len(x))
     for iteration in range(_SECANT_STEPS):
         left, right = sides(draws, x)
         done, ratio = _agree(left, right), right / left
-        found[draws[done]] = x[done]
+        if done.any():
+            # A short step along a measured slope that is not flat cannot have ended on a plateau.
+            is_sure = done & (iteration > 1) & (np.abs(step) < NUDGE) & (np.abs(slope) > 1e-3)
+            found[draws[is_sure]] = x[is_sure]
+            candidates[draws[done & ~is_sure]] = x[done & ~is_sure]
         if iteration > 0:
             slope = np.log(last_ratio / ratio) / step
         # A slope that is all but a multiple of 1/2 is made exact, which leaves the least rounding.
@@ -76,10 +80,17 @@ def _log_secant(sides: Sides, x: Array, bounds: tuple[float, float], power: floa
         new = np.clip(x * np.where(slope == 1, ratio, np.exp(np.log(ratio) / slope)), *bounds)
         step = np.log(new / x)
         active = ~done & (np.abs(step) < 100) & (step != 0)
+        if iteration == 0 and active.any():
+            # If the power law still holds just beside the new x, that is a root and on no plateau.
+            # So the usual case, an R0 in proportion to beta, takes two evaluations in all.
+            left, right = sides(draws, new * (1 + NUDGE))
+            is_root = active & _agree(left, right * (1 + NUDGE) ** power) & (right != 0)
+            found[is_root], active = new[is_root], active & ~is_root
         if not active.any():
             break
         draws, x, last_ratio, slope, step = (a[active] for a in (draws, new, ratio, slope, step))
-    return found
+    confirmed = _confirmed(sides, np.arange(len(guess)), candidates, guess)
+    return np.where(np.isnan(found), confirmed, found)
 
 
 def _search_brackets(
