@@ -4,7 +4,7 @@ A study's [vary] and the cells of a parameter table both accept them.
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 _FAMILIES = {
     "uniform": "u|unif|flat",
@@ -26,6 +26,13 @@ _ARGUMENTS = {
     "variance": "var",
     "alpha": "shape1",
     "beta": "shape2",
+}
+_POSITIONS = {
+    "uniform": ("low", "high"),
+    "loguniform": ("low", "high"),
+    "normal": ("mean", "sd"),
+    "cauchy": ("median", "scale"),
+    "choice": ("values",),
 }
 # What these stand for depends on the family.
 ARGUMENTS_BY_FAMILY = {
@@ -50,3 +57,16 @@ def argument_named(written: str, family: str = "") -> str:
     """The usual name of an argument. The caller checks that the family takes it."""
     name = key_matching(_ARGUMENTS, written.lower()) or written.lower()
     return ARGUMENTS_BY_FAMILY.get(family, {}).get(name, name)
+
+
+def positional_names(written: str, values: Sequence[float]) -> tuple[str, ...]:
+    """The names of a distribution's unnamed arguments, in order. Empty if programs disagree.
+
+    They disagree on gamma(2, 3), for example, and N(a, b) gives a variance as often as an sd.
+    """
+    family = family_named(written)
+    if family in ("triangular", "pert"):
+        return ("low", "high") if len(values) == 2 else ("low", "mode", "high")
+    if family == "beta" and max(values, default=0) >= 1:  # Neither a mean nor an sd reaches 1.
+        return ("alpha", "beta")
+    return () if written.lower() == "n" else _POSITIONS.get(family, ())

@@ -36,8 +36,6 @@ class Family:
     build: Callable[..., Univariate]
     forms: tuple[tuple[str, ...], ...]
     """Each set of arguments that it takes."""
-    positional: bool = True
-    """Whether the first form's names may be left out. Programs disagree on what gamma(2, 3) is."""
     has_ends: bool = True
     """Whether its least and greatest values are plausible ones, rather than the tips of tails."""
 
@@ -263,14 +261,10 @@ FAMILIES = {
     "triangular": Family(_triangular, _PEAKED),
     "pert": Family(_pert, _PEAKED),
     "normal": Family(_normal, _SPREAD, has_ends=False),
-    "lognormal": Family(
-        _lognormal, (*_SPREAD, ("meanlog", "sdlog")), positional=False, has_ends=False
-    ),
-    "gamma": Family(
-        _gamma, (*_SPREAD, ("shape", "rate"), ("shape", "scale")), positional=False, has_ends=False
-    ),
-    "beta": Family(_beta, (*_SPREAD, ("alpha", "beta")), positional=False, has_ends=False),
-    "exponential": Family(_exponential, (("mean",), ("rate",)), positional=False, has_ends=False),
+    "lognormal": Family(_lognormal, (*_SPREAD, ("meanlog", "sdlog")), has_ends=False),
+    "gamma": Family(_gamma, (*_SPREAD, ("shape", "rate"), ("shape", "scale")), has_ends=False),
+    "beta": Family(_beta, (*_SPREAD, ("alpha", "beta")), has_ends=False),
+    "exponential": Family(_exponential, (("mean",), ("rate",)), has_ends=False),
     "cauchy": Family(_cauchy, (("median", "scale"),), has_ends=False),
     "choice": Family(_choice, (("values",),)),
 }

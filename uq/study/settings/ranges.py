@@ -10,7 +10,7 @@ from uq.formats.language.document import Field
 from uq.formats.language.escapes import check_commands
 from uq.formats.language.parser import parse_expression
 from uq.formats.language.syntax import Call, Keyword, ListOf, Node
-from uq.formats.synonyms import argument_named, family_named
+from uq.formats.synonyms import argument_named, family_named, positional_names
 from uq.model.scope import Scope
 from uq.sampling import from_scipy
 from uq.sampling.distributions import Arguments
@@ -52,8 +52,8 @@ def match_percentage(entry: Field) -> Percentage | None:
 
 def read_percentage(entry: Field) -> float | None:
     """0.2 for "±20%". None for anything else, including "1/±20%"."""
-    found = match_percentage(entry)
-    return found.share if found and not found.inverted else None
+    percentage = match_percentage(entry)
+    return percentage.share if percentage and not percentage.inverted else None
 
 
 def between(low: float, high: float, inverted: bool = False) -> WrittenRange:
@@ -175,16 +175,12 @@ def _arguments(name: str, spelling: str, call: Call, entry: Field) -> dict[str, 
 
 
 def _positions(name: str, spelling: str, call: Call, entry: Field) -> tuple[str, ...]:
-    """The names of the unnamed arguments, for families in which everyone writes one order."""
-    family = FAMILIES[name]
-    unnamed = [operand for operand in call.operands if not isinstance(operand, Keyword)]
-    if name == "beta" and len(unnamed) == 2 and max(_number(n, entry) for n in unnamed) >= 1:
-        return ("alpha", "beta")  # Neither a mean nor an sd reaches 1.
-    if "mode" in family.forms[0] and len(unnamed) == 2:
-        named = {argument_named(n.name.name, name) for n in call.operands if isinstance(n, Keyword)}
-        return ("low", "mode") if named & {"high"} else ("low", "high")
-    # N(a, b) gives a variance as often as an sd.
-    return family.forms[0] if family.positional and spelling.lower() != "n" else ()
+    """The names of the unnamed arguments, in order."""
+    unnamed = [n for n in call.operands if not isinstance(n, Keyword | ListOf)]
+    named = {argument_named(n.name.name, name) for n in call.operands if isinstance(n, Keyword)}
+    if "mode" in FAMILIES[name].forms[0] and "high" in named:
+        return ("low", "mode")
+    return positional_names(spelling, [_number(node, entry) for node in unnamed])
 
 
 def _usage(name: str) -> str:

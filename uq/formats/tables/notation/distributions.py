@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from uq.errors import listing
 from uq.formats.language.names import ascii_name
-from uq.formats.synonyms import ARGUMENTS_BY_FAMILY, argument_named, family_named
+from uq.formats.synonyms import ARGUMENTS_BY_FAMILY, argument_named, family_named, positional_names
 from uq.formats.tables.notation.numbers import Ambiguous, NumberReader, Unreadable
 from uq.formats.tables.notation.ranges import read_ends
 
@@ -73,16 +73,7 @@ def read_arguments(name: str, text: str, numbers: NumberReader) -> dict[str, flo
 
 def name_arguments(name: str, values: Sequence[float]) -> dict[str, float]:
     """Name unnamed arguments, for the families in which everyone writes them in one order."""
-    family = family_of(name)
-    keys: tuple[str, ...] = ()
-    if family in _PEAKED and len(values) == 3:
-        keys = ("low", "mode", "high")
-    elif family in RANGED:
-        keys = ("low", "high")
-    elif family == "normal" and name.lower() != "n":  # N(a, b) gives a variance as often as not.
-        keys = ("mean", "sd")
-    elif family == "beta" and values and max(values) >= 1:  # Neither a mean nor an sd reaches 1.
-        keys = ("alpha", "beta")
+    family, keys = family_of(name), positional_names(ascii_name(name), values)
     shown = f"{name}({', '.join(f'{value:g}' for value in values)})"
     if values and not keys:
         raise Ambiguous(f"{shown} reads two ways: its numbers have no names", _remedy(family))
