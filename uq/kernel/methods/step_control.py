@@ -49,6 +49,9 @@ _MIN_PREVIOUS_ERROR = 1e-2
 _STRETCH = 1.05
 # The next step is at most this fraction of the longest that `step_limits` allows.
 _LIMIT_SAFETY = 0.8
+# A step's length, as a share of that longest, is 0 if no fast term moves. This keeps its reciprocal
+# finite, and still far above _MAX_FACTOR.
+_LENGTH_OFFSET = 1e-3
 # The bounds of the initial step, as fractions of the run.
 _MIN_INITIAL_STEP, _MAX_INITIAL_STEP = 1e-6, 2e-2
 
@@ -97,7 +100,7 @@ class PIController:
         if limits.lengths:
             length = max_of(limits.lengths)
             accepted = unless(accepted, less(1, length))
-            allowed = maximum(_LIMIT_SAFETY * rough_power(length + 1e-3, -1), _MIN_FACTOR)
+            allowed = maximum(_LIMIT_SAFETY * rough_power(length + _LENGTH_OFFSET, -1), _MIN_FACTOR)
             factor = minimum(allowed, factor)
         for fraction in limits.kinks:
             accepted = unless(accepted, less(fraction, 1))
