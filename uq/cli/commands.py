@@ -1,4 +1,4 @@
-"""What each command does. Each gives its exit code."""
+"""The commands. Each takes the parsed arguments, and returns its exit code."""
 
 import json
 import re
@@ -40,11 +40,13 @@ from uq.study.run import Options, run_study
 _MAX_POINTS = 10_000_000
 
 
-def _say(lines: Iterable[str]) -> None:
+def _print_lines(lines: Iterable[str]) -> None:
     print("\n".join(map(printable, lines)))
 
 
-def _report(warnings: Iterable[str], errors: Iterable[str] = (), notes: Iterable[str] = ()) -> None:
+def _print_messages(
+    warnings: Iterable[str], errors: Iterable[str] = (), notes: Iterable[str] = ()
+) -> None:
     for kind, messages in (("note", notes), ("warning", warnings), ("error", errors)):
         for message in messages:
             print(f"{kind}: {printable(message)}", file=sys.stderr)
@@ -52,9 +54,9 @@ def _report(warnings: Iterable[str], errors: Iterable[str] = (), notes: Iterable
 
 def _conclude(contents: Contents, folder: Path, quiet: bool = False) -> int:
     """Print the warnings, the errors and the summary of some results, and give the exit code."""
-    _report(contents.manifest.warnings, contents.manifest.errors)
+    _print_messages(contents.manifest.warnings, contents.manifest.errors)
     if not quiet:
-        _say(summarise_results(contents, folder))
+        _print_lines(summarise_results(contents, folder))
     return 1 if contents.manifest.errors else 0
 
 
@@ -72,7 +74,7 @@ def _redraw(options: Namespace) -> int:
     settings = {"format": options.format and options.format.split(","), "size": options.size}
     settings |= {"top": options.top, "labels": _pairs(options.label, "--label") or None}
     page = redraw(options.folder, {key: x for key, x in settings.items() if x is not None})
-    _say([f"The report is {page}"])
+    _print_lines([f"The report is {page}"])
     return 0
 
 
@@ -90,13 +92,15 @@ def _sample(options: Namespace) -> int:
     with sparing_sources(options.out):
         table, messages = draws_of(options.study)
     write_table(table.reset_index(), options.out)
-    _report(messages.warnings, notes=messages.notes)
+    _print_messages(messages.warnings, notes=messages.notes)
     return 0
 
 
 def _new(options: Namespace) -> int:
     study = write_starter(user_path(options.folder))
-    _say([f"Wrote {study} and its model. Run it with:", f"  uq run {shlex.quote(str(study))}"])
+    _print_lines(
+        [f"Wrote {study} and its model. Run it with:", f"  uq run {shlex.quote(str(study))}"]
+    )
     return 0
 
 
@@ -111,13 +115,13 @@ def _check(options: Namespace) -> int:
     path = find_model(options.file, Path(), None, "model or study")
     if not is_sbml(path) and is_study(root := read_document(path), ANALYSES):
         study = read_study(root, ANALYSES)
-        _say(describe_study(study))
-        _report(study.warnings)
+        _print_lines(describe_study(study))
+        _print_messages(study.warnings)
     else:
         model = open_model(path)
-        _say(describe_model(model))
-        _report(r0_warnings(model, computed=True, declared=True) + model_warnings(model))
-        _report(model.file_warnings)
+        _print_lines(describe_model(model))
+        _print_messages(r0_warnings(model, computed=True, declared=True) + model_warnings(model))
+        _print_messages(model.file_warnings)
     return 0
 
 
@@ -135,7 +139,7 @@ def _pairs(settings: list[str], flag: str) -> dict[str, str]:
 
 def _model(options: Namespace) -> Model:
     model = with_overrides(options.model, _pairs(options.set, "--set"), "--set")
-    _report([], notes=model.file_notes)
+    _print_messages([], notes=model.file_notes)
     return model
 
 
@@ -144,8 +148,8 @@ def _threshold(options: Namespace) -> int:
     if options.json:
         print(json.dumps(as_json_data(facts), indent=2))
     else:
-        _say(describe_threshold(facts))
-    _report(facts.warnings, facts.errors)
+        _print_lines(describe_threshold(facts))
+    _print_messages(facts.warnings, facts.errors)
     return 1 if facts.errors else 0
 
 
@@ -158,13 +162,15 @@ def _simulate(options: Namespace) -> int:
     table, runs = simulation(model, times, options.show or None, Tolerances(rtol=1e-8))
     table = table.reset_index(names="t" if "time" in table else "time", allow_duplicates=True)
     write_table(table, options.out)
-    _report(runs.warnings(), runs.failures())
+    _print_messages(runs.warnings(), runs.failures())
     return 1 if runs.failures() else 0
 
 
 def _models(_: Namespace) -> int:
     models = {name: load_model(name) for name in bundled_models()}
-    _say(aligned([(name, model.name, model.source) for name, model in models.items()], indent=0))
+    _print_lines(
+        aligned([(name, model.name, model.source) for name, model in models.items()], indent=0)
+    )
     return 0
 
 

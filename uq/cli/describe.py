@@ -14,11 +14,12 @@ from uq.output.text import aligned, matrix_lines, shortened, titled
 from uq.study.resources import in_units, requirements
 from uq.study.study import Study
 
+# With more infected states than this, the matrices F and V are too wide to print.
 _MAX_INFECTED = 12
 
 
 def _equations(model: Model) -> list[str]:
-    """Of a large array, only the first and the last element."""
+    """A line for each equation. A large array shows only its first and its last element."""
     hidden = {name for names in model.arrays.values() if len(names) > 4 for name in names[1:-1]}
     lines = [f"  {heading(f)} = {f.value.written}" for f in model.functions.values() if f.value]
     for name, value in model.definitions.items():
@@ -91,7 +92,7 @@ def _inputs(model: Model, names: list[str]) -> list[str]:
 
 
 def _details(inputs: Sequence[Input]) -> str:
-    """What there is to say of an input, or of the elements of an array."""
+    """The formula, description and bounds of an input, or of the elements of an array."""
     entry, details = inputs[0], []
     if entry.equation:
         details.append(f"solved from {entry.equation.text}")
@@ -99,7 +100,7 @@ def _details(inputs: Sequence[Input]) -> str:
         details.append("derived" if len(inputs) > 1 else f"derived: {show(entry.formula)}")
     if entry.about:
         details.append(entry.about)
-    if entry.bounds_text != "[-inf, inf]":
+    if entry.is_bounded:
         details.append(f"bounds {entry.bounds_text}")
     if entry.fixed:
         details.append("fixed")
@@ -107,7 +108,7 @@ def _details(inputs: Sequence[Input]) -> str:
 
 
 def _array_lines(model: Model, name: str) -> list[str]:
-    """The last axis runs across."""
+    """The values of an array as a table, with a column for each label of its last axis."""
     *down, across = model.shapes[name]
     values = (f"{model.baseline[element]:.6g}" for element in model.arrays[name])
     rows = [
@@ -119,22 +120,25 @@ def _array_lines(model: Model, name: str) -> list[str]:
 
 def _r0(model: Model) -> list[str]:
     try:
-        found = derive_r0(model)
+        derivation = derive_r0(model)
     except InputError as error:
         return [f"  {line}" for p in error.problems for line in [p.cause, *p.remedy.splitlines()]]
-    state = listing(f"{name} = {value:.6g}" for name, value in found.disease_free.items())
-    new = found.new_infections.items()
+    state = listing(f"{name} = {value:.6g}" for name, value in derivation.disease_free.items())
+    new = derivation.new_infections.items()
     lines = [f"  new infections into {s}: {clipped(rate, 200)}" for s, rate in new]
     lines = shortened(lines, 9)
     if state:
         lines.append(f"  disease-free state: {state}")
-    if len(found.infected) <= _MAX_INFECTED:
-        lines += matrix_lines("F", found.infected, found.F)
-        lines += matrix_lines("V", found.infected, found.V)
+    if len(derivation.infected) <= _MAX_INFECTED:
+        lines += matrix_lines("F", derivation.infected, derivation.F)
+        lines += matrix_lines("V", derivation.infected, derivation.V)
     name = "ngm_R0" if "R0" in model.symbols else "R0"
-    if found.depends_on_time:
-        return [*lines, f"  at({name}, 0) = {found.r0:.12g}, with time frozen: F or V depends on t"]
-    return [*lines, f"  {name} = {found.r0:.12g}"]
+    if derivation.depends_on_time:
+        return [
+            *lines,
+            f"  at({name}, 0) = {derivation.r0:.12g}, with time frozen: F or V depends on t",
+        ]
+    return [*lines, f"  {name} = {derivation.r0:.12g}"]
 
 
 def _analyses(study: Study) -> list[str]:

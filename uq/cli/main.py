@@ -14,9 +14,13 @@ from typing import Any
 from uq.errors import FolderTakenOver, InputError, Stopped, UqWarning, printable
 from uq.version import __version__
 
-BAD_INPUT, _SIGNALLED, PIPE_CLOSED = 2, 128, 141
-_GO_ON = "The finished runs are stored. To resume, run the same command again, without --fresh."
-_NO_ROOM = "    Check the space on the disk and the permissions, and run the command again."
+BAD_INPUT, PIPE_CLOSED = 2, 141
+# By the shells' convention, a process that a signal stops exits with this plus the signal's number.
+_SIGNAL_OFFSET = 128
+_HOW_TO_RESUME = (
+    "The finished runs are stored. To resume, run the same command again, without --fresh."
+)
+_WRITE_REMEDY = "    Check the space on the disk and the permissions, and run the command again."
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -32,49 +36,115 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, purpose: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
 
-    several: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
+    repeatable: dict[str, Any] = {"nargs": "+", "action": "extend", "default": []}
     run = command("run", "run a study, and write its tables and figures")
-    run.add_argument("study", metavar="STUDY", help="a study file")
-    run.add_argument("--out", metavar="DIR", help="default: results/ and the study's stem")
-    run.add_argument("--jobs", metavar="N", type=int, help="threads to use; default: all cores")
-    run.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler, as tcp://host:8786")
-    run.add_argument("--shard", metavar="I/N", help="make only this share of the runs, from 1 to N")
-    run.add_argument("--fresh", action="store_true", help="delete what uq wrote in DIR, first")
+    run.add_argument(
+        "study", metavar="STUDY", help="a study file, or a result folder's manifest.json"
+    )
+    run.add_argument(
+        "--out", metavar="DIR", help="the result folder (default: results/NAME for NAME.toml)"
+    )
+    run.add_argument(
+        "--jobs", metavar="N", type=int, help="the number of threads (default: one for each core)"
+    )
+    run.add_argument(
+        "--scheduler", metavar="ADDRESS", help="solve on the Dask cluster at tcp://HOST:PORT"
+    )
+    run.add_argument(
+        "--shard", metavar="I/N", help="make only part I of N of the runs, such as 2/8"
+    )
+    run.add_argument(
+        "--fresh", action="store_true", help="delete what uq wrote in DIR, and start again"
+    )
     run.add_argument("--quiet", action="store_true", help="print only warnings and errors")
 
     report = command("report", "draw the figures and the report again from the stored tables")
     report.add_argument("folder", metavar="DIR", help="a result folder")
-    report.add_argument("--format", metavar="png,pdf,svg", help="default: the study's")
-    report.add_argument("--size", metavar="INCHES", type=float, nargs="+", help="width [height]")
-    report.add_argument("--top", metavar="K", type=int, help="show the K strongest inputs")
-    report.add_argument("--label", metavar="NAME=TEXT", help="for an input or output", **several)
+    report.add_argument(
+        "--format", metavar="png,pdf,svg", help="the figures' file formats (default: the study's)"
+    )
+    report.add_argument(
+        "--size",
+        metavar="INCHES",
+        type=float,
+        nargs="+",
+        help="the figures' width, and perhaps their height",
+    )
+    report.add_argument(
+        "--top", metavar="K", type=int, help="show only the K most influential inputs"
+    )
+    report.add_argument(
+        "--label",
+        metavar="NAME=TEXT",
+        help="the label of an input or an output in the figures",
+        **repeatable,
+    )
 
     check = command("check", "show what was understood of a model or a study, without running it")
     check.add_argument("file", metavar="FILE", help="a model or study file, or a bundled model")
 
     simulate = command("simulate", "solve a model once, and write the trajectory as CSV")
     threshold = command("threshold", "find a model's R0, elasticities, equilibria and stability")
-    for own in (simulate, threshold):
-        own.add_argument("model", metavar="MODEL", help="a model file, or a bundled model")
-        own.add_argument("--set", metavar="NAME=VALUE", help="change the baseline", **several)
+    for each in (simulate, threshold):
+        each.add_argument("model", metavar="MODEL", help="a model file, or a bundled model")
+        each.add_argument(
+            "--set",
+            metavar="NAME=VALUE",
+            help="change a parameter or an initial value",
+            **repeatable,
+        )
     threshold.add_argument("--json", action="store_true", help="print JSON in place of text")
-    simulate.add_argument("--t-end", metavar="T", type=float, required=True, help="when to stop")
-    simulate.add_argument("--show", metavar="EXPRESSION", help="default: the states", **several)
-    simulate.add_argument("--points", metavar="N", type=int, default=501, help="default: 501")
-    simulate.add_argument("--out", metavar="FILE.csv", help="default: standard output")
+    simulate.add_argument(
+        "--t-end", metavar="T", type=float, required=True, help="the time at which the run ends"
+    )
+    simulate.add_argument(
+        "--show",
+        metavar="EXPRESSION",
+        help="what to write (default: the model's show, or its states)",
+        **repeatable,
+    )
+    simulate.add_argument(
+        "--points",
+        metavar="N",
+        type=int,
+        default=501,
+        help="the number of equally spaced times to write (default: 501)",
+    )
+    simulate.add_argument(
+        "--out", metavar="FILE.csv", help="the file to write (default: standard output)"
+    )
 
     sample = command("sample", "write a study's [prcc] draws as CSV, for another program")
     sample.add_argument("study", metavar="STUDY", help="a study file, which needs no model")
-    sample.add_argument("--out", metavar="FILE.csv", help="default: standard output")
+    sample.add_argument(
+        "--out", metavar="FILE.csv", help="the file to write (default: standard output)"
+    )
 
     analyze = command("analyze", "give PRCC, PAWN and delta from runs made by another program")
-    analyze.add_argument("table", metavar="TABLE", help="CSV, TSV, xlsx or Parquet: a row a run")
     analyze.add_argument(
-        "--outputs", metavar="A,B", required=True, help="the rest are inputs; with no header, 3,4"
+        "table", metavar="TABLE", help="a CSV, TSV, xlsx or Parquet file with one row for each run"
     )
-    analyze.add_argument("--out", metavar="DIR", help="default: results/ and the table's stem")
-    analyze.add_argument("--max-failed", metavar="SHARE", type=float, default=0.05, help="0.05")
-    analyze.add_argument("--fresh", action="store_true", help="replace a study's results in DIR")
+    analyze.add_argument(
+        "--outputs",
+        metavar="A,B",
+        required=True,
+        help="the columns that are outputs, by name, or by number (such as 3,4) if the table has "
+        "no header; every other column of numbers is an input",
+    )
+    analyze.add_argument(
+        "--out", metavar="DIR", help="the result folder (default: results/NAME for NAME.csv)"
+    )
+    analyze.add_argument(
+        "--max-failed",
+        metavar="SHARE",
+        type=float,
+        default=0.05,
+        help="give no indices for an output that is missing in more than this share of the runs "
+        "(default: 0.05)",
+    )
+    analyze.add_argument(
+        "--fresh", action="store_true", help="write to DIR even if that replaces a study's results"
+    )
 
     new = command("new", "write a model and a study to start from")
     new.add_argument("folder", metavar="DIR", help="where to write model.toml and study.toml")
@@ -89,20 +159,23 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _stop(number: int, _: object) -> None:
+    """Treat a signal, such as a batch system's SIGTERM, as Ctrl-C."""
     raise KeyboardInterrupt(number)
 
 
 def program() -> None:
-    """The command as a process of its own, whose signals, threads and garbage are ours to set."""
-    # Importing the libraries makes a million objects that stay. Searching them takes seconds.
+    """Run `main` as a process of its own, with settings that a library must not make."""
+    # The imports make a million lasting objects. Frequent garbage collection would take seconds.
     gc.set_threshold(100_000)
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     signal.signal(signal.SIGTERM, _stop)
-    if (code := main()) > _SIGNALLED:
+    code = main()
+    was_stopped_by_signal = code > _SIGNAL_OFFSET
+    if was_stopped_by_signal:
         sys.stderr.flush()
-        os._exit(code)  # Threads may be deep in a chunk that is no longer wanted.
-    gc.freeze()
+        os._exit(code)  # A normal exit would wait for the threads to finish their chunks.
+    gc.freeze()  # This spares the last collection of garbage, as Python exits.
     sys.exit(code)
 
 
@@ -115,20 +188,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # Batch jobs often run in ASCII.
     try:
         try:
-            return _obey(_parser().parse_args(arguments))
+            return _run_command(_parser().parse_args(arguments))
         finally:
             sys.stdout.flush()
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
             place = printable(str(error.filename or "cannot write the output"))
             with contextlib.suppress(OSError):
-                print(f"error: {place}: {error.strerror or error}\n{_NO_ROOM}", file=sys.stderr)
+                print(
+                    f"error: {place}: {error.strerror or error}\n{_WRITE_REMEDY}", file=sys.stderr
+                )
         _drop_unwritten()
         return PIPE_CLOSED if isinstance(error, BrokenPipeError) else BAD_INPUT
 
 
 def _drop_unwritten() -> None:
-    """Python would try to write it once more as it exits, and fail aloud."""
+    """Discard output that cannot be written, or Python would retry at exit and print an error."""
     for stream in (sys.stdout, sys.stderr):
         try:
             stream.flush()
@@ -137,8 +212,8 @@ def _drop_unwritten() -> None:
                 os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
-def _obey(options: argparse.Namespace) -> int:
-    resuming = [_GO_ON] if options.command == "run" else []
+def _run_command(options: argparse.Namespace) -> int:
+    resuming = [_HOW_TO_RESUME] if options.command == "run" else []
     try:
         from uq.cli.commands import COMMANDS
 
@@ -158,4 +233,4 @@ def _obey(options: argparse.Namespace) -> int:
         return 1
     except KeyboardInterrupt as stop:
         print("Stopped.", *resuming, file=sys.stderr)
-        return _SIGNALLED + int(stop.args[0] if stop.args else signal.SIGINT)
+        return _SIGNAL_OFFSET + int(stop.args[0] if stop.args else signal.SIGINT)

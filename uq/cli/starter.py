@@ -9,7 +9,7 @@ _FILES = Path(__file__).with_name("starter_files")
 
 
 def write_starter(folder: Path) -> Path:
-    """Gives the study's path. No file is overwritten."""
+    """Write a model and a study, and give the study's path. No file is overwritten."""
     sources = sorted(_FILES.glob("*.toml"))
     begun: list[Path] = []
     try:
@@ -23,7 +23,7 @@ def write_starter(folder: Path) -> Path:
             begun.append(folder / source.name)
             begun[-1].write_bytes(source.read_bytes())
     except OSError as error:
-        for target in begun:  # Or they would stand in the way of another try.
+        for target in begun:  # If these were left, the next try would be refused.
             with contextlib.suppress(OSError):
                 target.unlink()
         cause = f"cannot write here: {error.strerror}"

@@ -23,7 +23,7 @@ from uq.errors import FolderTakenOver
 
 _NAME = re.compile(r"(\w+)\.(\w+)\.(\d+)\.(\w+)\.(\w+)\.([\w-]*)", re.ASCII)
 HELD: ContextVar[tuple[Path, ...]] = ContextVar("held", default=())
-"""The claims that this thread holds."""
+"""The files of the claims that this thread holds."""
 
 
 @dataclass(frozen=True)
@@ -31,11 +31,15 @@ class Claim:
     group: str
     """Claims of one group may be held at the same time."""
     machine: str
+    """The same for two processes only if each can look the other up by its id."""
     pid: str
     process: str
-    """Tells the holder from a later process with the same id, and its folder from a copy."""
+    """A hash of the holder's start time and the folder's inode. It tells the holder from a later
+    process with the same id, and a claim from one that was copied with its folder."""
     token: str
+    """Random, so that no two claims have one name."""
     host: str
+    """The host's name, for messages."""
 
     @property
     def name(self) -> str:
@@ -61,7 +65,7 @@ def _short_hash(*parts: object) -> str:
 
 
 def _machine() -> str:
-    """The same for processes that can see each other: one user, in one container, since a boot."""
+    """A hash of the host, the user, the boot and the container, within which ids are valid."""
     parts: list[object] = [socket.gethostname(), os.getuid() if hasattr(os, "getuid") else None]
     with contextlib.suppress(OSError):
         parts.append(Path("/proc/sys/kernel/random/boot_id").read_text())
@@ -86,13 +90,17 @@ def new_claim(folder: Path, group: str | None) -> Claim:
 
 
 def claims_in(folder: Path, prefix: str) -> dict[Path, Claim]:
+    """The claim of each file in the folder whose name begins with `prefix`."""
     paths = (path for path in folder.iterdir() if path.name.startswith(prefix))
     matches = ((path, _NAME.fullmatch(path.name.removeprefix(prefix))) for path in paths)
     return {path: Claim(*match.groups()) for path, match in matches if match}
 
 
 def last_renewed(path: Path) -> float | None:
-    """None if the claim is gone. The file is opened, since NFS may answer `stat` from its cache."""
+    """When a claim's file was last touched, or None if it is gone.
+
+    The file is opened, since NFS may answer `stat` from its cache.
+    """
     try:
         with path.open("rb") as file:
             return os.fstat(file.fileno()).st_mtime

@@ -23,18 +23,24 @@ CONNECT_SECONDS = 10.0
 DESERTED_SECONDS = 60.0
 """How long to wait for another worker once all have been lost. The first is awaited without end."""
 _POLL_SECONDS = 0.5
+_MAX_OLD_JOBS = 8
+# The jobs that this worker has unpacked, by the digest of their parcels, the oldest first.
 _JOBS: dict[str, Job] = {}
 _LOCK = threading.Lock()
 
 
 def work_remotely(parcel: bytes, task: Task) -> Chunk:
-    """Runs on a worker, which unpacks and compiles each job once."""
+    """Make one chunk on a worker, which unpacks and compiles each job only once.
+
+    `parcel` holds the sender's version of uq, and the job. The job is pickled on its own, so that
+    the version can be checked before any of its classes are loaded.
+    """
     with _LOCK:
         if (digest := hashlib.sha256(parcel).hexdigest()) not in _JOBS:
             version, packed = pickle.loads(parcel)
             if version != __version__:
                 raise RuntimeError(f"it has uq {__version__}, and the study was sent by {version}")
-            for old in list(_JOBS)[:-8]:
+            for old in list(_JOBS)[:-_MAX_OLD_JOBS]:
                 del _JOBS[old]
             _JOBS[digest] = pickle.loads(packed)
         prepared_model((job := _JOBS[digest]).plan)
@@ -42,7 +48,7 @@ def work_remotely(parcel: bytes, task: Task) -> Chunk:
 
 
 @contextlib.contextmanager
-def cluster_workers(scheduler: Any, say: Callable[[str], None]) -> Iterator[Workers]:
+def cluster_workers(scheduler: Any, notify: Callable[[str], None]) -> Iterator[Workers]:
     """`scheduler` is an address, a `distributed.Client`, or a cluster that one can connect to."""
     place = Place("scheduler")
     try:
@@ -61,68 +67,72 @@ def cluster_workers(scheduler: Any, say: Callable[[str], None]) -> Iterator[Work
                 client = stack.enter_context(distributed.Client(scheduler, **options))
             except (OSError, ValueError, RuntimeError) as error:
                 raise refuse(place, f"cannot reach the scheduler: {error}", remedy) from None
-        yield _Cluster(client, say)
+        yield _Cluster(client, notify)
 
 
 class _Cluster:
-    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
-        self.client, self.say = client, say
-        self.threads, self.asked = 0, -_POLL_SECONDS
-        self.last_staffed: float | None = None
-        self.waiting = False
+    """Sends tasks to the workers, a few for each thread, and gives the chunks as they finish."""
+
+    def __init__(self, client: Any, notify: Callable[[str], None]) -> None:
+        self.client, self.notify = client, notify
+        self.threads, self.counted_at = 0, -_POLL_SECONDS
+        self.workers_seen_at: float | None = None
+        self.is_waiting = False
 
     def __call__(self, job: Job, tasks: Iterable[Task]) -> Iterator[Chunk]:
         import cloudpickle
 
         name, tasks = f"uq-{secrets.token_hex(8)}", iter(tasks)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
-        flying: dict[Any, Task] = {}
-        # As a task's result it can be made again if the workers that hold it are lost.
+        in_flight: dict[Any, Task] = {}
         packed = pickle.dumps((__version__, cloudpickle.dumps(job)))
+        # The job goes to the workers as the result of a Dask task, and not by `scatter`. The
+        # scheduler can repeat a task if the workers that hold its result die, but scattered data
+        # would be lost with them.
         parcel = self.client.submit(bytes, packed, key=f"{name}-job")
         try:
             while True:
-                for task in itertools.islice(tasks, max(0, self.room() - len(flying))):
+                for task in itertools.islice(tasks, max(0, self.capacity() - len(in_flight))):
                     future = self.client.submit(work_remotely, parcel, task, key=(name, task.start))
-                    flying[future] = task
+                    in_flight[future] = task
                     future.add_done_callback(finished.put)
-                if not flying:
+                if not in_flight:
                     return
                 try:
                     future = finished.get(timeout=_POLL_SECONDS)
                 except queue.Empty:
                     continue
-                if chunk := self.result(future, flying[future], job):
-                    del flying[future]
+                if chunk := self.result(future, in_flight[future], job):
+                    del in_flight[future]
                     future.release()
                     yield chunk
                 else:
                     finished.put(future)
         finally:
             with contextlib.suppress(Exception):  # The scheduler itself may be gone.
-                self.client.cancel([parcel, *flying])
+                self.client.cancel([parcel, *in_flight])
 
-    def room(self) -> int:
-        """How many chunks to keep in flight."""
-        if (now := time.monotonic()) - self.asked >= _POLL_SECONDS:
+    def capacity(self) -> int:
+        """How many chunks to keep in flight. Raises Stopped if the cluster has been lost."""
+        if (now := time.monotonic()) - self.counted_at >= _POLL_SECONDS:
             try:
-                self.threads, self.asked = sum(self.client.nthreads().values()), now
+                self.threads, self.counted_at = sum(self.client.nthreads().values()), now
             except Exception as error:
                 raise Stopped(f"The Dask scheduler was lost ({error}).") from None
             if self.threads:
-                self.last_staffed = now
-            elif self.last_staffed is not None and now - self.last_staffed > DESERTED_SECONDS:
+                self.workers_seen_at = now
+            elif self.workers_seen_at is not None and now - self.workers_seen_at > DESERTED_SECONDS:
                 raise Stopped(
                     f"Every Dask worker was lost, and none came in {DESERTED_SECONDS:g} s. If a "
                     "chunk killed them, give them more memory or lower chunk_size."
                 )
-            elif not self.waiting:
-                self.say("Waiting for Dask workers.")
-            self.waiting = not self.threads
+            elif not self.is_waiting:
+                self.notify("Waiting for Dask workers.")
+            self.is_waiting = not self.threads
         return 3 * self.threads + 2
 
     def result(self, future: Any, task: Task, job: Job) -> Chunk | None:
-        """None if the chunk was lost with its worker before it came, and is being made again."""
+        """A finished task's chunk. None if its worker died first, so that Dask is repeating it."""
         from distributed import KilledWorker
 
         draws = f"draws {task.start:,} to {task.start + task.points.shape[1] - 1:,}"
@@ -140,7 +150,7 @@ class _Cluster:
             raise
         except Exception as error:
             if job.plan.function and future.status == "error":
-                raise  # It is the user's own, with its traceback.
+                raise  # The user's function raised it, so they need its traceback.
             if isinstance(error, TimeoutError) and future.status != "error":
                 return None
             raise Stopped(

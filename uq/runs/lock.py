@@ -21,16 +21,19 @@ from uq.runs.disk import writing
 
 RENEWAL_SECONDS = 2.0
 LEASE_SECONDS = 60.0
+"""A claim that has not been renewed for this long is taken for that of a dead process."""
 _LEAST_RENEWALS_MISSED = 5
+# How the file of a claim begins: for `locked`, and for `taking_turns`.
 _LOCK, _TURN = ".lock-", UNFINISHED + "turn-"
 _FIRST_BACKOFF, _MOST_BACKOFF = 0.05, 5.0
-_RANDOM = random.SystemRandom()  # It cannot be seeded alike in two processes.
+_RANDOM = random.SystemRandom()  # Two processes with one seed would back off in step.
 
-Say = Callable[[str], None] | None
+Notify = Callable[[str], None] | None
+"""Shows the user a line about a wait."""
 
 
 @contextlib.contextmanager
-def locked(folder: Path, group: str | None = None, say: Say = None) -> Iterator[None]:
+def locked(folder: Path, group: str | None = None, say: Notify = None) -> Iterator[None]:
     """Hold the folder, alone or with others of the same `group`. Refused if it is in use.
 
     A folder that had to be made for this is removed again if nothing was written to it.
@@ -53,23 +56,25 @@ def taking_turns(folder: Path) -> contextlib.AbstractContextManager[None]:
 
 @contextlib.contextmanager
 def _holding(
-    folder: Path, prefix: str, group: str | None, wait: bool, say: Say = None
+    folder: Path, prefix: str, group: str | None, wait: bool, say: Notify = None
 ) -> Iterator[None]:
-    # A function model may change the working directory.
-    place, seen = folder.absolute(), set[Claim]()
+    """Claim the folder until no rival is in the way. A holder is waited for, or else refused."""
+    # The path is made absolute, since a model that is a function may change the working directory.
+    absolute, rivals_met = folder.absolute(), set[Claim]()
     for attempt in itertools.count():
         with contextlib.ExitStack() as stack:
             with writing(folder):
-                path, claim = stack.enter_context(_claiming(place, prefix, group))
+                path, claim = stack.enter_context(_claiming(absolute, prefix, group))
                 rival = _living_rival(path, claim, prefix, say)
             if rival is None:
                 stack.callback(HELD.reset, HELD.set((*HELD.get(), path)))
                 yield
                 return
-        # One that was only trying would have stepped back too, and come again with a new claim.
-        if rival in seen and not wait:
+        # A rival that is also still trying for the lock withdraws as we did, and makes a new claim.
+        # So a claim that is met twice belongs to a process that holds the lock.
+        if rival in rivals_met and not wait:
             raise _in_use(folder, rival)
-        seen.add(rival)
+        rivals_met.add(rival)
         time.sleep(_RANDOM.uniform(0, min(_FIRST_BACKOFF * 2 ** min(attempt, 10), _MOST_BACKOFF)))
 
 
@@ -91,7 +96,7 @@ def _claiming(folder: Path, prefix: str, group: str | None) -> Iterator[tuple[Pa
         threading.Thread(target=_renew, args=(path, released), daemon=True).start()
         yield path, claim
     finally:
-        if path and pid == os.getpid():  # A forked child may leave the block too.
+        if path and pid == os.getpid():  # A forked child must not release its parent's claim.
             released.set()
             with contextlib.suppress(OSError):
                 retry_if_transient(path.unlink)
@@ -103,11 +108,11 @@ def _renew(path: Path, released: threading.Event) -> None:
             os.utime(path)
 
 
-def _living_rival(own_path: Path, own: Claim, prefix: str, say: Say) -> Claim | None:
+def _living_rival(our_path: Path, our_claim: Claim, prefix: str, say: Notify) -> Claim | None:
     """A claim that stands in the way of ours. Those of dead processes are removed."""
-    folder, leases = own_path.parent, {}
+    folder, leases = our_path.parent, {}
     for path, claim in claims_in(folder, prefix).items():
-        if claim.group == own.group:
+        if claim.group == our_claim.group:
             continue
         if is_alive := claim.is_alive(folder):
             return claim
@@ -115,9 +120,9 @@ def _living_rival(own_path: Path, own: Claim, prefix: str, say: Say) -> Claim | 
             path.unlink(missing_ok=True)
         elif (renewed := last_renewed(path)) is not None:
             leases[path] = claim, renewed
-    # Ages are taken from our own file, which the same server has dated. Should two clocks differ
-    # even so, no lease is ended before we have ourselves seen it miss several renewals.
-    now, start = own_path.stat().st_mtime, time.monotonic()
+    # The present time is read from our new claim's file, so that every time is by the file server's
+    # clock. In case clocks differ even so, a lease ends only after we see it miss several renewals.
+    now, start = our_path.stat().st_mtime, time.monotonic()
     if leases and say:
         say(
             f"Waiting up to {LEASE_SECONDS:g} s to see whether this folder's last writer has ended."

@@ -19,8 +19,10 @@ def study_advice(study: Study) -> Advice:
         *others, last = (f"[{a.key}]" for a in study.analyses if Need.VARIED_INPUTS in a.needs)
         without = f"without {', '.join(others)} or {last}"
         if medians := _held_at_medians(study):
-            note = f"[vary] draws nothing {without}, and holds {medians}, at the median."
-            advice.notes.append(note)
+            advice.notes.append(
+                f"Nothing is drawn from [vary] {without}. An input with no value under [set] is "
+                f"held at the median of its range: {medians}."
+            )
         else:
             advice.warnings.append(f"[vary] has no effect {without}.")
     if is_sampled and not study.plan.function:

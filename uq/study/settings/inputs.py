@@ -94,7 +94,11 @@ def check_bounds(model: Model, name: str, low: float, high: float, entry: Field)
 
 
 def reads_as_factor(low: float, high: float) -> bool:
-    """Whether a range holds 1. If not, it may have been meant for the elements themselves."""
+    """Whether a range looks like that of a factor on an array: it reaches from 1 or less to more.
+
+    Any other may have been meant for the elements themselves. That includes [0, 1], which holds 1
+    but is the usual range of a probability or a coverage.
+    """
     return low <= 1 < high
 
 
