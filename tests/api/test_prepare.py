@@ -47,6 +47,8 @@ def test_labels_are_matched_in_any_order(decay):
     rows = decay([[0.5, 4], [1, 4]])
     assert np.array_equal(decay(pd.DataFrame({"y(0)": [4, 4], "k": [0.5, 1]})), rows)
     assert np.array_equal(decay({"y(0)": 4, "k": [0.5, 1]}), rows)
+    assert np.array_equal(decay([pd.Series({"y(0)": 4, "k": k}) for k in (0.5, 1)]), rows)
+    assert np.array_equal(decay({"y(0)": 4, "k": 1, "dummy": 9}), rows[1])
     assert np.array_equal(decay({"y(0)": 4, "k": 1}), rows[1])
     assert np.array_equal(decay(pd.Series({"y(0)": 4, "k": 1})), rows[1])
 
@@ -64,6 +66,8 @@ def test_labels_are_matched_in_any_order(decay):
         ({"k": 1}, r"no value for y\(0\)"),
         ({"k": 1, "y(0)": 2, "c": 3}, "does not take c"),
         ({"k": [1, 2], "y(0)": [1, 2, 3]}, "different lengths"),
+        ({"k": pd.Series([1, 2]), "y(0)": pd.Series([1, 2], [1, 0])}, "different indexes"),
+        (np.array(["1", 2], dtype=object), "not an array of numbers"),
         (pd.DataFrame(np.ones((3, 2))), "no value for k"),
     ],
 )

@@ -14,14 +14,16 @@ from uq.errors import InputError, Place, listing, refuse, warn
 from uq.expr.operations import Array
 from uq.formats.language.names import input_name
 from uq.model.factors import Limits
+from uq.sampling.designs import DUMMY
 from uq.simulation.chunks import count_jobs
-from uq.simulation.frames import as_columns
 from uq.simulation.plan import SimulationPlan
 from uq.simulation.prepared import PreparedModel
 from uq.simulation.runs import CAUSES, STATUSES, Runs
 
 Points = ArrayLike | pd.DataFrame | Mapping[str, ArrayLike]
 _POINTS = Place("points")
+_ADDED = ("draw", DUMMY)
+_LABELLED = (pd.DataFrame, pd.Series, Mapping)
 
 
 class PreparedFunction:
@@ -99,8 +101,10 @@ class PreparedFunction:
         """The points as floats, with the inputs in order along the last axis."""
         if type(points) is np.ndarray and points.dtype == np.float64:
             array = points
-        elif isinstance(points, pd.DataFrame | pd.Series | Mapping):
+        elif isinstance(points, _LABELLED):
             array = self._by_label(points)
+        elif isinstance(points, (list, tuple)) and points and isinstance(points[0], _LABELLED):
+            array = _floats([self._as_array(point) for point in points])
         else:
             array = _floats(points)
         n = len(self._limits)
@@ -116,14 +120,15 @@ class PreparedFunction:
             raise refuse(_POINTS, cause, remedy)
         return array
 
-    def _by_label(self, points: "pd.DataFrame | pd.Series[Any] | Mapping[str, ArrayLike]") -> Array:
-        labels = [input_name(str(label)) for label in points.keys()]  # noqa: SIM118
-        self._check_labels(labels)
-        if isinstance(points, pd.DataFrame):
-            columns = as_columns(points, labels, "points")
-        else:
-            items = zip(labels, points.items(), strict=True)
-            columns = {label: _floats(value) for label, (_, value) in items}
+    def _by_label(self, points: Any) -> Array:
+        """From a DataFrame, a Series or a dict. The columns that a study adds are passed over."""
+        pairs = [(input_name(str(label)), x) for label, x in points.items()]
+        pairs = [(name, x) for name, x in pairs if name in self._limits or name not in _ADDED]
+        self._check_labels([name for name, _ in pairs])
+        columns = {name: _floats(x) for name, x in pairs}
+        indexes = [x.index for _, x in pairs if isinstance(x, pd.Series)]
+        if not all(index.equals(indexes[0]) for index in indexes):
+            raise refuse(_POINTS, "the Series have different indexes", "Join them in a DataFrame.")
         if len({column.shape for column in columns.values()} - {()}) > 1:
             remedy = "Give each input one number, or one for each draw."
             raise refuse(_POINTS, "the inputs have different lengths", remedy)
@@ -174,7 +179,11 @@ def _floats(values: object) -> Array:
     try:
         if isinstance(values, np.ma.MaskedArray):
             return np.where(np.ma.getmaskarray(values), np.nan, _floats(values.data))
-        return np.asarray(values).astype(float, casting="same_kind", copy=False)
+        array = np.asarray(values)
+        if array.dtype == object:  # Such as a row of a table whose columns differ in type.
+            entries = [np.nan if x is None or x is pd.NA else x for x in array.flat]
+            array = np.array(entries).reshape(array.shape)
+        return array.astype(float, casting="same_kind", copy=False)
     except (TypeError, ValueError):
         remedy = "Give real numbers, in rows of one length."
         raise refuse(_POINTS, "these are not an array of numbers", remedy) from None

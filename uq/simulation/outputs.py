@@ -16,7 +16,7 @@ from uq.errors import Place, Problems, listing
 from uq.expr.evaluator import Value, compute
 from uq.expr.graph import NAN, TIME, ZERO, Expr, labels, make, number, ordered, substitute
 from uq.formats.language.document import Field
-from uq.formats.language.syntax import Call, ListOf, Name, Node
+from uq.formats.language.syntax import Call, Keyword, ListOf, Name, Node
 from uq.model.model import Model
 from uq.model.r0.baseline import TIME_REMEDY
 from uq.model.r0.cycle import check_period
@@ -171,7 +171,7 @@ class OutputScope(Scope):
         if isinstance(times, ListOf):
             return [self.lower(x), self._listed_times(times)]
         # Read as a group, the bracket in 7*[5] would give 35 points.
-        if any(isinstance(part, ListOf) for part in times.walk()):
+        if not isinstance(times, Keyword) and any(isinstance(p, ListOf) for p in times.walk()):
             cause, remedy = "a list of times takes no arithmetic", "Put it inside, as [7*1, 7*2]."
             return [self.lower(x), self.fault(times, cause, remedy)]
         return [self.lower(x), self.lower(times)]
@@ -199,9 +199,11 @@ class OutputScope(Scope):
         if np.isnan(time):
             cause = "a time of series() must be a number, or arithmetic on numbers"
             remedy = "For a time that depends on parameters, use at(x, time)."
+            if uses(value, {T_END.op}):
+                remedy = "Give t_end a value."
         elif not 0 <= time <= rounded(end):
-            cause = f"time {time:.15g} lies outside the run, "
-            cause += f"from 0 to t_end = {end:.15g}" if self.t_end else "which starts at 0"
+            limit = f"t_end = {end:.15g}" if self.t_end else f"at most {end:g}"
+            cause = f"time {time:.15g} lies outside the run, from 0 to {limit}"
             remedy = "Change this time, or t_end." if time > 0 and self.t_end else "Leave it out."
         elif time == rounded(before):
             cause = f"time {time:.15g} is given twice, to 15 digits"
