@@ -84,4 +84,4 @@ def test_a_study_gives_indices_at_uneven_times():
     assert results.uncertainty["median"].tolist() == pytest.approx(medians, rel=1e-5)
     assert results.errors == []
     cells = draw_heat_map(results.prcc, "prcc").collections[0].get_coordinates()
-    assert cells[0, :, 0].tolist() == [0.5, 1.5, 3.5, 17.5, 42.5]
+    assert cells[0, :, 0].tolist() == [0.5, 1.5, 3.5, 17.5, 30.5]

@@ -98,9 +98,9 @@ def draw_heat_map(table: pd.DataFrame, index: str) -> Axes:
     values = _by_time(table, index)
     names = _strongest_first(values)[: current().top]
     cells, times, is_signed = values[names].to_numpy().T, values.index.to_numpy(), index == "prcc"
-    # A cell reaches half-way to the next time on each side. The times may be uneven.
-    halves = np.diff(times) / 2 if len(times) > 1 else [0.5]
-    edges = np.hstack([times[0] - halves[0], (times[:-1] + times[1:]) / 2, times[-1] + halves[-1]])
+    # Cells meet half-way between their times, which may be uneven.
+    half = np.diff(times).min() / 2 if len(times) > 1 else 0.5
+    edges = np.hstack([times[0] - half, (times[:-1] + times[1:]) / 2, times[-1] + half])
     with journal_style():
         ax = axes_or_new(None, (5.4 + label_width(names), 1.3 + 0.2 * max(len(names), 6)))
         colours = sns.color_palette("RdBu_r" if is_signed else "rocket_r", as_cmap=True)
