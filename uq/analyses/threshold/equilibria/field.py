@@ -184,8 +184,8 @@ class VectorField:
         sizes = self._jacobian_sizes(self._arguments(self.just_inside(x), p))
         return self._deflation.sizes(sizes.reshape(len(x), len(x)))
 
-    def stability(self, x: Array, p: float = 0) -> Stability:
-        return linear_stability(self.reduced_jacobian(x, p), self.reduced_jacobian_sizes(x, p))
+    def stability(self, x: Array) -> Stability:
+        return linear_stability(self.reduced_jacobian(x), self.reduced_jacobian_sizes(x))
 
     def drift_time(self, p: Array) -> Array:
         """How long an equilibrium must stay put to be verified, at each value of the parameter."""
