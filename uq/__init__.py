@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from uq.api.typed_dicts import ModelDict, StudyDict
     from uq.model.library import load_model
     from uq.model.model import Model
+    from uq.model.python.function import from_function
 
 __all__ = [
     "Bifurcation",
@@ -43,6 +44,7 @@ __all__ = [
     "elasticities",
     "equilibria",
     "evaluate",
+    "from_function",
     "load_model",
     "load_results",
     "plot_bifurcation",
@@ -76,6 +78,7 @@ _HOMES = {
     "elasticities": "api.theory",
     "equilibria": "api.theory",
     "evaluate": "api.calls",
+    "from_function": "model.python.function",
     "load_model": "model.library",
     "load_results": "api.results",
     "plot_bifurcation": "analyses.bifurcation.figures",

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 
+from uq.errors import clipped
 from uq.expr.graph import Expr, ordered
 
 # The levels of precedence, from the loosest to the tightest.
@@ -26,8 +27,16 @@ def format_number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def show(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
-    """The root as text. Parts that are in `names` go by their name."""
+def show(
+    root: Expr,
+    names: Mapping[Expr, str] | None = None,
+    is_defined: bool = False,
+    most: int | None = _MAX_LENGTH,
+) -> str:
+    """The root as text, cut to about `most` characters.
+
+    Parts that are in `names` go by their name. If the root `is_defined` here, it is spelled out.
+    """
     names = names or {}
     texts: dict[Expr, tuple[str, int]] = {}
 
@@ -35,8 +44,8 @@ def show(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
         text, precedence = texts[node]
         return text if precedence >= level else f"({text})"
 
-    for node in ordered([root], names):
-        if node in names:
+    for node in [*ordered(root.args, names), root] if is_defined else ordered([root], names):
+        if node in names and not (is_defined and node is root):
             text, level = names[node], _ATOM
         elif node.op == "number":
             text, level = format_number(node.value), _SIGN if node.value < 0 else _ATOM
@@ -54,5 +63,5 @@ def show(root: Expr, names: Mapping[Expr, str] | None = None) -> str:
             text, level = f"{a} if {test} else {b}", _IF
         else:
             text, level = f"{node.op}({', '.join(part(arg, _IF) for arg in node.args)})", _ATOM
-        texts[node] = (text if len(text) <= _MAX_LENGTH else text[:_MAX_LENGTH] + " ...", level)
+        texts[node] = (text if most is None else clipped(text, most), level)
     return texts[root][0]

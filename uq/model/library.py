@@ -16,6 +16,7 @@ from uq.formats.language.document import Field, given, parse_document, read_docu
 from uq.formats.language.source import Source
 from uq.formats.sbml.translate import as_model_file
 from uq.model.model import Model
+from uq.model.python.pointer import not_a_model
 from uq.model.reader import read_model, starting_on
 
 ModelLike = Model | Mapping[str, Any] | str | os.PathLike[str]
@@ -65,6 +66,8 @@ def load_model(model: ModelLike) -> Model:
         found = read_model(given(model, "model"))
     elif isinstance(model, str | os.PathLike):
         found = open_model(find_model(os.fspath(model), Path(), None))
+    elif callable(model):
+        raise not_a_model(model)
     else:
         remedy = "Give the path of a model file, a bundled model's name, or a dict."
         raise refuse(None, f"a {type(model).__name__} is not a model", remedy)

@@ -141,7 +141,10 @@ def bind(
 def _argument_names(rhs: Callable[..., Any], count: int, place: Place) -> list[str]:
     """The names of t, y and `count` more arguments. A last one such as *args takes the rest."""
     try:
-        signature = inspect.signature(getattr(rhs, "py_func", rhs))
+        rhs = getattr(rhs, "py_func", rhs)
+        signature = inspect.signature(rhs, follow_wrapped=False)
+        if any(each.kind is each.VAR_POSITIONAL for each in signature.parameters.values()):
+            signature = inspect.signature(rhs)  # A decorator may pass its arguments on.
     except (TypeError, ValueError):
         return ["", "", "*args"]
     try:

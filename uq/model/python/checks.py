@@ -20,7 +20,7 @@ from uq.model.python.arguments import Binding
 from uq.model.python.failures import Refusal, Untraceable
 from uq.model.python.places import place_of_error, place_of_function, place_of_line
 from uq.model.python.points import Points, constants_of, random_points
-from uq.model.python.sandbox import Sandbox, assign, contents, random_refusal
+from uq.model.python.sandbox import Sandbox, assign, contents, draws_at_random
 from uq.model.python.templates import is_number
 
 RTOL = 1e-6
@@ -127,9 +127,7 @@ def check_function(function: Callee, binding: Binding, points: Points | None = N
         chance = _state_of_chance()
         fresh = table([_Caller(function, binding)(points, k) for k in everywhere])
         if chance != _state_of_chance():
-            (problem,) = random_refusal().error.problems
-            place = _place_of_name(function, binding, points, "rvs")
-            raise refuse(place, problem.cause, problem.remedy)
+            raise draws_at_random(_place_of_name(function, binding, points, "rvs"))
         caller = _Caller(function, binding)
         for order in (everywhere, everywhere[::-1]):
             if _differ(table([caller(points, k) for k in order]), fresh[:, order]):
@@ -236,17 +234,19 @@ def compare(
     with np.errstate(all="ignore"):
         found = evaluate(points)
         rounding = np.zeros_like(found)
-        for _ in range(3):
+        for side in (-1, 1, 0):
             rows = points.rows
             noise = 1 + ROUNDING * rng.uniform(-1, 1, rows.shape)
             moved = points.with_rows(np.where(rows == np.round(rows), rows, rows * noise))
+            # The value at the very instant of a switch is of no account.
+            moved.t[:] = points.t + side * ROUNDING * np.where(points.t, points.t, 1e-3)
             rounding = np.maximum(rounding, np.abs((perturbed or evaluate)(moved) - found))
         allowed = RTOL * np.abs(expected) + 30 * rounding + sys.float_info.min**0.5
         is_wrong = np.abs(found - expected) > allowed
     # An undefined rate fails a run, which is not silent. It is refused only where runs will go.
     keeps_signs = (points.states * np.where(binding.initial < 0, -1, 1)[:, None] >= 0).all(axis=0)
     is_ordinary = points.at_baseline(binding) & keeps_signs & np.isfinite(expected).all(axis=0)
-    is_wrong = (is_wrong | (np.isnan(found) & is_ordinary)) & np.isfinite(expected)
+    is_wrong = (is_wrong | (np.isnan(found) & is_ordinary)) & (np.abs(expected) < 1e300)
     if is_wrong.any():
         k, i = np.argwhere(is_wrong.T)[0]
         where = ", ".join(f"{x:.6g}" for x in points.states[:6, k])

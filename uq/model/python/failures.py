@@ -1,9 +1,6 @@
 """The ways in which a function can fail to become equations."""
 
-import sys
-
-from uq.errors import InputError, Problem
-from uq.model.python.places import place_of_frame
+from uq.errors import InputError
 
 
 class Untraceable(InputError):
@@ -15,7 +12,7 @@ class Interruption(BaseException):
 
 
 class Refusal(Interruption):
-    """Carries an InputError out of the user's function, with the line that it had reached."""
+    """Carries an InputError out of the user's function."""
 
-    def __init__(self, cause: str, remedy: str, kind: type[InputError] = Untraceable) -> None:
-        self.error = kind(Problem(place_of_frame(sys._getframe()), cause, remedy))
+    def __init__(self, error: InputError) -> None:
+        self.error = error

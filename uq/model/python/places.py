@@ -7,7 +7,7 @@ import site
 import sysconfig
 import traceback
 from pathlib import Path
-from types import FrameType, FunctionType
+from types import FunctionType
 from typing import Any
 
 from uq.errors import Place
@@ -59,13 +59,6 @@ def place_of_function(callable_: Any) -> Place:
     while linecache.getline(code.co_filename, line).lstrip().startswith("@"):
         line += 1
     return place_of_line(code.co_filename, line)
-
-
-def place_of_frame(frame: FrameType | None) -> Place | None:
-    """The line that the user's code has reached, at or above a frame."""
-    while frame and is_library_file(frame.f_code.co_filename):
-        frame = frame.f_back
-    return place_of_line(frame.f_code.co_filename, frame.f_lineno) if frame else None
 
 
 def place_of_error(error: BaseException, callable_: Any) -> Place:

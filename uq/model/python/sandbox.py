@@ -17,14 +17,14 @@ import sys
 import types
 import typing
 from collections.abc import Callable, MutableMapping
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FrameType, FunctionType, MethodType, ModuleType
 from typing import Any, NoReturn
 
 import numpy as np
 
-from uq.errors import InputError
+from uq.errors import InputError, Place, refuse
 from uq.model.python.failures import Interruption, Refusal
-from uq.model.python.places import is_library_file, python_function
+from uq.model.python.places import is_library_file, place_of_line, python_function
 from uq.model.python.templates import is_pandas, with_parts
 
 _NEVER_COPIED = frozenset({"numpy", "scipy", "pandas", "numba", "uq", *sys.stdlib_module_names})
@@ -83,15 +83,15 @@ class _RandomSource:
         return self
 
     def __call__(self, *args: Any, **kwargs: Any) -> NoReturn:
-        self._sandbox.interrupt(random_refusal())
+        raise self._sandbox.noted(Refusal(draws_at_random(self._sandbox.place())))
 
 
-def random_refusal() -> Refusal:
-    return Refusal(
+def draws_at_random(place: Place | None) -> InputError:
+    return refuse(
+        place,
         "the function draws random numbers, so it has no one value for given t and y",
         "Pass the random quantity in args, and give it a distribution in `vary`. For noise over "
         "time, draw a path beforehand and read it with np.interp.",
-        InputError,
     )
 
 
@@ -109,6 +109,7 @@ class Sandbox:
         codes: The code of the copied functions.
         compiled: The Numba functions that were met, if they have been compiled already.
         interruption: What ended the call, even if a bare `except` then caught it.
+        line: The file and the line, while the copy is interpreted and so has no frame.
     """
 
     def __init__(self, function: Any, keeps_compiled: bool = False) -> None:
@@ -120,12 +121,23 @@ class Sandbox:
         self.codes: list[CodeType] = []
         self.compiled: list[Any] = []
         self.interruption: Interruption | None = None
+        self.line: tuple[str, int] | None = None
         self._copies: dict[int, tuple[Any, Any]] = {}
+        self._made: set[int] = set()
         self._globals: dict[int, Globals] = {}
 
-    def interrupt(self, interruption: Interruption) -> NoReturn:
+    def noted(self, interruption: Interruption) -> Interruption:
+        """Record an interruption, for the caller to raise."""
         self.interruption = self.interruption or interruption
-        raise interruption
+        return interruption
+
+    def place(self) -> Place | None:
+        """The line that the copy has reached."""
+        frame: FrameType | None = sys._getframe()
+        while frame and not isinstance(frame.f_globals, Globals):
+            frame = frame.f_back
+        line = (frame.f_code.co_filename, frame.f_lineno) if frame else self.line
+        return place_of_line(*line) if line else None
 
     def globals_of(self, original: dict[str, Any]) -> Globals:
         if id(original) not in self._globals:
@@ -143,16 +155,22 @@ class Sandbox:
             self._remember(value, self.make_copy(value))
         return self._copies[id(value)][1]
 
+    def is_copy(self, value: Any) -> bool:
+        """Whether this sandbox made a value."""
+        return id(value) in self._made
+
     def _remember(self, value: Any, new: Any) -> Any:
         """Record a copy before its parts are made, since they may lead back to it."""
         self._copies[id(value)] = (value, new)
         self._copies[id(new)] = (new, new)
+        if new is not value:
+            self._made.add(id(new))
         return new
 
     def make_copy(self, value: Any) -> Any:
         if isinstance(value, ModuleType):
             return _Module(self, value)
-        if (quiet := self._without_effects(value)) is not None:
+        if (quiet := self.without_effects(value)) is not None:
             return quiet
         if isinstance(value, np.ndarray):
             return self.array(value)
@@ -166,7 +184,7 @@ class Sandbox:
             return self._callable(value)
         return self._container(value)
 
-    def _without_effects(self, value: Any) -> Any:
+    def without_effects(self, value: Any) -> Any:
         """What replaces a source of chance, or a way to write to the world. Else None."""
         if any(value is maker for maker in _SEEDED):
             return lambda seed=None: _RandomSource(self) if seed is None else value(seed)

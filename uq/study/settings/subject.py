@@ -23,6 +23,7 @@ from uq.formats.tables.times import Calendar
 from uq.model.changes import changed
 from uq.model.library import model_from
 from uq.model.model import Model
+from uq.model.python.pointer import is_right_hand_side, not_a_model
 from uq.model.reader import model_of_inputs
 from uq.simulation.function import ModelFunction
 from uq.study.settings.inputs import check_bounds, elements_matching
@@ -80,6 +81,8 @@ def read_subject(root: Field, fields: Mapping[str, Field], needs_model: bool) ->
     """
     source = fields.get("model")
     function = source.value if source and callable(source.value) else None
+    if function and is_right_hand_side(function):
+        raise not_a_model(function)
     has_equations = not function and (source is not None or needs_model)
     start_date = fields["start_date"].date() if "start_date" in fields else None
     model = _read_model(root, source, start_date) if has_equations else None
