@@ -13,9 +13,10 @@ from uq.analyses.prcc.tabulate import tabulate_prcc
 from uq.analyses.registry import ANALYSES
 from uq.analyses.sobol.design import SaltelliDesign
 from uq.api.results import Results, as_results
-from uq.errors import refuse, warn
+from uq.errors import log_notes, refuse, warn
 from uq.files import user_path
 from uq.formats.tables.runs import RunsTable
+from uq.output.stored_runs import RunTables
 from uq.runs.resources import one_thread_of_blas
 from uq.sampling.designs import as_draws
 from uq.simulation.frames import as_columns, as_table
@@ -28,6 +29,7 @@ from uq.study.settings.problem import as_problem
 def sample(study: StudyLike) -> pd.DataFrame:
     """The draws of a study's [prcc], indexed by draw. The study needs no model or outputs."""
     table, messages = draws_of(study)
+    log_notes(messages.notes)
     warn(messages.warnings)
     return table
 
@@ -73,6 +75,7 @@ def prcc(X: pd.DataFrame, Y: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
 
     The columns are output, parameter, prcc, p_value, ci_low, ci_high and n. A row with a missing
     value is left out of that output. Where a PRCC is undefined it is NaN, with a warning.
+    Columns of Y such as y@1 and y@2.5 are one output over time, and add the column time.
     """
     inputs, outputs = as_table(X, "X"), as_table(Y, "Y")
     if len(inputs) != len(outputs) or not inputs.shape[1]:
@@ -91,8 +94,11 @@ def prcc(X: pd.DataFrame, Y: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
     findings = Findings()
     with one_thread_of_blas():
         tabulate_prcc(as_sample(RunsTable(x, y), "X", max_failed=1), findings, details=False)
-    table = findings.tables[PRCC.kind].drop(columns=["scenario", "time", "p_adjusted"])
-    left_out = table[table["n"].between(1, len(inputs) - 1)].drop_duplicates("output")
+    table = findings.tables[PRCC.kind].drop(columns=["scenario", "p_adjusted"])
+    if table["time"].isna().all():
+        table = table.drop(columns="time")
+    left_out = table[table["n"].between(1, len(inputs) - 1)]
+    left_out = left_out.sort_values("n", kind="stable").drop_duplicates("output").sort_index()
     warn(
         f"{len(inputs) - n:,} of {len(inputs):,} rows lack a value, and are left out for {name}."
         for name, n in zip(left_out["output"], left_out["n"], strict=True)
@@ -118,4 +124,4 @@ def analyze(
         table = user_path(table)
     contents = analyse_table(table, outputs, ANALYSES, folder, max_failed, fresh)
     warn(contents.manifest.warnings + contents.manifest.errors)
-    return as_results(contents, {}, folder)
+    return as_results(contents, RunTables({}), folder)

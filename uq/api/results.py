@@ -9,11 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from uq.errors import refuse
 from uq.files import user_path
 from uq.output.contents import Contents
 from uq.output.folder import read_contents
 from uq.output.manifest import Manifest
-from uq.output.stored_runs import stored_runs
+from uq.output.stored_runs import RunTables, runs_in_folder
 
 _SHOWN_IN_NOTEBOOKS = ("summary", "uncertainty", "prcc", "sobol", "morris", "efast", "elasticities")
 
@@ -84,6 +85,23 @@ class Results:
         """The analyses that could not be given, and why. With any, the command exits with 1."""
         return self._manifest.errors
 
+    def save(self, folder: str | os.PathLike[str], *, fresh: bool = False) -> Path:
+        """Write the runs, tables, figures and report into a folder, and give the report's path.
+
+        The folder is then as `uq.run` would have left it. One that holds other results is refused,
+        unless `fresh` is true.
+        """
+        from uq.analyses.registry import ANALYSES  # Opening a folder needs none of these.
+        from uq.output.writing import save_results
+
+        if not self.complete:
+            remedy = "Run the study again to finish it."
+            raise refuse(None, "this study is not finished, so it has no tables", remedy)
+        runs = self.runs if isinstance(self.runs, RunTables) else RunTables({})
+        path = user_path(folder)
+        save_results(Contents(self._manifest, self.tables), runs, ANALYSES, path, fresh)
+        return path / "report.html"
+
     def named(self, prefix: str) -> dict[str, pd.DataFrame]:
         """The tables whose stem starts with a prefix, by the rest of it."""
         return {k.removeprefix(prefix): t for k, t in self.tables.items() if k.startswith(prefix)}
@@ -101,4 +119,4 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     A study that is not finished has its runs so far, and no tables.
     """
     contents = read_contents(path := user_path(folder))
-    return as_results(contents, stored_runs(path, contents.manifest), path)
+    return as_results(contents, runs_in_folder(path, contents.manifest), path)

@@ -47,7 +47,10 @@ def read_manifest_data(folder: Path) -> dict[str, Any] | None:
         raise refuse(Place(str(path)), cause, "Upgrade uq, or choose another folder.")
     if version not in (1, FORMAT) or not _has_sound_head(data):
         cause = "this manifest is damaged, or was not written by uq"
-        remedy = "Choose another folder. Or move the file away, and run the study again."
+        remedy = (
+            "Choose another folder. Or move the file away, and run the study again. If the study "
+            "has no seed, first copy the one in this file into it."
+        )
         raise refuse(Place(str(path)), cause, remedy)
     return format_1.migrate(data) if version == 1 else dict(data)
 
@@ -132,18 +135,22 @@ def _remove_files(folder: Path, names: Collection[str]) -> None:
                 (folder / parent).rmdir()
 
 
-def clear(folder: Path) -> None:
-    """Delete what uq wrote, and nothing else. The manifest stays until a new one replaces it."""
-    if (earlier := read_manifest_data(folder)) is None:
-        return
-    head = msgspec.convert(earlier, ManifestHead)
-    write_manifest(folder, earlier | {"complete": False})
+def clear(folder: Path, designs: Collection[str] = ()) -> None:
+    """Delete what uq wrote, and nothing else. The manifest stays until a new one replaces it.
+
+    The runs of `designs` are deleted even if there is no manifest that lists them.
+    """
+    files: list[str] = []
+    if (earlier := read_manifest_data(folder)) is not None:
+        head = msgspec.convert(earlier, ManifestHead)
+        files, designs = head.files, [*designs, *head.runs]
+        write_manifest(folder, earlier | {"complete": False})
     with writing(folder):
-        for design in head.runs:
+        for design in designs:
             remove_runs(folder, design)
         patterns = (f"{CHECKPOINT_PREFIX}*.zip", *format_1.CHECKPOINTS)
         checkpoints = [path for pattern in patterns for path in (folder / RUNS).glob(pattern)]
-        _remove_files(folder, [*head.files, *(f"{RUNS}/{path.name}" for path in checkpoints)])
+        _remove_files(folder, [*files, *(f"{RUNS}/{path.name}" for path in checkpoints)])
         with contextlib.suppress(OSError):
             (folder / RUNS).rmdir()
 

@@ -97,7 +97,7 @@ class StudySettings(Struct, frozen=True):
 
 
 class ManifestHead(Struct, frozen=True, kw_only=True):
-    """What a run must know of a folder. The run rewrites the rest, which so may be damaged."""
+    """What a run must know of a folder. It rewrites the rest, so damage there is harmless."""
 
     format: int = FORMAT
     complete: bool

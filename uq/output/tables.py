@@ -44,9 +44,12 @@ def insert_columns(
     columns: Mapping[str, Any], inserted: Mapping[str, Any] | pd.DataFrame, position: int
 ) -> pd.DataFrame:
     """A table with more columns put in at a position. One whose name is taken gets a `_`."""
-    renamed = {
-        f"{name}_" if name in columns else str(name): values for name, values in inserted.items()
-    }
+    renamed: dict[str, Any] = {}
+    for name, values in inserted.items():
+        heading = str(name)
+        while heading in columns or (heading != name and heading in inserted):
+            heading += "_"
+        renamed[heading] = values
     items = list(columns.items())
     return pd.DataFrame(dict([*items[:position], *renamed.items(), *items[position:]]))
 

@@ -6,16 +6,25 @@ from typing import Any
 
 from msgspec.structs import replace
 
-from uq.errors import InputError, Place, Problem, Stopped, refuse, suggest
+from uq.errors import InputError, Place, Problem, Stopped, listing, refuse, suggest
 from uq.formats.language.document import given
 from uq.formats.language.names import split_element
 from uq.output.contents import Contents
 from uq.output.damage import check_columns, damaged
 from uq.output.figures.appearance import Appearance, read_appearance
 from uq.output.figures.sharing import FigureSaver
-from uq.output.folder import clear, drafting, publish, read_contents, read_manifest
+from uq.output.folder import (
+    clear,
+    drafting,
+    publish,
+    read_contents,
+    read_head,
+    read_manifest,
+    write_manifest,
+)
 from uq.output.manifest import Manifest
 from uq.output.presentation import Presenter
+from uq.output.stored_runs import RunTables
 from uq.output.tables import write_csv
 from uq.runs.lock import locked
 
@@ -56,6 +65,25 @@ def write_results(
             clear(folder)
         kept = [f"{stem}.csv" for stem in contents.tables] if keep_tables else []
         return publish(contents.manifest, draft, kept)
+
+
+def save_results(
+    contents: Contents, runs: RunTables, presenters: Sequence[Presenter], folder: Path, fresh: bool
+) -> None:
+    """Write finished results into a folder, as if they had been made there."""
+    manifest = contents.manifest
+    with locked(folder):
+        earlier = read_head(folder)
+        identity = manifest.fingerprint, manifest.keys, manifest.runs
+        is_same = earlier and (earlier.fingerprint, earlier.keys, earlier.runs) == identity
+        if earlier and not (is_same or fresh):
+            remedy = "Choose another folder, or replace them with fresh=True."
+            raise refuse(Place(str(folder)), "this folder holds other results", remedy)
+        if not (is_same and earlier and earlier.complete):
+            clear(folder, manifest.runs)
+            write_manifest(folder, replace(manifest, complete=False, files=[]).to_json())
+            runs.copy_to(folder)
+        write_results(contents, presenters, folder)
 
 
 def _appearance(settings: Mapping[str, Any]) -> Appearance:
@@ -103,7 +131,13 @@ def redraw_folder(
             # These files were drawn once, so the cause is an edit. Not every edit can be foreseen.
             cause = "a table or the manifest is not as uq wrote it, and cannot be drawn"
             raise damaged(Place(str(folder)), f"{cause} ({error!r})") from error
-    return manifest.warnings[len(contents.manifest.warnings) :]
+    warnings = manifest.warnings[len(contents.manifest.warnings) :]
+    known = {table.kind for presenter in presenters for table in presenter.tables}
+    if unknown := [stem for stem, record in manifest.tables.items() if record.kind not in known]:
+        warnings.append(
+            f"This uq has no analysis that draws {listing(unknown)}. The tables are kept."
+        )
+    return warnings
 
 
 def _read_finished(folder: Path, presenters: Sequence[Presenter]) -> Contents:

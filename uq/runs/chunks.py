@@ -24,12 +24,18 @@ class ChunkFacts(msgspec.Struct, frozen=True):
     counts: list[dict[str, int]]
     """The number of runs with each status."""
     warning_counts: list[dict[str, int]] = msgspec.field(default_factory=list, name="doubts")
-    """The number of runs of which each warning is true."""
+    """The number of runs of which each warning is true. On disk its name is "doubts"."""
     stiff: int = 0
     solvers: list[str] = msgspec.field(default_factory=list)
     sizes: list[dict[str, float]] = msgspec.field(default_factory=list)
     """For each output that is a sum of terms which may cancel, the size of those terms."""
     steps: int = 0
+    has_series: bool = False
+    """Whether a second file holds outputs over time. Chunks of format 1 do not say."""
+
+    @property
+    def draws(self) -> range:
+        return range(self.start, self.stop)
 
 
 @dataclass(frozen=True)
@@ -39,8 +45,8 @@ class Chunk:
     series: bytes | None = None
 
 
-def words(codes: np.ndarray, vocabulary: Sequence[str]) -> Any:
-    """A column of text that repeats."""
+def categorical_column(codes: np.ndarray, vocabulary: Sequence[str]) -> Any:
+    """A column of text, from the position of each entry in a vocabulary."""
     return pa.DictionaryArray.from_arrays(codes.astype(np.int32), list(vocabulary))
 
 

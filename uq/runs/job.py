@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from uq.expr.operations import Array
-from uq.runs.chunks import Chunk, ChunkFacts, encode, words
+from uq.formats.time_columns import split_time
+from uq.runs.chunks import Chunk, ChunkFacts, categorical_column, encode
 from uq.sampling.designs import Inputs, as_draws
 from uq.simulation.plan import SimulationPlan
 from uq.simulation.prepared import PreparedModel
@@ -20,6 +21,7 @@ class Job:
     plan: SimulationPlan
     inputs: Inputs
     key: str
+    stores_series: bool = True
 
 
 @dataclass(frozen=True)
@@ -40,29 +42,38 @@ def prepared_model(plan: SimulationPlan) -> PreparedModel:
 def work(job: Job, task: Task) -> Chunk:
     draws, count = as_draws(job.inputs, task.points), task.points.shape[1]
     outcome, scenarios = prepared_model(job.plan)(draws, count), job.plan.scenario_names
+    series = [name for name in outcome.columns if split_time(name)[1] is not None]
     facts = ChunkFacts(
         job.key,
         task.start,
         task.start + count,
         counts=[runs.counts() for runs in outcome.runs],
+        # Unary plus drops the counts that are zero.
         warning_counts=[dict(sorted((+runs.warning_counts).items())) for runs in outcome.runs],
         stiff=sum(runs.stiff for runs in outcome.runs),
         solvers=sorted({runs.method for runs in outcome.runs if runs.method}),
         sizes=outcome.sizes,
         steps=sum(runs.steps for runs in outcome.runs),
+        has_series=bool(series) and job.stores_series,
     )
     rows: dict[str, Any] = {
         "draw": np.arange(facts.start, facts.stop).repeat(len(scenarios)),
-        "scenario": words(np.tile(np.arange(len(scenarios)), count), scenarios),
+        "scenario": categorical_column(np.tile(np.arange(len(scenarios)), count), scenarios),
     }
+    outputs = {
+        name: _interleaved([runs.values[i] for runs in outcome.runs])
+        for i, name in enumerate(outcome.columns)
+    }
+    over_time = {name: outputs.pop(name) for name in series}
     scalars = rows | {name: column.repeat(len(scenarios)) for name, column in draws.items()}
-    series: dict[str, Any] = {}
-    for i, name in enumerate(outcome.columns):
-        values = _interleaved([runs.values[i] for runs in outcome.runs])
-        (series if "@" in name.rpartition("]")[2] else scalars).setdefault(name, values)
-    scalars["status"] = words(_interleaved([runs.status for runs in outcome.runs]), STATUSES)
-    return Chunk(facts, encode(scalars, facts), encode(rows | series, facts) if series else None)
+    # An output that is a drawn input shares that input's column.
+    scalars |= {name: values for name, values in outputs.items() if name not in scalars}
+    statuses = _interleaved([runs.status for runs in outcome.runs])
+    scalars["status"] = categorical_column(statuses, STATUSES)
+    series_file = encode(rows | over_time, facts) if facts.has_series else None
+    return Chunk(facts, encode(scalars, facts), series_file)
 
 
 def _interleaved(columns: list[Any]) -> Any:
-    return np.stack(columns, axis=1).ravel() if columns[1:] else columns[0]
+    """One column from those of the scenarios, with the rows of each draw together."""
+    return np.stack(columns, axis=1).ravel() if len(columns) > 1 else columns[0]

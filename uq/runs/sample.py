@@ -1,13 +1,14 @@
 """The runs of a design as analyses read them: one column at a time, so memory stays bounded."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
+from uq.formats.time_columns import group_by_output
 from uq.runs.label import SectionLabel
 from uq.runs.schedule import Batch
 from uq.runs.store import RunStore
@@ -106,7 +107,8 @@ class GivenSample(Sample):
     """Runs that are in memory already. A draw that lacks an input lacks every output."""
 
     x: Sequence[Array]
-    y: Mapping[Target, Array]
+    y: Mapping[Target, Sequence[Array]]
+    """The values of each target, at each of its times."""
 
     @property
     def size(self) -> int:
@@ -116,8 +118,10 @@ class GivenSample(Sample):
         return (np.where(np.isfinite(column), column, 0) for column in self.x)
 
     def columns(self, target: Target) -> Iterator[Column]:
-        is_complete = np.logical_and.reduce([np.isfinite(c) for c in (*self.x, self.y[target])])
-        yield Column(np.nan, np.where(is_complete, self.y[target], np.nan))
+        times = self.outputs[target.output].times
+        has_inputs = np.logical_and.reduce([np.isfinite(column) for column in self.x])
+        for time, values in zip([np.nan] if times is None else times, self.y[target], strict=True):
+            yield Column(time, np.where(has_inputs & np.isfinite(values), values, np.nan))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,7 +167,12 @@ class StoredSample(Sample):
     def failures(self, scenario: str) -> dict[str, Mask]:
         index = self.scenarios.index(scenario)
         statuses = {word for facts in self.store.facts.values() for word in facts.counts[index]}
-        return {word: self.store.marked(word, index) for word in sorted(statuses - {"ok"})}
+        return {word: self.store.has_status(word, index) for word in sorted(statuses - {"ok"})}
+
+
+def times_among(times: Collection[float | None]) -> Array | None:
+    """The times of an output, from the keys that `group_by_output` gives it."""
+    return None if None in times else np.array(list(times), float)
 
 
 def stored_sample(batch: Batch, max_failed: float, seed: int, jobs: int) -> StoredSample:
@@ -177,9 +186,15 @@ def stored_sample(batch: Batch, max_failed: float, seed: int, jobs: int) -> Stor
         )
         for name, value in plan.outputs.items()
     }
-    if not outputs:  # The model is a function, and the outputs are the columns that it gave.
-        others = {"draw", "scenario", "status", *inputs}
-        outputs = {name: OutputInfo() for name in batch.store.headings if name not in others}
+    if plan.function:  # Which outputs it has, and at which times, only its runs can tell.
+        others = {"draw", "scenario", "status", *inputs} - set(plan.outputs)
+        columns = [name for name in batch.store.headings if name not in others]
+        given = group_by_output(columns, plan.model.place)
+        outputs = {
+            name: replace(outputs.get(name, OutputInfo()), times=times_among(given[name]))
+            for name in plan.outputs or given
+            if name in given
+        }
     return StoredSample(
         label=batch.label,
         design=batch.design,

@@ -89,7 +89,7 @@ class Batch:
             tasks = (Task(draws.start, points(draws.start, draws.stop)) for draws in missing)
             for chunk in workers(self.job, tasks):
                 self.store.put(chunk)
-                advance(self.runs_in([range(chunk.facts.start, chunk.facts.stop)]))
+                advance(self.runs_in([chunk.facts.draws]))
 
 
 def batches_of(
@@ -104,14 +104,18 @@ def batches_of(
     scalars = {n: value for n, value in plan.outputs.items() if times_of(value, plan.t_end) is None}
     has_series = len(scalars) < len(plan.outputs)
     scalar_plan = replace(plan, outputs=scalars) if has_series else plan
-    batches, turn = [], 1 - shard.index
+    batches, dealt = [], 0
     for label, design in designs.items():
         identity = (fingerprint, design.kind, list(design.inputs), design.layout)
         key = hashlib.sha256(repr(identity).encode()).hexdigest()
-        job = Job(plan if design.stores_series else scalar_plan, design.inputs, key)
+        job = Job(
+            plan if design.stores_series else scalar_plan, design.inputs, key, design.stores_series
+        )
         store = RunStore(folder, label.stem, key, design.size, has_series and design.stores_series)
         chunks = chunks_of(plan, design, chunk_size)
-        share = [draws for i, draws in enumerate(chunks, turn) if i % shard.count == 0]
+        share = [
+            draws for i, draws in enumerate(chunks, dealt) if i % shard.count == shard.index - 1
+        ]
         batches.append(Batch(label, design, job, store, share))
-        turn += len(chunks)
+        dealt += len(chunks)
     return batches

@@ -38,6 +38,8 @@ def points_of(array: Array) -> Points:
 
 
 class Design(ABC):
+    """A subclass is a frozen dataclass. Most derive from `RandomDesign`, and give `points`."""
+
     kind: ClassVar[str]
     """A part of the key of stored runs. If it changed, earlier folders would lose their runs."""
     stores_series: ClassVar[bool] = True
@@ -56,9 +58,13 @@ class Design(ABC):
     def points(self, seed: int) -> Points: ...
 
     @property
-    @abstractmethod
     def layout(self) -> object:
-        """Whatever decides the points, besides the inputs and the seed. Its repr is hashed."""
+        """Whatever decides the points, besides the inputs and the seed. Its repr is hashed.
+
+        Stored runs are kept for as long as it stays the same. By default it is every field, so
+        override it only to leave out one that changes no point, as n does not in a sequence.
+        """
+        return [value for name, value in vars(self).items() if name != "varied"]
 
     @property
     def correlations(self) -> tuple[object, ...]:

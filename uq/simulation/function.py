@@ -12,12 +12,14 @@ from numpy.typing import NDArray
 
 from uq.errors import clipped, listing, printable, refuse, suggest
 from uq.expr.evaluator import Function, Values
-from uq.expr.graph import Expr, input_symbol, labels, make
+from uq.expr.graph import Expr, input_symbol, labels, make, substitute
 from uq.formats.language.names import is_name
+from uq.formats.time_columns import group_by_output
 from uq.model.model import Model
 from uq.simulation.cases import Case
 from uq.simulation.frames import as_columns, as_table
 from uq.simulation.outputs import RESERVED
+from uq.simulation.reductions import column_names
 
 ModelFunction = Callable[[pd.DataFrame], Any]
 RETURNED = "returned"
@@ -32,7 +34,7 @@ class Returned:
     values: Values
     """The value of each of its columns that the outputs use. It is NaN where a run failed."""
     failed: NDArray[np.bool_] | bool
-    warning_counts: Mapping[str, int] = field(default_factory=dict)
+    warning_counts: Counter[str] = field(default_factory=Counter)
 
 
 class FunctionCaller:
@@ -45,21 +47,61 @@ class FunctionCaller:
 
     def __call__(self, cases: Sequence[Case]) -> tuple[Mapping[str, Expr], list[Returned]]:
         """The outputs, which default to the function's columns, and what it gave for each case."""
-        model, outputs, wanted = self.model, self.outputs, self._wanted
-        if outputs and not wanted:
-            return outputs, [Returned({}, False) for _ in cases]
-        returns = []
+        if self.outputs and not self._wanted:
+            return self.outputs, [Returned({}, False) for _ in cases]
+        model, outputs = self.model, self.outputs
+        returns: list[Returned] = []
         for case in cases:
-            rows = self._inputs.rows(case.known, case.count)
-            result = self.function(pd.DataFrame(rows.T, columns=list(model.inputs)))
-            table = _checked_table(result, model, case.count)
+            draws = pd.DataFrame(
+                self._inputs.rows(case.known, case.count).T, columns=list(model.inputs)
+            )
+            table = _checked_table(self.function(draws.copy()), model, case.count)
             statuses = table.pop("status").tolist() if "status" in table else ["ok"] * case.count
-            if not outputs:
-                wanted = [name for name in table.columns if name not in model.inputs]
-                _check_output_names(wanted, model)
-                outputs = {name: make(RETURNED, label=name) for name in wanted}
-            returns.append(_returned(table, statuses, wanted, model))
+            if not returns:
+                outputs = self._outputs_of(table)
+            returned = _returned(table, statuses, labels(outputs.values(), RETURNED), model)
+            if not self.outputs:
+                returned.warning_counts.update(_hidden_outputs(table, draws))
+            returns.append(returned)
         return outputs, returns
+
+    def _outputs_of(self, table: pd.DataFrame) -> dict[str, Expr]:
+        """The outputs, with one that uses a result over time written out for each time."""
+        place = self.model.place
+        columns = [name for name in table.columns if name not in self.model.inputs]
+        given = group_by_output((c for c in columns if c not in self._wanted), place)
+        if not self.outputs:
+            _check_output_names(list(given), self.model)
+        outputs = {}
+        for name, value in (self.outputs or {n: make(RETURNED, label=n) for n in given}).items():
+            over_time = [n for n in labels([value], RETURNED) if None not in given.get(n, [None])]
+            if not over_time:
+                outputs[name] = value
+                continue
+            times = list(given[over_time[0]])
+            if any(list(given[other]) != times for other in over_time):
+                cause = f"'{name}' uses {listing(over_time)}, which are given at different times"
+                raise refuse(place, cause, "Return them at the same times.")
+            for time, column in zip(times, column_names(name, np.array(times)), strict=True):
+                at_time = {
+                    make(RETURNED, label=n): make(RETURNED, label=given[n][time]) for n in over_time
+                }
+                outputs[column] = substitute(value, at_time)
+        return outputs
+
+
+def _hidden_outputs(table: pd.DataFrame, draws: pd.DataFrame) -> dict[str, int]:
+    """Warnings of columns that have an input's name, and so are no outputs, but other values."""
+    warnings = {}
+    for name in table.columns.intersection(draws.columns):
+        given = pd.to_numeric(np.ravel(table[[name]].iloc[:, 0]), errors="coerce")
+        differs = ~np.isclose(given, draws[name], rtol=1e-6, atol=0) & ~np.isnan(given)
+        if count := int(differs.sum()):
+            warnings[
+                f"the function gave another value under the name of the input '{name}'. It is left "
+                "out: to analyse it, give that column another name."
+            ] = count
+    return warnings
 
 
 def _returned(

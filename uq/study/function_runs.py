@@ -1,7 +1,8 @@
 """Decide whether a folder's runs were made by the function that is now the model.
 
-Its code and settings must be the same. Where only its state differs, or the folder is too old to
-say, a stored chunk of each design is made again and compared.
+Its *settings* are the values that its code only reads, and its *state* is those that the code also
+changes, such as a cache. Its code and settings must be the same. Where only its state differs, or
+the folder is too old to say, a stored chunk of each design is made again and compared.
 """
 
 import contextlib
@@ -29,6 +30,8 @@ RUNS_KEPT = (
     "after such a change, pass fresh=True."
 )
 _RTOL = 1e-9
+_ANYTHING = "what it reads"  # A message names this where it is not known what may have changed.
+_UNCHECKED = {_ANYTHING: "unchecked"}  # A state that matches none, so the next run checks again.
 _CHANGED_BY_CALLS: dict[str, set[str]] = {}
 """By the digest of a function's code, the settings that this process has seen its calls change."""
 
@@ -59,7 +62,7 @@ def compare(study: Study, seed: int, now: Snapshot, earlier: ManifestHead | None
         with contextlib.suppress(ValueError):  # It cannot digest a variable that is still unset.
             old = study_fingerprint(study, seed, function_digest(study.plan.function))
             if old == earlier.fingerprint:
-                uncertain = [] if now.is_simple else ["what it reads"]
+                uncertain = [] if now.is_simple else [_ANYTHING]
                 return replace(as_new, fingerprint=old, uncertain=uncertain)
         return as_new
     changing = changing | set(before.changing)
@@ -83,7 +86,7 @@ def record_to_keep(
     """Runs of a design that the study has dropped were not checked, so a later run must do so."""
     checked = {label.stem for label in study.designs}
     if comparison.uncertain and earlier and set(earlier.runs) - checked:
-        return msgspec.structs.replace(comparison.record, state={"what it reads": "unchecked"})
+        return msgspec.structs.replace(comparison.record, state=_UNCHECKED)
     return comparison.record
 
 
@@ -108,7 +111,7 @@ def gives_stored_runs(batches: Iterable[Batch], seed: int, workers: Workers) -> 
             continue
         facts = batch.store.facts[min(batch.store.facts)]
         task = Task(facts.start, batch.design.points(seed)(facts.start, facts.stop))
-        stored = batch.store.chunk_frame(facts.start)
+        stored = batch.store.frame(starts=[facts.start])
         (again,) = (as_frame([chunk.scalars]) for chunk in workers(batch.job, [task]))
         if not _agree(stored, again):
             inputs = list(batch.design.inputs)

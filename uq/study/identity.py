@@ -55,7 +55,7 @@ def study_fingerprint(study: Study, seed: int, function: Snapshot | str | None =
 
 
 def sharing_key(study: Study, function: Snapshot | None) -> str:
-    """The same for shards that make the same runs, and so delete none of each other's."""
+    """The group of the folder's lock. Shards may share a folder only if their keys are equal."""
     designs = sorted(
         (label.stem, list(design.inputs), design.layout, design.size)
         for label, design in study.designs.items()

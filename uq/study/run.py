@@ -5,25 +5,24 @@ import json
 import secrets
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from msgspec.structs import replace
 
-from uq.errors import FolderTakenOver, InputError, Place, listing, refuse
+from uq.errors import FolderTakenOver, InputError, Place, listing, log_notes, refuse
 from uq.output.contents import Contents
 from uq.output.figures.sharing import figure_saver
 from uq.output.folder import clear, read_head, read_manifest_data, write_manifest
 from uq.output.manifest import Manifest, ManifestHead
-from uq.output.stored_runs import LazyTables, stored_runs
+from uq.output.stored_runs import runs_in_folder, runs_in_memory
 from uq.output.writing import write_results
 from uq.runs.cluster import cluster_workers
 from uq.runs.job import Workers
 from uq.runs.local import local_workers
 from uq.runs.lock import locked, taking_turns
-from uq.runs.progress import progress, say
+from uq.runs.progress import Progress
 from uq.runs.resources import one_thread_of_blas
 from uq.runs.sample import stored_sample
 from uq.runs.schedule import Batch, Shard, batches_of, bytes_per_draw, read_shard
@@ -67,7 +66,7 @@ def run_study(study: Study, options: Options) -> tuple[Contents, Mapping[str, pd
     with contextlib.ExitStack() as stack:
         if options.folder:
             group = sharing_key(study, function) if shard else None
-            stack.enter_context(locked(options.folder, group, None if options.quiet else say))
+            stack.enter_context(locked(options.folder, group, Progress(options.quiet).say))
         if function:
             stack.enter_context(function_runs.watching(study.plan.function, function))
         return _Run(study, options, jobs, shard).carry_out(function)
@@ -91,8 +90,8 @@ class _Run:
 
     def __init__(self, study: Study, options: Options, jobs: int, shard: Shard | None) -> None:
         self.options, self.folder, self.shard = options, options.folder, shard
+        self.progress, self.must_clear = Progress(options.quiet), options.fresh
         found = read_head(self.folder) if self.folder else None
-        self.must_clear = options.fresh and found is not None
         self.earlier = None if options.fresh else found
         """The manifest of the results that this run goes on from."""
         seed = study.seed
@@ -109,11 +108,17 @@ class _Run:
         opening, function_warnings = self.identify(function)
         runs_key = opening.fingerprint
         if any(section.analysis.calibrates for section in self.study.sections):
-            self.open_folder(opening)  # The calibration may keep checkpoints in it.
+            # The calibration keeps its checkpoints in the folder, so that is opened first, after
+            # the checks that could still refuse the study.
+            self.take_stock(runs_key)
+            with self.workers(is_needed=self.must_clear):
+                self.open_folder(opening)
+            self.earlier = self.earlier or opening
             opening, runs_key = self.calibrate(opening)
         batches = self.take_stock(runs_key)
         opening = self.with_kept_runs(opening, batches, function_warnings)
 
+        log_notes(opening.notes)
         is_work_left = any(batch.missing or batch.store.stale for batch in batches)
         is_drawing_shared = bool(folder) and self.context.jobs > 1 and not self.shard
         with contextlib.ExitStack() as stack:
@@ -124,13 +129,13 @@ class _Run:
             saver = stack.enter_context(figure_saver(with_helper=is_drawing_shared))
             self.fill(batches, workers)
             if folder and self.shard:
-                return Contents(opening, {}), stored_runs(folder, opening)
+                return Contents(opening, {}), runs_in_folder(folder, opening)
             contents = self.analyse(batches, opening)
             if folder is None:
-                return contents, _runs_in_memory(batches)
+                return contents, runs_in_memory(batch.store for batch in batches)
             _check_not_displaced(folder, opening)
             manifest = write_results(contents, self.study.analyses, folder, saver)
-            return Contents(manifest, contents.tables), stored_runs(folder, manifest)
+            return Contents(manifest, contents.tables), runs_in_folder(folder, manifest)
 
     def identify(self, function: Snapshot | None) -> tuple[Manifest, list[str]]:
         """The opening manifest, and warnings about a function's kept runs.
@@ -188,6 +193,13 @@ class _Run:
         if not self.options.fresh:
             for batch in batches:
                 batch.store.take_stock(batch.share)
+        if not self.earlier and any(b.store.foreign_draws for b in batches):
+            remedy = (
+                "If they are this study's, give it the seed that made them. Otherwise choose "
+                "another folder, or replace them with --fresh (in Python, fresh=True)."
+            )
+            cause = "this folder has no manifest, and holds runs that this study would not make"
+            raise refuse(Place(str(self.folder)), cause, remedy)
         plan = self.study.plan
         growth = sum(sum(map(len, b.missing)) * bytes_per_draw(plan, b.design) for b in batches)
         freed = [path for batch in batches for path in batch.store.stale]
@@ -202,16 +214,20 @@ class _Run:
     def with_kept_runs(
         self, opening: Manifest, batches: list[Batch], function_warnings: list[str]
     ) -> Manifest:
-        """The manifest lists the runs of designs that the study has dropped too, to clear them."""
-        runs, keys = opening.runs, {batch.store.design: batch.store.key for batch in batches}
+        """The manifest with the key of each design, and any warnings about runs that are kept."""
+        keys = {batch.store.design: batch.store.key for batch in batches}
         warnings, has_stored = list(opening.warnings), any(b.store.facts for b in batches)
-        if self.earlier:
-            runs, keys = self.earlier.runs | runs, self.earlier.keys | keys
-            if has_stored or self.other_shards_have_runs(batches, self.earlier):
-                warnings += version_warnings(self.earlier)
+        if self.earlier and (has_stored or self.other_shards_have_runs(batches, self.earlier)):
+            warnings += version_warnings(self.earlier)
         if self.study.plan.function and has_stored:
             warnings.append(" ".join([function_runs.RUNS_KEPT, *function_warnings]))
-        return replace(opening, runs=runs, keys=keys, warnings=warnings)
+        return self.with_earlier_designs(replace(opening, keys=keys, warnings=warnings))
+
+    def with_earlier_designs(self, opening: Manifest) -> Manifest:
+        """A design that the study has dropped stays listed, so that --fresh deletes its runs."""
+        if (earlier := self.earlier) is None:
+            return opening
+        return replace(opening, runs=earlier.runs | opening.runs, keys=earlier.keys | opening.keys)
 
     def other_shards_have_runs(self, batches: list[Batch], earlier: ManifestHead) -> bool:
         """A shard takes stock of its own share only, but writes the manifest for all."""
@@ -228,19 +244,17 @@ class _Run:
         if self.folder is None:
             return
         if self.must_clear:
-            clear(self.folder)
+            clear(self.folder, opening.runs)
             self.must_clear = False
-        if earlier := self.earlier:
-            runs, keys = earlier.runs | opening.runs, earlier.keys | opening.keys
-            opening = replace(opening, runs=runs, keys=keys, files=earlier.files)
+        if self.earlier:
+            opening = replace(self.with_earlier_designs(opening), files=self.earlier.files)
         (_write_once if self.shard else write_manifest)(self.folder, opening.to_json())
 
     @contextlib.contextmanager
     def workers(self, is_needed: bool) -> Iterator[Workers]:
         options = self.options
         if options.scheduler is not None and is_needed:
-            report = (lambda _: None) if options.quiet else say
-            with cluster_workers(options.scheduler, report) as workers:
+            with cluster_workers(options.scheduler, self.progress.say) as workers:
                 yield workers
         elif self.study.plan.function and options.jobs is None:
             # A function may not be safe to run in several processes, so that must be asked for.
@@ -249,15 +263,18 @@ class _Run:
             yield local_workers(self.context.jobs)
 
     def fill(self, batches: list[Batch], workers: Workers) -> None:
-        quiet = self.options.quiet
+        say = self.progress.say
         total = sum(batch.runs_in(batch.share) for batch in batches)
         done = total - sum(batch.runs_in(batch.missing) for batch in batches)
-        if (damaged := sum(batch.store.damaged for batch in batches)) and not quiet:
+        for batch in batches:
+            if replaced := batch.store.foreign_draws:
+                say(f"[{batch.label}] has changed, so its {replaced:,} stored draws are replaced.")
+        if damaged := sum(batch.store.damaged for batch in batches):
             say(f"Damaged chunks, which will be made again: {damaged:,}.")
-        if done and not quiet:
+        if done:
             say(f"{done:,} of {total:,} runs are stored already.")
         limit = contextlib.nullcontext() if self.study.plan.function else one_thread_of_blas()
-        with limit, progress(total, done, quiet) as advance:
+        with limit, self.progress.counting(total, done) as advance:
             for batch in batches:
                 batch.store.drop_stale()
             for batch in batches:
@@ -275,18 +292,9 @@ class _Run:
         # A function's outputs are known only from its runs. An array's elements share its text.
         names = [*study.plan.outputs, *(n for s in context.samples.values() for n in s.outputs)]
         outputs = {name: study.output_texts.get(name.split("[")[0], name) for name in names}
-        findings = context.findings
-        return Contents(closing_manifest(opening, outputs, findings), findings.tables)
-
-
-def _runs_in_memory(batches: list[Batch]) -> LazyTables:
-    return LazyTables(
-        {
-            name: partial(store.frame, series=name != store.design)
-            for store in (batch.store for batch in batches)
-            for name in store.names
-        }
-    )
+        manifest = closing_manifest(opening, outputs, context.findings)
+        log_notes(note for note in manifest.notes if note not in opening.notes)
+        return Contents(manifest, context.findings.tables)
 
 
 def _write_once(folder: Path, manifest: Mapping[str, Any]) -> None:
@@ -304,7 +312,7 @@ def _write_once(folder: Path, manifest: Mapping[str, Any]) -> None:
 
 
 def _check_not_displaced(folder: Path, opening: Manifest) -> None:
-    """uq 0.1.0 takes no lock, but it does write its manifest before any run."""
+    """Stop if another study's manifest has replaced ours. uq 0.1.0 could, as it takes no lock."""
     if (read_head(folder) or opening).fingerprint != opening.fingerprint:
         raise FolderTakenOver(
             f"Another study was written to {folder} while this one was running, and their runs "
@@ -315,6 +323,8 @@ def _check_not_displaced(folder: Path, opening: Manifest) -> None:
 def _difference(earlier: ManifestHead, now: Manifest, in_function: list[str]) -> str:
     before, after = earlier.study, json.loads(json.dumps(now.study))
     changed = [key for key in _FINGERPRINTED if before.get(key) != after.get(key)]
+    if "vary" not in changed and list(before.get("vary", {})) != list(after.get("vary", {})):
+        changed.append("the order of [vary], which decides the draws")
     if in_function:
         changed.append(f"the function ({listing(in_function, 6)})")
     return f": it differs in {', '.join(changed)}" if changed else ""

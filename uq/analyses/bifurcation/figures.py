@@ -1,7 +1,7 @@
 """The bifurcation diagram: stable branches solid, and unstable ones dashed."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,8 +12,9 @@ from uq.output.figures.labels import input_label, symbol
 from uq.output.figures.style import (
     PALETTE,
     axes_or_new,
-    journal_style,
+    colour,
     legend_above,
+    plotting,
     require_columns,
 )
 from uq.output.manifest import ModelRecord
@@ -41,6 +42,8 @@ def plot_bifurcation(
     show: str | Sequence[str],
     against: str | None = None,
     ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw a state, or the sum of several, against the parameter or against "R0"."""
     states = re.split(r" *\+ *(?![^\[]*\])", show) if isinstance(show, str) else list(show)
@@ -51,15 +54,15 @@ def plot_bifurcation(
     # A line ends where its branch does, or where the stability changes.
     keys = branches[["branch", "stable"]]
     line_number = (keys != keys.shift()).any(axis=1).cumsum()
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, (4.6, 3.4))
         unnamed = set(_LINES)
         # Stable ones last, so that they stay whole where branches lie on one another.
         for stable in (False, True):
             for _, part in branches[branches["stable"] == stable].groupby(line_number):
-                name, dashes, colour = _LINES[stable]
+                name, dashes, usual = _LINES[stable]
                 label = name if stable in unnamed else None
-                ax.plot(part[against], _height(part, states), dashes, c=colour, label=label)
+                ax.plot(part[against], _height(part, states), dashes, c=colour(usual), label=label)
                 unnamed.discard(stable)
         for kind, rows in points.groupby("kind", sort=False):
             name, marker = _MARKERS[str(kind)]

@@ -48,7 +48,7 @@ def _peaks_cut_off(sample: StoredSample) -> list[str]:
     """Warn of a time of the peak that is the end of the run."""
     plan, messages = sample.plan, GroupedMessages()
     for target in sample.targets:
-        if plan.outputs and plan.outputs[target.output].op == "peak_time":
+        if target.output in plan.outputs and plan.outputs[target.output].op == "peak_time":
             (column,) = sample.columns(target)
             if late := int(np.sum(column.values == plan.t_end)):
                 draws = f"{late:,} of {sample.size:,} draws"

@@ -13,9 +13,16 @@ from uq.analyses.failures.tabulate import tabulate_failures
 from uq.analyses.given_data.analysis import tabulate_given_data
 from uq.analyses.prcc.tabulate import tabulate_prcc
 from uq.analyses.uncertainty.tabulate import tabulate_uncertainty
-from uq.errors import Place, listing, refuse, suggest
+from uq.errors import Place, listing, log_notes, refuse, suggest
 from uq.expr.operations import Array
-from uq.formats.tables.runs import RunsTable, read_runs, why_no_input, without_failed
+from uq.formats.tables.runs import (
+    RunsTable,
+    read_runs,
+    why_no_input,
+    with_all_times,
+    without_failed,
+)
+from uq.formats.time_columns import group_by_output, split_time
 from uq.output.contents import Contents
 from uq.output.folder import read_head
 from uq.output.manifest import ModelRecord
@@ -24,7 +31,7 @@ from uq.output.writing import write_results
 from uq.runs.label import SectionLabel
 from uq.runs.lock import locked
 from uq.runs.resources import one_thread_of_blas
-from uq.runs.sample import GivenSample, OutputInfo, Target
+from uq.runs.sample import GivenSample, OutputInfo, Target, times_among
 from uq.simulation.frames import as_columns, as_table
 from uq.simulation.reductions import BASELINE
 from uq.study.findings import Findings
@@ -66,10 +73,12 @@ def analyse_table(
         tabulate_uncertainty(sample, findings)
         tabulate_given_data(sample, findings)
 
-    fingerprint = digest([zlib.crc32(c.tobytes()) for c in (*sample.x, *sample.y.values())])
+    columns = [*sample.x, *(column for by_time in sample.y.values() for column in by_time)]
+    fingerprint = digest([zlib.crc32(column.tobytes()) for column in columns])
     model = ModelRecord(name=label, states=[], inputs={})
     opening = blank_manifest(fingerprint, sample.seed, model, presenters)
     manifest = closing_manifest(opening, {name: name for name in sample.outputs}, findings)
+    log_notes(manifest.notes)
     if folder:
         with locked(folder):
             _check_no_study(folder, fresh)
@@ -99,6 +108,8 @@ def _outputs_among(dependent: Mapping[str, float]) -> list[str]:
 
 def _from_frame(table: pd.DataFrame, outputs: list[str]) -> RunsTable:
     table = table.rename(columns=str)
+    outputs, other_times = with_all_times(outputs, list(table.columns))
+    table = table.drop(columns=other_times)
     for name in (name for name in outputs if name not in table):
         remedy = suggest(name, table.columns, f"It has {listing(table.columns)}.")
         raise refuse(Place("table"), f"there is no column '{name}'", remedy)
@@ -122,7 +133,10 @@ def as_sample(runs: RunsTable, label: str, max_failed: float) -> GivenSample:
         raise refuse(Place(label), "the table has no inputs", "Give it a column for each.")
     rows: Mapping[str, Any] = {BASELINE: slice(None)}
     if runs.scenarios is not None and len(names := pd.unique(runs.scenarios).tolist()) > 1:
-        rows = {name: runs.scenarios == name for name in sorted(names, key=BASELINE.__ne__)}
+        rows = {
+            name: runs.scenarios == name
+            for name in sorted(names, key=lambda name: name != BASELINE)
+        }
     first = next(iter(rows.values()))
     x: list[Array] = [column[first] for column in runs.inputs.values()]
     for of_scenario in list(rows.values())[1:]:
@@ -132,12 +146,35 @@ def as_sample(runs: RunsTable, label: str, max_failed: float) -> GivenSample:
         ):
             cause = "the scenarios are not a baseline and others, all on the same draws"
             raise refuse(Place(label), cause, "Analyse each in a table of its own.")
+    outputs = _outputs(list(runs.outputs), label)
     return GivenSample(
         label=_LABEL,
         inputs=list(runs.inputs),
-        outputs=dict.fromkeys(runs.outputs, OutputInfo()),
+        outputs={name: OutputInfo(times_among(columns)) for name, columns in outputs.items()},
         scenarios=list(rows),
         max_failed=max_failed,
         x=x,
-        y={Target(s, name): y[rows[s]] for s in rows for name, y in runs.outputs.items()},
+        y={
+            Target(scenario, name): [runs.outputs[c][rows[scenario]] for c in columns.values()]
+            for scenario in rows
+            for name, columns in outputs.items()
+        },
     )
+
+
+def _outputs(columns: list[str], label: str) -> dict[str, dict[float | None, str]]:
+    """Each output's column at each time. A lone column such as y@2.5 is a scalar of that name."""
+    timed = [column for column in columns if split_time(column)[1] is not None]
+    over_time = {
+        n: by_time
+        for n, by_time in group_by_output(timed, Place(label)).items()
+        if len(by_time) > 1
+    }
+    outputs: dict[str, dict[float | None, str]] = {}
+    for column in columns:
+        name = split_time(column)[0]
+        if column in timed and name in over_time and name not in columns:
+            outputs[name] = over_time[name]
+        else:
+            outputs[column] = {None: column}
+    return outputs

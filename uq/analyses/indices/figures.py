@@ -9,9 +9,15 @@ from matplotlib.axes import Axes
 
 from uq.output.figures.bars import bars_size, name_rows, strongest
 from uq.output.figures.labels import label_width, of_output, symbol
-from uq.output.figures.style import BLUE, ORANGE, axes_or_new, footnote, journal_style, legend_above
-
-_WHISKERS = {"fmt": "none", "c": "black", "lw": 0.8, "capsize": 1.5}
+from uq.output.figures.style import (
+    BLUE,
+    ORANGE,
+    axes_or_new,
+    colour,
+    footnote,
+    legend_above,
+    plotting,
+)
 
 
 def draw_index_bars(
@@ -20,20 +26,26 @@ def draw_index_bars(
     title: str,
     ax: Axes | None = None,
     top: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """`indices` gives the column and the legend of each bar. The last one orders the inputs."""
     last = list(indices)[-1]
     rows, cut = strongest(rows.dropna(subset=last), last, top)
     names, thickness = list(map(str, rows["parameter"])), 0.76 / len(indices)
-    width, height = bars_size(names)
-    with journal_style():
+    with plotting(ax, labels):
+        width, height = bars_size(names)
         ax = axes_or_new(ax, (width, height + 0.08 * len(names) * (len(indices) - 1) + 0.1))
         for i, (column, label) in enumerate(indices.items()):
             places = np.arange(len(names)) + thickness * (i - (len(indices) - 1) / 2)
-            ax.barh(places, rows[column], thickness, color=(BLUE, ORANGE)[i], label=label, lw=0)
+            ax.barh(
+                places, rows[column], thickness, color=colour((BLUE, ORANGE)[i]), label=label, lw=0
+            )
             if f"{column}_conf" in rows:
-                ax.errorbar(rows[column], places, xerr=rows[f"{column}_conf"], **_WHISKERS)  # type: ignore[arg-type]
-        ax.axvline(0, color="black", linewidth=0.8)
+                half_widths, ink = rows[f"{column}_conf"], colour("black")
+                ax.errorbar(
+                    rows[column], places, xerr=half_widths, fmt="none", c=ink, lw=0.8, capsize=1.5
+                )
+        ax.axvline(0, color=colour("black"), linewidth=0.8)
         name_rows(ax, names)
         ax.set_xlabel(f"{title} {of_output(rows)}")
         intervals = "; 95% intervals" if f"{last}_conf" in rows else ""

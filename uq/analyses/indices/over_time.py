@@ -1,5 +1,7 @@
 """Indices over time, as lines and as a heat map."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -12,10 +14,12 @@ from uq.output.figures.style import (
     GREY,
     PALETTE,
     axes_or_new,
+    colour,
     dots_at,
     footnote,
     journal_style,
     line_styles,
+    plotting,
     require_columns,
     rows_of,
 )
@@ -56,6 +60,7 @@ def plot_over_time(
     index: str | None = None,
     scenario: str | None = None,
     top: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw a line over time for each of the strongest inputs, from any table of indices.
 
@@ -74,7 +79,7 @@ def plot_over_time(
         band = _by_time(rows, "ci_low"), _by_time(rows, "ci_high")
     elif f"{index}_conf" in rows:
         band = values - _by_time(rows, f"{index}_conf"), values + _by_time(rows, f"{index}_conf")
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, (5.4 + label_width(names), 3.3))
         for name, style in zip(names, line_styles(len(names)), strict=True):
             ax.plot(values[name], label=symbol(str(name)), **style, **dots)
@@ -84,7 +89,7 @@ def plot_over_time(
         if others := [name for name in values if name not in names]:
             lines = ax.plot(values[others], color=GREY, linewidth=0.6, zorder=1, **dots)
             lines[0].set_label("dummy" if others == ["dummy"] else f"{len(others)} others")
-        ax.axhline(0, color="black", linewidth=0.6)
+        ax.axhline(0, color=colour("black"), linewidth=0.6)
         ax.set(xlabel="Time", ylabel=index_label(index, rows))
         ax.set(
             ylim=(-1.02, 1.02) if index == "prcc" else None,

@@ -1,5 +1,7 @@
 """Morris's plot: the spread σ of each input's elementary effects, against their mean size μ*."""
 
+from collections.abc import Mapping
+
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -9,8 +11,9 @@ from uq.output.figures.labels import of_output, symbol
 from uq.output.figures.style import (
     BLUE,
     axes_or_new,
-    journal_style,
+    colour,
     legend_above,
+    plotting,
     require_columns,
     rows_of,
     thin_ticks,
@@ -26,15 +29,22 @@ def plot_morris(
     *,
     scenario: str | None = None,
     top: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw the spread of each input's effects against their mean size. The strongest are named."""
     require_columns(morris, ["parameter", "mu_star", "sigma", "mu_star_conf"])
     rows = rows_of(morris, "mu_star", output, scenario)
     named, _ = strongest(rows, "mu_star", top or min(current().top, _MAX_NAMED))
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, (4.6, 3.8))
         ax.errorbar(
-            rows["mu_star"], rows["sigma"], xerr=rows["mu_star_conf"], fmt="o", c=BLUE, lw=0.7, ms=4
+            rows["mu_star"],
+            rows["sigma"],
+            xerr=rows["mu_star_conf"],
+            fmt="o",
+            c=colour(BLUE),
+            lw=0.7,
+            ms=4,
         )
         width = 1.12 * (rows["mu_star"] + rows["mu_star_conf"]).max()
         height = 1.15 * max(rows["sigma"].max(), 0.2 * width)

@@ -1,6 +1,7 @@
 """The tornado plot of PRCCs, and the partial residual plots that show an effect's shape."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -12,9 +13,11 @@ from uq.output.figures.labels import of_output, symbol
 from uq.output.figures.style import (
     BLUE,
     axes_or_new,
+    colour,
     footnote,
     journal_style,
     new_figure,
+    plotting,
     require_columns,
     rows_of,
 )
@@ -29,6 +32,7 @@ def plot_tornado(
     *,
     scenario: str | None = None,
     top: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw one output's PRCCs from a PRCC table, the strongest on top, with 95% intervals.
 
@@ -44,12 +48,18 @@ def plot_tornado(
         f"{value:+.2f}" + "".join("*" for level in _STAR_LEVELS if p < level)
         for value, p in zip(values, p_values, strict=True)
     ]
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, bars_size(rows["parameter"]))
         draw_signed_bars(ax, list(map(str, rows["parameter"])), values, is_clear, texts)
         whiskers = np.abs(rows[["ci_low", "ci_high"]].to_numpy().T - values)
         ax.errorbar(
-            values, range(len(rows)), xerr=whiskers, fmt="none", c="black", lw=0.8, capsize=1.8
+            values,
+            range(len(rows)),
+            xerr=whiskers,
+            fmt="none",
+            c=colour("black"),
+            lw=0.8,
+            capsize=1.8,
         )
         ax.set(xticks=[-1, -0.5, 0, 0.5, 1], xlim=(-1.02, 1.02))
         ax.set_xlabel(f"PRCC with {of_output(rows)}")
@@ -67,9 +77,17 @@ def draw_residuals(rows: pd.DataFrame) -> Figure:
         figure = new_figure((max(3.6, 0.6 + 2.2 * across), 0.6 + 2.3 * down))
         for place, (name, points) in enumerate(panels, start=1):
             ax = figure.add_subplot(down, across, place, sharey=next(iter(figure.axes), None))
-            ax.plot(points["rank"], points["residual"], ".", color=BLUE, alpha=0.5, ms=3.5, mew=0)
+            ax.plot(
+                points["rank"],
+                points["residual"],
+                ".",
+                color=colour(BLUE),
+                alpha=0.5,
+                ms=3.5,
+                mew=0,
+            )
             trend = points.groupby((8 * points["rank"]).astype(int))[["rank", "residual"]].mean()
-            ax.plot(trend["rank"], trend["residual"], color="black")
+            ax.plot(trend["rank"], trend["residual"], color=colour("black"))
             ax.set(xlabel=f"Rank of {symbol(str(name))}", xlim=(0, 1), xticks=[0, 0.5, 1])
         figure.supylabel(f"Rank residual of {of_output(rows)}", size="medium")
     return figure

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from uq.analyses.audit.runs import audit_unstored
+from uq.errors import refuse
 from uq.expr.graph import Expr, labels, make, rewrite
 from uq.expr.operations import Array
 from uq.runs.sample import StoredSample
@@ -47,7 +48,13 @@ def values_in_draws(
             {make(_STORED, label=name): columns[name][scenario] for name in leaves}
             for scenario in range(len(values))
         ]
-        solved = evaluator(draws, stop - start, stored).runs
+        outcome = evaluator(draws, stop - start, stored)
+        if outcome.columns != evaluator.columns:
+            cause = f"'{name}' uses a result that the function gives over time"
+            raise refuse(
+                context.study.place, cause, "Have it return the one number that is needed."
+            )
+        solved = outcome.runs
         for of_scenario, runs in zip(values, solved, strict=True):
             of_scenario[:, start:stop] = runs.values
         return sum((runs.warning_counts for runs in solved), Counter())
@@ -67,6 +74,8 @@ def _using_stored_outputs(sample: StoredSample, expressions: Sequence[Expr]) -> 
     stored = {
         value: make(_STORED, label=name)
         for name, value in outputs.items()
-        if sample.outputs[name].times is None and uses(value, SOLVED | {"ngm", RETURNED})
+        if name in sample.outputs
+        and sample.outputs[name].times is None
+        and uses(value, SOLVED | {"ngm", RETURNED})
     }
     return rewrite(expressions, stored)

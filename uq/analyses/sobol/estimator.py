@@ -18,9 +18,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
+from uq.sampling.families import Z_975
 
 RESAMPLES = 200
-_Z_975 = 1.959963984540054
 _ROWS_AT_ONCE = 2048
 
 
@@ -83,7 +83,7 @@ def _with_interval(resampled: Array) -> Array:
     """A resample in which the output is constant has no indices, and is left out."""
     defined = resampled[1:][~np.isnan(resampled[1:]).any(axis=1)]
     spread = defined.std(axis=0, ddof=1) if len(defined) > 1 else np.nan * resampled[0]
-    return np.array([resampled[0], _Z_975 * spread])
+    return np.array([resampled[0], Z_975 * spread])
 
 
 def effective_draws(values: Array) -> float:

@@ -1,5 +1,7 @@
 """Bars of first-order and total indices, and the grid of second-order indices."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -7,7 +9,12 @@ from matplotlib.axes import Axes
 from uq.analyses.indices.figures import draw_index_bars, draw_number_grid
 from uq.output.figures.appearance import current
 from uq.output.figures.labels import of_output, readable, symbol
-from uq.output.figures.style import footnote, journal_style, require_columns, rows_of
+from uq.output.figures.style import (
+    footnote,
+    journal_style,
+    require_columns,
+    rows_of,
+)
 
 _MAX_PAIRED = 12
 
@@ -19,11 +26,12 @@ def plot_sobol(
     *,
     scenario: str | None = None,
     top: int | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw one output's first-order and total indices, from a Sobol or an eFAST table."""
     require_columns(sobol, ["parameter", "S1", "ST"])
     rows, indices = rows_of(sobol, "ST", output, scenario), {"S1": "first order", "ST": "total"}
-    return draw_index_bars(rows, indices, "Share of the variance of", ax, top)
+    return draw_index_bars(rows, indices, "Share of the variance of", ax, top, labels)
 
 
 def draw_pairs(rows: pd.DataFrame) -> Axes:

@@ -1,5 +1,7 @@
 """A sweep as a line, or as filled contours."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 import seaborn as sns
@@ -15,9 +17,10 @@ from uq.output.figures.style import (
     BLUE,
     GREY,
     axes_or_new,
-    journal_style,
+    colour,
     legend_above,
     one_scenario,
+    plotting,
     require_columns,
 )
 
@@ -35,6 +38,7 @@ def plot_sweep(
     *,
     level: float | None = None,
     scenario: str | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw an output of a sweep table: a line over x, or filled contours over x and y.
 
@@ -51,7 +55,7 @@ def plot_sweep(
             None, f"'{output}' has no value anywhere on the grid", "See the status column."
         )
     level = 1 if level is None and output == "R0" else level
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, _SIZE)
         if y is None:
             _line(ax, sweep.sort_values(x), output, x, level)
@@ -77,7 +81,7 @@ def draw_sweep(contents: Contents, part: OutputRows, axes: list[str], grid: Grid
 
 def _line(ax: Axes, sweep: pd.DataFrame, output: str, x: str, level: float | None) -> None:
     # Not seaborn's lineplot, which would join the line across runs that failed.
-    ax.plot(sweep[x], sweep[output], color=BLUE, marker="o" if len(sweep) <= 20 else "")
+    ax.plot(sweep[x], sweep[output], color=colour(BLUE), marker="o" if len(sweep) <= 20 else "")
     if len(missing := sweep[x][sweep[output].isna()]):
         along = ax.get_xaxis_transform()
         ax.plot(
@@ -86,7 +90,7 @@ def _line(ax: Axes, sweep: pd.DataFrame, output: str, x: str, level: float | Non
         legend_above(ax)
     if level is not None and sweep[output].min() <= level <= sweep[output].max():
         label = f"{symbol(output)} = {level:g}"
-        ax.axhline(level, color="black", linestyle="--", linewidth=0.9, label=label)
+        ax.axhline(level, color=colour("black"), linestyle="--", linewidth=0.9, label=label)
         legend_above(ax)
 
 

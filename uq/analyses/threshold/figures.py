@@ -1,5 +1,7 @@
 """The bar chart of elasticities."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -8,7 +10,12 @@ from uq.errors import refuse
 from uq.output.figures.appearance import current
 from uq.output.figures.bars import bars_size, draw_signed_bars
 from uq.output.figures.labels import symbol
-from uq.output.figures.style import axes_or_new, journal_style, require_columns, rows_of
+from uq.output.figures.style import (
+    axes_or_new,
+    plotting,
+    require_columns,
+    rows_of,
+)
 
 
 def plot_elasticities(
@@ -16,6 +23,7 @@ def plot_elasticities(
     ax: Axes | None = None,
     *,
     output: str | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw what `uq.elasticities` gives, or one output of a study's table, the strongest on top."""
     if isinstance(elasticities, pd.DataFrame):
@@ -26,7 +34,7 @@ def plot_elasticities(
         raise refuse(None, "there are no elasticities to draw", "Give a Series by parameter.")
     shown = elasticities.dropna().sort_values(key=np.abs, ascending=False).head(current().top)
     names, values = list(map(str, shown.index)), shown.to_numpy()
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, bars_size(names))
         texts = [f"{value:+.3g}" if value else "0" for value in values]
         draw_signed_bars(ax, names, values, np.ones(len(names), dtype=bool), texts)

@@ -2,21 +2,21 @@
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from uq.errors import refuse
-from uq.output.figures.labels import plain, symbol
+from uq.output.figures.labels import scenario_label, symbol
 from uq.output.figures.style import (
     axes_or_new,
-    journal_style,
     line_styles,
     name_y_axis,
     new_figure,
     one_scenario,
+    plotting,
     require_columns,
 )
 from uq.output.figures.time_axis import mark_time
@@ -30,6 +30,7 @@ def plot_trajectories(
     ax: Axes | None = None,
     *,
     scenario: str | None = None,
+    labels: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw columns against time, with a line for each, and for each value of the inputs `by`.
 
@@ -45,11 +46,11 @@ def plot_trajectories(
         raise refuse(None, "the table holds several runs for one line", remedy)
     runs = list(table.groupby(by, sort=False)) if by else [((), table)]
     lines = list(itertools.product(shown, runs))
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, (4.6, 3.2))
         for (column, (values, run)), style in zip(lines, line_styles(len(lines)), strict=True):
             parts = [
-                plain(v, 30) if isinstance(v, str) else f"{symbol(n)} = {v:g}"
+                scenario_label(v) if isinstance(v, str) else f"{symbol(n)} = {v:g}"
                 for n, v in zip(by, values, strict=True)
             ]
             label = ", ".join([symbol(column), *parts] if len(shown) > 1 else parts)

@@ -1,12 +1,14 @@
 """The spread of an output: histograms, fan charts, and differences between scenarios."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from uq.errors import refuse
 from uq.output.figures.bars import name_rows
-from uq.output.figures.labels import digits, label_width, plain, symbol
+from uq.output.figures.labels import digits, label_width, scenario_label, symbol
 from uq.output.figures.style import (
     BLUE,
     axes_or_new,
@@ -15,6 +17,7 @@ from uq.output.figures.style import (
     journal_style,
     line_styles,
     name_y_axis,
+    plotting,
     require_columns,
     rows_of,
     thin_ticks,
@@ -41,7 +44,7 @@ def draw_histogram(bins: pd.DataFrame, spread: pd.DataFrame, level: float | None
             ax.stairs(
                 density, edges, fill=True, color=style["color"], alpha=0.5 / len(groups), lw=0
             )
-            ax.stairs(density, edges, label=plain(str(scenario), 30), lw=1.1, **style)
+            ax.stairs(density, edges, label=scenario_label(str(scenario)), lw=1.1, **style)
         if level is not None and bins["low"].min() < level < bins["high"].max():
             ax.axvline(level, color="black", linewidth=0.9)
         ax.set(xscale="log" if is_log else "linear", xlabel=symbol(bins["output"].iloc[0]))
@@ -56,7 +59,13 @@ def draw_histogram(bins: pd.DataFrame, spread: pd.DataFrame, level: float | None
     return ax
 
 
-def plot_fan(uncertainty: pd.DataFrame, output: str | None = None, ax: Axes | None = None) -> Axes:
+def plot_fan(
+    uncertainty: pd.DataFrame,
+    output: str | None = None,
+    ax: Axes | None = None,
+    *,
+    labels: Mapping[str, str] | None = None,
+) -> Axes:
     """Draw an output's median over time with its middle 50% and 95%, for each scenario."""
     require_columns(uncertainty, ["scenario", "time", "q025", "q25", "median", "q75", "q975"])
     table = uncertainty.dropna(subset="time")
@@ -64,7 +73,7 @@ def plot_fan(uncertainty: pd.DataFrame, output: str | None = None, ax: Axes | No
         raise refuse(None, "no output has an axis of time", "Use series() or totals().")
     output = rows_of(table.drop(columns="scenario"), "median", output, None)["output"].iloc[0]
     groups = list(table[table["output"] == output].groupby("scenario", sort=False))
-    with journal_style():
+    with plotting(ax, labels):
         ax = axes_or_new(ax, (4.6, 3.3))
         for (scenario, rows), style in zip(groups, line_styles(len(groups)), strict=True):
             for low, high in (("q025", "q975"), ("q25", "q75")):
@@ -73,7 +82,7 @@ def plot_fan(uncertainty: pd.DataFrame, output: str | None = None, ax: Axes | No
                 if len(rows) == 1:  # A band at one time has no width.
                     ax.vlines(rows["time"], rows[low], rows[high], style["color"], lw=8, alpha=0.25)
             style |= dots_at(rows["time"])
-            ax.plot(rows["time"], rows["median"], label=plain(str(scenario), 30), **style)
+            ax.plot(rows["time"], rows["median"], label=scenario_label(str(scenario)), **style)
         name_y_axis(ax, str(output))
         ax.set_xlabel("Time")
         ax.margins(x=0)

@@ -23,6 +23,8 @@ class Appearance:
     dpi: int = 300
     top: int = 30
     labels: Mapping[str, str] = field(default_factory=dict)
+    is_for_folder: bool = True
+    """False for a figure that a caller draws with one of the plot functions."""
 
 
 _CURRENT: ContextVar[Appearance | None] = ContextVar("appearance", default=None)
@@ -30,7 +32,7 @@ _CURRENT: ContextVar[Appearance | None] = ContextVar("appearance", default=None)
 
 @contextmanager
 def appearing(appearance: Appearance) -> Iterator[None]:
-    """For the figures of a result folder. Outside this block, figures are the caller's own."""
+    """Figures that are drawn in this block follow these settings."""
     token = _CURRENT.set(appearance)
     try:
         yield
@@ -39,11 +41,7 @@ def appearing(appearance: Appearance) -> Iterator[None]:
 
 
 def current() -> Appearance:
-    return _CURRENT.get() or Appearance()
-
-
-def is_for_folder() -> bool:
-    return _CURRENT.get() is not None
+    return _CURRENT.get() or Appearance(is_for_folder=False)
 
 
 def read_appearance(section: Field) -> Appearance:

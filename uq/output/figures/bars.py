@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from uq.errors import refuse
 from uq.output.figures.appearance import current
 from uq.output.figures.labels import label_width, symbol
-from uq.output.figures.style import BLUE, GREY, ORANGE
+from uq.output.figures.style import BLUE, GREY, ORANGE, colour
 
 _COLOURS = {"raises": ORANGE, "lowers": BLUE, "unclear": GREY}
 
@@ -34,7 +34,7 @@ def name_rows(ax: Axes, names: Sequence[str]) -> None:
     ax.set_yticks(range(len(names)), list(map(symbol, names)))
     ax.tick_params(axis="y", length=0, labelsize="medium")
     ax.spines["left"].set_visible(False)
-    ax.grid(axis="x", color="0.9", linewidth=0.6)
+    ax.grid(axis="x", color=colour("0.9"), linewidth=0.6)
     ax.set(ylim=(len(names) - 0.4, -0.6), ylabel="", axisbelow=True)
 
 
@@ -45,8 +45,9 @@ def draw_signed_bars(
     places = np.arange(len(names))
     kinds = np.where(is_clear, np.where(values > 0, "raises", "lowers"), "unclear")
     bars = {"orient": "y", "width": 0.72, "saturation": 1, "linewidth": 0, "errorbar": None}
-    sns.barplot(x=values, y=places, hue=kinds, palette=_COLOURS, legend=False, ax=ax, **bars)
-    ax.axvline(0, color="black", linewidth=0.8)
+    palette = {kind: colour(usual) for kind, usual in _COLOURS.items()}
+    sns.barplot(x=values, y=places, hue=kinds, palette=palette, legend=False, ax=ax, **bars)
+    ax.axvline(0, color=colour("black"), linewidth=0.8)
     beside = ax.get_yaxis_transform()
     for place, text in enumerate(texts):
         ax.text(1.02, place, text.replace("-", "−"), transform=beside, va="center", size="small")

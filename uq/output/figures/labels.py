@@ -13,6 +13,7 @@ from uq.errors import printable
 from uq.formats.language.names import GREEK, split_element, typeset_parts
 from uq.output.figures.appearance import current
 from uq.output.manifest import InputRecord, ModelRecord
+from uq.runs.label import BASELINE_SCENARIO
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _FACTORS: ContextVar[Collection[str]] = ContextVar("factors", default=())
@@ -36,7 +37,7 @@ def plain(text: str, width: int = 70) -> str:
 
 
 def readable(name: str, marked_up: bool = False) -> str:
-    """For prose: β₁, or the label that the study gives. Only figures can lower a letter."""
+    """For prose: β₁, or the label that the study gives. `marked_up` allows mathtext."""
     text = _typeset(name, marked_up)
     return f"factor on {text}" if name in _FACTORS.get() else text
 
@@ -44,7 +45,8 @@ def readable(name: str, marked_up: bool = False) -> str:
 def _typeset(name: str, marked_up: bool) -> str:
     escape = (lambda text: plain(text, 40)) if marked_up else printable
     if name in current().labels:
-        return escape(current().labels[name])
+        label = current().labels[name]
+        return label if marked_up and _is_mathtext(label) else escape(label)
     array, labels = split_element(name)
     if labels:
         start = "(0)" if array.endswith("(0)") else ""
@@ -62,6 +64,23 @@ def _typeset(name: str, marked_up: bool) -> str:
     ) + after
 
 
+def _is_mathtext(label: str) -> bool:
+    r"""Whether the caller of a plot function wrote a label such as "$\beta_1$" for Matplotlib."""
+    if current().is_for_folder or not re.search(r"\$[^$]*[\\_^][^$]*\$|\$\w\$", label):
+        return False
+    from matplotlib.mathtext import MathTextParser
+
+    try:
+        MathTextParser("path").parse(label)
+    except ValueError:
+        return False
+    return True
+
+
+def scenario_label(name: str) -> str:
+    return plain(current().labels.get(name, name), 30)
+
+
 def symbol(name: str) -> str:
     return readable(name, marked_up=True)
 
@@ -74,8 +93,8 @@ def label_width(names: Iterable[str]) -> float:
 def of_output(rows: Any) -> str:
     """The output that the rows of a table of indices are about, and any scenario."""
     output = symbol(str(rows["output"].iloc[0]))
-    scenario = rows["scenario"].iloc[0] if "scenario" in rows else "baseline"
-    return output if scenario == "baseline" else f"{output}, {plain(scenario, 30)}"
+    scenario = rows["scenario"].iloc[0] if "scenario" in rows else BASELINE_SCENARIO
+    return output if scenario == BASELINE_SCENARIO else f"{output}, {scenario_label(scenario)}"
 
 
 def time_label(unit: str) -> str:
@@ -89,6 +108,7 @@ def input_record(model: ModelRecord, name: str) -> InputRecord:
     """
     array, labels = split_element(name)
     if name in model.inputs or not labels:
+        # For a factor, `input_label` puts the array's name after these words.
         return model.inputs.get(name, InputRecord(value=1, about="factor on"))
     first, *others = (r for other, r in model.inputs.items() if split_element(other)[0] == array)
     is_shared = all(record.value == first.value for record in others)

@@ -1,8 +1,10 @@
 """The look that all figures share. It is set only while drawing, never for the whole program."""
 
 import itertools
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
@@ -14,22 +16,27 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from uq.errors import listing, refuse, suggest
-from uq.output.figures.appearance import current, is_for_folder
+from uq.formats.language.document import given
+from uq.output.figures.appearance import appearing, current, read_appearance
 from uq.output.figures.font import FONT, lean_fonts
 from uq.output.figures.labels import readable, symbol, wrapped
+from uq.runs.label import BASELINE_SCENARIO
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
 PALETTE = (BLUE, "#D55E00", "#009E73", "#CC79A7", "#000000", ORANGE)
 _MOST_DOTS = 30
 _DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
+_OWN_COLOURS: ContextVar[Mapping[str, Any]] = ContextVar("own_colours")
 
 
 @contextmanager
 def journal_style() -> Iterator[None]:
     settings: Any = {**sns.axes_style("ticks"), **sns.plotting_context("paper")}
     settings |= {
-        "font.family": lean_fonts() if is_for_folder() and "pdf" in current().formats else FONT,
+        "font.family": lean_fonts()
+        if current().is_for_folder and "pdf" in current().formats
+        else FONT,
         "text.usetex": False,
         "axes.spines.top": False,
         "axes.spines.right": False,
@@ -48,9 +55,45 @@ def journal_style() -> Iterator[None]:
         yield
 
 
+@contextmanager
+def plotting(ax: Axes | None, labels: Mapping[str, str] | None = None) -> Iterator[None]:
+    """The style of a public plot function. On the caller's own axes, that is the caller's style."""
+    appearance = current()
+    if labels is not None:
+        section = given({"labels": labels}, "the arguments")
+        # A name is looked up as it is written, and also as a study would spell it.
+        spelled = read_appearance(section).labels
+        section.problems.check()
+        appearance = replace(appearance, labels={**spelled, **dict(labels)})
+    with appearing(appearance), ExitStack() as stack:
+        if ax is None or appearance.is_for_folder:
+            stack.enter_context(journal_style())
+        else:
+            stack.callback(_OWN_COLOURS.reset, _OWN_COLOURS.set(_colours_of_caller()))
+            stack.enter_context(mpl.rc_context({"text.usetex": False}))  # TeX cannot set a β.
+        yield
+
+
+def _colours_of_caller() -> dict[str, Any]:
+    """Matplotlib's default cycle is no choice of the caller's, so it replaces nothing."""
+    settings = mpl.rcParams
+    colours = {"black": settings["text.color"], "#000000": settings["text.color"]}
+    colours |= {"0.3": settings["text.color"], "0.9": settings["grid.color"]}
+    cycle = settings["axes.prop_cycle"].by_key().get("color")
+    if cycle and settings["axes.prop_cycle"] != mpl.rcParamsDefault["axes.prop_cycle"]:
+        colours |= dict(zip(PALETTE, itertools.cycle(cycle)))
+        colours |= {ORANGE: cycle[1 % len(cycle)], "cycle": cycle}
+    return colours
+
+
+def colour(usual: str) -> Any:
+    """One of uq's colours, or what takes its place on the caller's own axes."""
+    return _OWN_COLOURS.get({}).get(usual, usual)
+
+
 def new_figure(size: tuple[float, float]) -> Figure:
     """Of its natural size, unless the study gives another."""
-    if is_for_folder():
+    if current().is_for_folder:
         return Figure(
             (current().width or size[0], current().height or size[1]), layout="constrained"
         )
@@ -66,8 +109,9 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float]) -> Axes:
 def line_styles(count: int) -> list[dict[str, Any]]:
     """Lines differ in their dashes too, so that they can be told apart in grey."""
     colours = PALETTE if count <= len(PALETTE) else sns.color_palette("viridis", count)
-    pairs = zip(colours[:count], itertools.cycle(_DASHES))
-    return [{"color": colour, "linestyle": dashes} for colour, dashes in pairs]
+    colours = _OWN_COLOURS.get({}).get("cycle") or [colour(usual) for usual in colours]
+    pairs = itertools.islice(zip(itertools.cycle(colours), itertools.cycle(_DASHES)), count)
+    return [{"color": chosen, "linestyle": dashes} for chosen, dashes in pairs]
 
 
 def dots_at(times: ArrayLike) -> dict[str, Any]:
@@ -86,14 +130,16 @@ def thin_ticks(ax: Axes) -> None:
 
 def footnote(ax: Axes, text: str) -> None:
     place: dict[str, Any] = {"xycoords": ax.xaxis.label, "textcoords": "offset points"}
-    ax.annotate(text, (0.5, 0), (0, -4), ha="center", va="top", size="x-small", c="0.3", **place)
+    ax.annotate(
+        text, (0.5, 0), (0, -4), ha="center", va="top", size="x-small", c=colour("0.3"), **place
+    )
 
 
 def _implied(column: str, known: Sequence[str]) -> str | None:
     """The output or scenario that goes without saying, if one does."""
     if len(known) == 1:
         return known[0]
-    return "baseline" if column == "scenario" and "baseline" in known else None
+    return BASELINE_SCENARIO if column == "scenario" and BASELINE_SCENARIO in known else None
 
 
 def rows_of(
@@ -122,7 +168,7 @@ def one_scenario(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
     if "scenario" not in table:
         return table
     known = list(table["scenario"].unique())
-    wanted = scenario or _implied("scenario", known) or "baseline"
+    wanted = scenario or _implied("scenario", known) or BASELINE_SCENARIO
     if wanted not in known:
         cause = f"the table has no scenario '{wanted}'"
         raise refuse(None, cause, f"Give `scenario` as one of: {listing(map(str, known))}.")

@@ -144,8 +144,13 @@ def _findings(contents: Contents, items: Sequence[Item]) -> list[tuple[str, list
     by_topic: dict[str, list[str]] = {}
     for finding in in_order(items, Finding):
         by_topic.setdefault(finding.topic, []).append(finding.text)
-    outputs = [(readable(name), text[:_MAX_SENTENCES]) for name, text in by_output.items() if text]
-    return [*outputs[:_MAX_OUTPUTS], *by_topic.items()]
+    outputs = [(readable(name), texts) for name, texts in by_output.items() if texts]
+    for _, texts in outputs:
+        if len(texts) > _MAX_SENTENCES:
+            texts[_MAX_SENTENCES:] = ["The tables below have the rest."]
+    if (more := len(outputs) - _MAX_OUTPUTS) > 0:
+        outputs[_MAX_OUTPUTS:] = [("Other outputs", [f"The tables below have {more:,} more."])]
+    return [*outputs, *by_topic.items()]
 
 
 def _embed(figure: PlannedFigure, appearance: Appearance, folder: Path) -> _EmbeddedFigure:

@@ -34,7 +34,7 @@ def _cell(value: Any, column: str) -> str:
         return "yes" if value else "no"
     if isinstance(value, int | np.integer):
         return f"{value:,}"
-    if isinstance(value, float) and column.startswith("p_"):
+    if isinstance(value, float) and column in ("p_value", "p_adjusted"):
         return "< 0.0001" if value < 1e-4 else digits(value, 2)
     if isinstance(value, float):
         return digits(value, 4)

@@ -15,6 +15,7 @@ from uq.formats.tables.cells import tidy
 from uq.formats.tables.notation.numbers import MISSING, Unreadable, is_date, looks_numeric
 from uq.formats.tables.runs.columns import Columns, load_columns
 from uq.formats.tables.source import TableFile
+from uq.formats.time_columns import split_time
 
 Array = NDArray[np.float64]
 
@@ -61,6 +62,7 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
     for i, name in enumerate(names):
         if name and names.index(name) < i:
             problems.add(header.place(i), f"two columns are called '{name}'", "Rename one.")
+    outputs, other_times = with_all_times(outputs, names)
     wanted = {_output_column(output, names): output for output in outputs}
     for name in wanted:
         if not name or name not in names:
@@ -74,6 +76,8 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
         with problems.gather():
             if name in wanted:
                 found[name] = _numbers(columns, i)
+            elif name in other_times:
+                continue
             elif name.lower() == "status":
                 statuses = _statuses(columns, i)
             elif name.lower() == "scenario":
@@ -95,6 +99,25 @@ def read_runs(path: str | os.PathLike[str], outputs: Sequence[str]) -> RunsTable
     if statuses is not None:
         results = without_failed(results, statuses, notes)
     return RunsTable(found, results, tuple(notes), scenarios, tuple(file.warnings))
+
+
+def with_all_times(outputs: Sequence[str], columns: Sequence[str]) -> tuple[list[str], list[str]]:
+    """The columns of some outputs, where the name y stands for all of y@0, y@2.5 and so on.
+
+    Also gives the columns that hold these outputs at other times, which are no inputs.
+    """
+    timed = {
+        column: split_time(column)[0] for column in columns if split_time(column)[1] is not None
+    }
+    wanted = []
+    for output in outputs:
+        at_times = [
+            column for column, name in timed.items() if name in (output, input_name(output))
+        ]
+        wanted += at_times if at_times and output not in columns else [output]
+    names = {input_name(split_time(output)[0]) for output in wanted}
+    others = [c for c, name in timed.items() if input_name(name) in names and c not in wanted]
+    return list(dict.fromkeys(wanted)), others
 
 
 def without_failed(
