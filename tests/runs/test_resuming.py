@@ -279,3 +279,35 @@ def test_a_table_is_not_analysed_over_a_study_that_has_no_design(tmp_path):
     stored({"model": closed_sir(), "vary": None, "outputs": None, "threshold": {}}, tmp_path)
     table = pd.DataFrame({"x": [3, 1, 2], "y": [1, 2, 4]})
     assert "results of a study" in complaint(uq.analyze, table, "y", tmp_path)
+
+
+SUM = {
+    "model": {"equations": "y = a + b", "parameters": {"a": 1, "b": 1}},
+    "vary": {"a": [1, 2], "b": [1, 2]},
+    "outputs": {"y": "y"},
+    "chunk_size": 20,
+    "prcc": {"n": 100},
+}
+
+
+def test_runs_that_have_lost_their_manifest_are_deleted_only_on_request(tmp_path):
+    run(SUM, tmp_path)
+    (tmp_path / "manifest.json").unlink()
+    stored, other = chunk_times(tmp_path), SUM | {"seed": 2, "prcc": {"n": 40}}
+    assert "has no manifest" in complaint(run, other, tmp_path)
+    assert chunk_times(tmp_path) == stored
+    assert len(run(other, tmp_path, fresh=True).runs["prcc"]) == 40
+    assert len(chunk_times(tmp_path)) == 2
+
+
+def test_a_change_in_the_order_of_vary_is_named(tmp_path):
+    run(SUM, tmp_path)
+    reordered = SUM | {"vary": dict(reversed(SUM["vary"].items()))}
+    assert "the order of [vary]" in complaint(run, reordered, tmp_path)
+
+
+def test_replacing_the_draws_of_a_changed_design_is_announced(tmp_path, caplog):
+    run(SUM, tmp_path)
+    with caplog.at_level("INFO", logger="uq"):
+        run(SUM | {"prcc": {"n": 60}}, tmp_path)
+    assert "[prcc] has changed, so its 100 stored draws are replaced." in caplog.messages

@@ -84,3 +84,18 @@ def test_a_digest_follows_constants_and_arrays_but_not_a_count_of_calls():
     assert all(function_digest(a) != function_digest(b) for a, b in pairs)
     counting(np.ones(2))
     assert function_digest(counting) == function_digest(with_weights(np.ones(2)))
+
+
+def test_an_output_under_the_name_of_an_input_is_not_dropped_in_silence():
+    results = run(STUDY | {"model": lambda draws: draws.assign(y=draws["a"], b=2 * draws["a"])})
+    assert said(results.warnings, "another value under the name of the input 'b'")
+    results = run(STUDY | {"model": lambda draws: draws.assign(y=draws["a"])})
+    assert not any("another value" in warning for warning in results.warnings)
+
+
+def test_a_column_that_one_scenario_lacks_is_refused():
+    def function(draws):
+        return pd.DataFrame({"y": draws["a"]} | ({"z": draws["b"]} if draws["c"][0] else {}))
+
+    study = STUDY | {"model": function, "scenarios": {"none": {"c": 0}}}
+    assert "gave no column 'z'" in complaint(run, study)

@@ -26,8 +26,12 @@ ChunkFiles = list[tuple[bytes, ChunkFacts]]
 class RunTables(Mapping[str, pd.DataFrame]):
     """By the name of their folder. Each is read anew on each access, since it can be very large."""
 
-    def __init__(self, readers: Mapping[str, Callable[[], ChunkFiles]]) -> None:
+    def __init__(
+        self, readers: Mapping[str, Callable[[], ChunkFiles]], folder: Path | None = None
+    ) -> None:
         self._readers = readers
+        self.folder = folder
+        """The result folder that the runs are read from, unless they are held in memory."""
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         files = self._readers[name]()
@@ -64,7 +68,7 @@ def runs_in_folder(folder: Path, manifest: Manifest) -> RunTables:
         for name in (design, SERIES + design):
             if chunk_files(place := folder / RUNS / name):
                 readers[name] = partial(_read_files, place, manifest.keys.get(design), is_finished)
-    return RunTables(readers)
+    return RunTables(readers, folder)
 
 
 def _read_files(folder: Path, key: str | None, is_finished: bool) -> ChunkFiles:

@@ -22,7 +22,7 @@ from uq.output.folder import (
     read_manifest,
     write_manifest,
 )
-from uq.output.manifest import Manifest
+from uq.output.manifest import Manifest, ManifestHead
 from uq.output.presentation import Presenter
 from uq.output.stored_runs import RunTables
 from uq.output.tables import write_csv
@@ -73,9 +73,11 @@ def save_results(
     """Write finished results into a folder, as if they had been made there."""
     manifest = contents.manifest
     with locked(folder):
+        if runs.folder and not _has_runs_of(read_head(runs.folder), manifest):
+            cause = "this folder no longer holds the runs of these results"
+            raise refuse(Place(str(runs.folder)), cause, "Run the study again.")
         earlier = read_head(folder)
-        identity = manifest.fingerprint, manifest.keys, manifest.runs
-        is_same = earlier and (earlier.fingerprint, earlier.keys, earlier.runs) == identity
+        is_same = _has_runs_of(earlier, manifest)
         if earlier and not (is_same or fresh):
             remedy = "Choose another folder, or replace them with fresh=True."
             raise refuse(Place(str(folder)), "this folder holds other results", remedy)
@@ -84,6 +86,11 @@ def save_results(
             write_manifest(folder, replace(manifest, complete=False, files=[]).to_json())
             runs.copy_to(folder)
         write_results(contents, presenters, folder)
+
+
+def _has_runs_of(head: ManifestHead | None, manifest: Manifest) -> bool:
+    identity = manifest.fingerprint, manifest.keys, manifest.runs
+    return head is not None and (head.fingerprint, head.keys, head.runs) == identity
 
 
 def _appearance(settings: Mapping[str, Any]) -> Appearance:
