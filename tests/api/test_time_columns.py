@@ -1,5 +1,7 @@
 """Columns such as y@2.5 are one output over time, wherever runs come from outside a model."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,9 +15,9 @@ X = pd.DataFrame(np.random.default_rng(1).uniform(0.1, 1, (200, 2)), columns=["k
 STUDY = {"vary": {"k": [0.1, 1], "c": [1, 2]}, "prcc": {"n": 100}}
 
 
-def decay(draws):
+def decay(draws, times=TIMES):
     """The columns are out of order on purpose."""
-    return pd.DataFrame({f"y@{t}": draws["c"] * np.exp(-draws["k"] * t) for t in TIMES[::-1]})
+    return pd.DataFrame({f"y@{t}": draws["c"] * np.exp(-draws["k"] * t) for t in times[::-1]})
 
 
 def test_prcc_gives_each_time_what_its_column_alone_would():
@@ -52,8 +54,9 @@ def test_two_spellings_of_one_time_are_refused():
 
 def test_a_function_gives_what_the_same_equation_gives():
     study = STUDY | {"scenarios": {"slow": {"k": 0.1}}, "sobol": {"n": 64}}
-    ours = run(study | {"model": decay, "outputs": {"y": "y", "twice": "2*y"}})
-    outputs = {"y": f"series(c*x, {TIMES})", "twice": f"series(2*c*x, {TIMES})"}
+    function = functools.partial(decay, times=[0, 5, 10])
+    ours = run(study | {"model": function, "outputs": {"y": "y", "twice": "2*y"}})
+    outputs = {"y": "series(c*x, 3)", "twice": "series(2*c*x, 3)"}
     equation = model("x' = -k*x", k=1, c=1, x=1)
     theirs = run(study | {"model": equation, "outputs": outputs, "t_end": 10, "rtol": 1e-10})
     for name in ("prcc", "uncertainty", "sobol"):

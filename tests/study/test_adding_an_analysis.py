@@ -1,5 +1,7 @@
 """An analysis needs one file, which docs/architecture.md shows, and one entry in the registry."""
 
+import inspect
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import uq
 from tests.study.added.exceedance import Exceedance
 from tests.study.added.matching import Matching
+from tests.study.added.spread import Corners, Spread
 from tests.support import QUICK_FIGURES, ROOT, complaint, model, run
 from uq.analyses.registry import ANALYSES
 
@@ -55,7 +58,9 @@ def test_its_section_is_checked_and_its_folder_opens_without_it(register, tmp_pa
 
 def test_the_guide_shows_the_file_as_it_is():
     source = (ROOT / "tests" / "study" / "added" / "exceedance.py").read_text(encoding="utf-8")
-    assert source in (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    guide = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
+    assert source in guide
+    assert inspect.getsource(Corners) in guide
 
 
 def test_an_analysis_can_choose_its_points_and_hand_on_a_baseline_and_draws(register, tmp_path):
@@ -89,3 +94,10 @@ def test_an_analysis_can_choose_its_points_and_hand_on_a_baseline_and_draws(regi
 
 def chunk_times(folder):
     return {path: path.stat().st_mtime_ns for path in folder.glob("runs/*/part-*")}
+
+
+def test_an_analysis_can_run_a_design_of_its_own(register):
+    register(len(ANALYSES), Spread())
+    results = run(STUDY | {"vary": {"a": [0, 4], "b": [0, 8]}, "spread": {}})
+    assert results.runs["spread"]["y"].tolist() == [2, 6, 18, 54]
+    assert results.tables["spread"].to_numpy().tolist() == [["y", 52]]

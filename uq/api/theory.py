@@ -18,6 +18,7 @@ from uq.formats.language.document import given
 from uq.model.changes import without_idle_forcing
 from uq.model.library import ModelLike
 from uq.model.r0.baseline import r0_warnings
+from uq.model.solving import NGM
 from uq.simulation.outputs import OutputScope
 from uq.simulation.reductions import uses
 from uq.simulation.settings import read_t_end
@@ -33,7 +34,7 @@ def elasticities(
     value = scope.output(field)
     field.problems.check()
     found, warnings = find_elasticities(model, output, value, Horizon(t_end), model.independent)
-    warn(r0_warnings(model, uses(value, {"ngm"}), "R0" in scope.names_used) + warnings)
+    warn(r0_warnings(model, uses(value, {NGM}), "R0" in scope.names_used) + warnings)
     return pd.Series(found, dtype=float, name=output).rename_axis("parameter")
 
 

@@ -9,10 +9,10 @@ from typing import TypeVar
 import msgspec
 import pandas as pd
 
+from uq.formats.language.names import BASELINE
 from uq.output.figures.labels import readable
 from uq.output.manifest import Manifest, StudySettings
 from uq.output.tables import TableType
-from uq.runs.label import BASELINE_SCENARIO
 
 T = TypeVar("T")
 _IS_R0 = re.compile(r"\s*(?:(?:ngm_)?R[0₀]|(?:at\(\s*(?:ngm_)?R[0₀]\s*,|periodic_R0\()[^()]*\))\s*")
@@ -29,7 +29,7 @@ class OutputRows:
     @property
     def stem(self) -> str:
         """What the name of a file about these rows ends with."""
-        if self.scenario == BASELINE_SCENARIO:
+        if self.scenario == BASELINE:
             return self.output
         return f"{self.output}_{self.scenario}"
 
@@ -39,7 +39,7 @@ class OutputRows:
 
     def __str__(self) -> str:
         output = readable(self.output)
-        return output if self.scenario == BASELINE_SCENARIO else f"{output} in {self.scenario}"
+        return output if self.scenario == BASELINE else f"{output} in {self.scenario}"
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-BASELINE_SCENARIO = "baseline"
+from uq.formats.language.names import BASELINE
 
 
 @dataclass(frozen=True)
@@ -20,8 +20,8 @@ class SectionLabel:
         """The name of the section's folder of runs, and its name in tables."""
         return f"{self.key}_{self.name}" if self.name else self.key
 
-    def prefix(self, scenario: str = BASELINE_SCENARIO) -> str:
+    def prefix(self, scenario: str = BASELINE) -> str:
         """What a message about this section begins with."""
-        if scenario == BASELINE_SCENARIO:
+        if scenario == BASELINE:
             return f"[{self}] "
         return f"[{self}] Scenario {scenario}: "

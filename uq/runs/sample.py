@@ -8,21 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.formats.time_columns import group_by_output
 from uq.runs.label import SectionLabel
 from uq.runs.schedule import Batch
 from uq.runs.store import RunStore
 from uq.sampling.designs import Design
 from uq.simulation.plan import SimulationPlan
-from uq.simulation.reductions import (
-    BASELINE,
-    PERIODIC,
-    SOLVED,
-    STEADY,
-    column_names,
-    times_of,
-    uses,
-)
+from uq.simulation.reductions import PERIODIC, SOLVED, STEADY, column_names, times_of, uses
 
 Mask = NDArray[np.bool_]
 

@@ -15,6 +15,7 @@ import numpy as np
 from uq.expr.evaluator import Function, Value
 from uq.expr.graph import TIME, Expr, labels, ordered
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.kernel.structure import averaged, mean_outcome
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
@@ -25,7 +26,6 @@ from uq.simulation.dynamics import Dynamics
 from uq.simulation.periodic import PeriodicR0
 from uq.simulation.readout import Readout, Requests
 from uq.simulation.reductions import (
-    BASELINE,
     HIGHEST,
     PERIODIC,
     REDUCTIONS,

@@ -16,6 +16,7 @@ from uq.errors import Place, Problems, listing
 from uq.expr.evaluator import Value, compute
 from uq.expr.graph import NAN, TIME, ZERO, Expr, labels, make, number, ordered, substitute
 from uq.formats.language.document import Field
+from uq.formats.language.names import BASELINE
 from uq.formats.language.syntax import Call, Keyword, ListOf, Name, Node
 from uq.model.model import Model
 from uq.model.r0.baseline import TIME_REMEDY
@@ -25,7 +26,6 @@ from uq.model.scope import Scope
 from uq.model.series import check_span
 from uq.model.solving import NGM
 from uq.simulation.reductions import (
-    BASELINE,
     GRIDS,
     HIGHEST,
     LISTED,

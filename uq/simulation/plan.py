@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from uq.expr.graph import Expr
+from uq.formats.language.names import BASELINE
 from uq.kernel.system import Tolerances
 from uq.model.model import Model
 from uq.simulation.cases import Changes
 from uq.simulation.function import ModelFunction
-from uq.simulation.reductions import BASELINE, column_names, last_listed_time, times_of
+from uq.simulation.reductions import column_names, last_listed_time, times_of
 from uq.simulation.start import Start
 
 

@@ -24,10 +24,11 @@ import numpy as np
 from uq.expr.calculus import magnitude
 from uq.expr.graph import Expr, make, ordered, state_symbol, substitute
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.kernel.system import Tally
 
 T_END = make("t_end")
-BASELINE, HIGHEST, PERIODIC, STEADY = "baseline", "highest", "periodic", "steady"
+HIGHEST, PERIODIC, STEADY = "highest", "periodic", "steady"
 LISTED = "listed_times"
 MARKED = frozenset({"at", "total", "peak", "peak_time"})
 """The nodes whose times are marks, on which a step of the solver must end."""

@@ -14,6 +14,7 @@ from uq.model.factors import moved_by
 from uq.model.model import Model
 from uq.model.r0.cycle import Cycle
 from uq.model.r0.next_generation import next_generation
+from uq.model.solving import NGM
 from uq.sampling.designs import Grid, RandomDesign
 from uq.simulation.cases import Changes
 from uq.simulation.plan import SimulationPlan
@@ -46,7 +47,7 @@ class _Choice:
 def with_r0_inputs(model: Model, expressions: Collection[Expr]) -> list[Expr]:
     """The expressions, and the inputs behind any R0 in them, which R0's own node does not show."""
     roots = list(expressions)
-    if any(uses(value, {"ngm"}) for value in expressions):
+    if any(uses(value, {NGM}) for value in expressions):
         roots += next_generation(model).inputs
     if any(uses(value, {PERIODIC}) for value in expressions):
         roots += Cycle(model).inputs

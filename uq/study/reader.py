@@ -15,6 +15,7 @@ from uq.model.checks import value_warnings
 from uq.model.factors import with_factors
 from uq.model.r0.baseline import r0_warnings
 from uq.model.series import unmet_series
+from uq.model.solving import NGM
 from uq.output.figures.appearance import read_appearance
 from uq.runs.label import SectionLabel
 from uq.simulation.cases import Changes
@@ -183,7 +184,7 @@ class _Reader:
         model, plan = study.model, study.plan
         start_notes, start_warnings = start_notes_and_warnings(model, plan.start)
         advice = study_advice(study)
-        computes_r0 = any(uses(value, {"ngm"}) for value in plan.outputs.values())
+        computes_r0 = any(uses(value, {NGM}) for value in plan.outputs.values())
         notes = [*subject.notes, *subject.variation.notes, *start_notes, *advice.notes]
         warnings = [
             *subject.warnings,

@@ -13,6 +13,7 @@ from uq.expr.graph import ZERO, make
 from uq.expr.operations import Array
 from uq.model.model import Model
 from uq.model.r0.baseline import declared_r0
+from uq.model.solving import NGM
 from uq.output.tables import insert_columns
 
 
@@ -27,7 +28,7 @@ class BifurcationRange:
 
 def _r0_along(model: Model, parameter: str, values: Array) -> Array:
     """The computed R0, since that is the one with a threshold at 1; or else the declared one."""
-    for r0 in (make("ngm", ZERO), declared_r0(model)):
+    for r0 in (make(NGM, ZERO), declared_r0(model)):
         try:
             if r0 and not r0.varies and len(values):
                 along = PerturbedOutput(model, r0)([parameter], values[None])[0]

@@ -6,10 +6,10 @@ import numpy as np
 
 from uq.analyses.failures.location import Location, locate
 from uq.errors import listing
+from uq.formats.language.names import BASELINE
 from uq.output.tables import TableType
 from uq.runs.sample import Mask, Sample, Target
 from uq.sampling.designs import DUMMY
-from uq.simulation.reductions import BASELINE
 from uq.simulation.runs import CAUSES
 from uq.study.findings import Findings
 

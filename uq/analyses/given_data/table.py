@@ -15,6 +15,7 @@ from uq.analyses.prcc.tabulate import tabulate_prcc
 from uq.analyses.uncertainty.tabulate import tabulate_uncertainty
 from uq.errors import Place, listing, log_notes, refuse, suggest
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.formats.tables.runs import (
     RunsTable,
     read_runs,
@@ -33,7 +34,6 @@ from uq.runs.lock import locked
 from uq.runs.resources import one_thread_of_blas
 from uq.runs.sample import GivenSample, OutputInfo, Target, times_among
 from uq.simulation.frames import as_columns, as_table
-from uq.simulation.reductions import BASELINE
 from uq.study.findings import Findings
 from uq.study.identity import digest
 from uq.study.record import blank_manifest, closing_manifest

@@ -12,10 +12,10 @@ import numpy as np
 
 from uq.analyses.indices.variation import CONSTANT, lacks_signal
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.output.tables import TableType
 from uq.runs.sample import Column, Mask, Sample, Target
 from uq.simulation.chunks import in_threads
-from uq.simulation.reductions import BASELINE
 from uq.study.findings import Findings, GroupedMessages
 
 Result = TypeVar("Result")

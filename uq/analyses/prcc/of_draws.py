@@ -10,6 +10,7 @@ from uq.analyses.audit.runs import audit_unstored
 from uq.errors import refuse
 from uq.expr.graph import Expr, labels, make, rewrite
 from uq.expr.operations import Array
+from uq.model.solving import NGM
 from uq.runs.sample import StoredSample
 from uq.simulation.chunks import in_threads
 from uq.simulation.function import RETURNED
@@ -76,6 +77,6 @@ def _using_stored_outputs(sample: StoredSample, expressions: Sequence[Expr]) -> 
         for name, value in outputs.items()
         if name in sample.outputs
         and sample.outputs[name].times is None
-        and uses(value, SOLVED | {"ngm", RETURNED})
+        and uses(value, SOLVED | {NGM, RETURNED})
     }
     return rewrite(expressions, stored)

@@ -14,10 +14,10 @@ from uq.analyses.threshold.local.elasticities import find_elasticities
 from uq.analyses.threshold.local.perturbation import Horizon, PerturbedOutput
 from uq.errors import InputError
 from uq.expr.graph import Expr, number, ordered, substitute
+from uq.formats.language.names import BASELINE
 from uq.model.model import Model
 from uq.numerics.stability import linear_stability
 from uq.output.tables import TableType, as_label
-from uq.simulation.reductions import BASELINE
 from uq.study.findings import Findings
 
 PUBLISHED = TableType(

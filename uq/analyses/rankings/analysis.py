@@ -8,13 +8,13 @@ from typing import Any
 import pandas as pd
 
 from uq.analyses.indices.analysis import IndexAnalysis
+from uq.formats.language.names import BASELINE
 from uq.output.contents import Contents, OutputRows
 from uq.output.figures.labels import of_output, readable
 from uq.output.presentation import SENSITIVITY, Item, Lines, OutputFinding, PlannedFigure
 from uq.output.text import aligned, joined, shortened, titled
 from uq.runs.sample import Target
 from uq.sampling.designs import DUMMY
-from uq.simulation.reductions import BASELINE
 from uq.study.analysis import Analysis
 
 _IN_SENTENCE, _IN_LINE, _MAX_LINES = 3, 4, 12

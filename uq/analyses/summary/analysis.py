@@ -7,6 +7,7 @@ from uq.analyses.summary.reading import read_summary
 from uq.analyses.summary.tabulate import SUMMARY, tabulate_summary
 from uq.expr.graph import Expr
 from uq.formats.language.document import Field
+from uq.formats.language.names import BASELINE
 from uq.output.contents import Contents
 from uq.output.figures.labels import digits, readable
 from uq.output.presentation import (
@@ -20,7 +21,6 @@ from uq.output.presentation import (
     table_passages,
 )
 from uq.output.text import aligned, titled
-from uq.simulation.reductions import BASELINE
 from uq.study.analysis import Analysis, Need
 from uq.study.context import Context
 from uq.study.study import Request, Section, SharedSettings

@@ -5,16 +5,17 @@ from collections.abc import Collection
 from uq.errors import listing
 from uq.expr.graph import Expr, substitute
 from uq.formats.language.document import Field
-from uq.formats.language.names import ascii_name
+from uq.formats.language.names import BASELINE, ascii_name
 from uq.formats.language.syntax import Call
 from uq.model.factors import moved_by
+from uq.model.solving import NGM
 from uq.simulation.function import RETURNED
 from uq.simulation.named import NamedScope
-from uq.simulation.reductions import BASELINE, HIGHEST, SOLVED, outermost, reduction, uses
+from uq.simulation.reductions import HIGHEST, SOLVED, outermost, reduction, uses
 
 EXPECT = "expect"
 _OF_A_DRAW = frozenset({EXPECT, BASELINE, "input", "t_end"})
-_OF_A_RUN = SOLVED | {HIGHEST, RETURNED, "ngm", "state", "time"}
+_OF_A_RUN = SOLVED | {HIGHEST, RETURNED, NGM, "state", "time"}
 
 
 class _SummaryScope(NamedScope):

@@ -10,9 +10,10 @@ from uq.analyses.summary.reading import EXPECT
 from uq.expr.evaluator import compute
 from uq.expr.graph import Expr, make, ordered
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.output.tables import TableType
 from uq.runs.sample import StoredSample, Target
-from uq.simulation.reductions import BASELINE, outermost, uses
+from uq.simulation.reductions import outermost, uses
 from uq.study.context import Context
 from uq.study.findings import GroupedMessages
 

@@ -8,12 +8,11 @@ import numpy as np
 from uq.analyses.sweep.tables import GRIDS, SWEEP, GridRecord
 from uq.errors import refuse
 from uq.formats.language.document import Field
-from uq.formats.language.names import input_name
+from uq.formats.language.names import BASELINE, input_name
 from uq.output.contents import Contents, by_scenario
 from uq.output.figures.labels import inputs_in_words
 from uq.output.presentation import PlannedFigure
 from uq.sampling.designs import Grid
-from uq.simulation.reductions import BASELINE
 from uq.study.analysis import Analysis
 from uq.study.context import Context
 from uq.study.grids import describe_grid, read_grid

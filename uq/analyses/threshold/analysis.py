@@ -23,7 +23,7 @@ from uq.errors import listing, suggest
 from uq.expr.external import check_has_equations
 from uq.expr.graph import Expr
 from uq.formats.language.document import Field
-from uq.formats.language.names import ascii_name
+from uq.formats.language.names import BASELINE, ascii_name
 from uq.model.model import Model
 from uq.output.contents import Contents
 from uq.output.figures.labels import readable
@@ -39,7 +39,7 @@ from uq.output.presentation import (
     table_passages,
 )
 from uq.output.report.latex import latex_name, tabular
-from uq.simulation.reductions import BASELINE, times_of, uses
+from uq.simulation.reductions import times_of, uses
 from uq.study.analysis import Analysis, Need
 from uq.study.context import Context
 from uq.study.sections import named_sections, with_set

@@ -12,6 +12,7 @@ from uq.analyses.threshold.tables import CHAPTER, NEXT_GENERATION, THRESHOLDS, N
 from uq.analyses.threshold.tabulate import next_generation_record
 from uq.analyses.threshold.text import derivation_summary
 from uq.errors import InputError, clipped, listing
+from uq.model.solving import NGM
 from uq.output.contents import Contents
 from uq.output.figures.labels import digits, formula, readable
 from uq.output.presentation import (
@@ -39,7 +40,7 @@ class BaselineR0(Analysis[None]):
     chapter = CHAPTER
 
     def run(self, section: Section[None], context: Context) -> None:
-        if not any(uses(value, {"ngm"}) for value in context.study.plan.outputs.values()):
+        if not any(uses(value, {NGM}) for value in context.study.plan.outputs.values()):
             return
         try:
             record = next_generation_record(context.study.model)

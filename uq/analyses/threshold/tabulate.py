@@ -35,13 +35,13 @@ from uq.analyses.threshold.tables import (
 from uq.errors import InputError, listing
 from uq.expr.graph import ZERO, Expr, make
 from uq.expr.symbolic.timed import NoAnswer
-from uq.formats.language.names import split_element
+from uq.formats.language.names import BASELINE, split_element
 from uq.model.changes import without_idle_forcing
 from uq.model.factors import limits_of
 from uq.model.model import Model
 from uq.model.r0.baseline import TIME_REMEDY, declared_r0, derive_r0, r0_warnings
+from uq.model.solving import NGM
 from uq.output.tables import TableType, insert_columns
-from uq.simulation.reductions import BASELINE
 
 _MAX_SINGLE_PARAMETERS = 40
 
@@ -96,7 +96,7 @@ class _Analyser:
     def analyse(self, outputs: Mapping[str, Expr], horizon: Horizon | None) -> ThresholdResult:
         model = self.model
         computed, no_r0 = self.computed_r0()
-        r0, r0_value = (make("ngm", ZERO), computed.r0) if computed else (None, None)
+        r0, r0_value = (make(NGM, ZERO), computed.r0) if computed else (None, None)
         declared = declared_r0(model)
         if is_declared := declared is not None and not declared.varies:
             assert declared is not None

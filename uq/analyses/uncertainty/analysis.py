@@ -12,12 +12,12 @@ from uq.analyses.uncertainty.tabulate import (
     UNCERTAINTY,
     tabulate_uncertainty,
 )
+from uq.formats.language.names import BASELINE
 from uq.output import presentation
 from uq.output.contents import Contents
 from uq.output.figures.labels import digits, readable
 from uq.output.presentation import Item, OutputFinding, PlannedFigure, table_passages
 from uq.output.tables import TableType
-from uq.simulation.reductions import BASELINE
 from uq.study.analysis import Analysis
 from uq.study.context import Context
 from uq.study.study import Section

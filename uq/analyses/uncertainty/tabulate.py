@@ -6,9 +6,9 @@ import numpy as np
 
 from uq.analyses.indices.variation import lacks_variation
 from uq.expr.operations import Array
+from uq.formats.language.names import BASELINE
 from uq.output.tables import TableType
 from uq.runs.sample import Sample, Target
-from uq.simulation.reductions import BASELINE
 from uq.study.findings import Findings
 
 

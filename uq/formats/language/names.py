@@ -32,6 +32,8 @@ FUNCTION_NAMES = YIELDING_FUNCTIONS | (
     | {"sin", "cos", "tan", "asin", "acos", "atan", "sinh", "cosh", "tanh"}
 )
 """The functions that equations may call. `uq.model.operators` gives them their meanings."""
+BASELINE = "baseline"
+"""The scenario that changes nothing, and the function that gives a value in that scenario."""
 MAX_NAME_LENGTH = 100
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")

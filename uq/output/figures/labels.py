@@ -10,10 +10,9 @@ from typing import Any, TypeVar
 from msgspec.structs import replace
 
 from uq.errors import printable
-from uq.formats.language.names import GREEK, split_element, typeset_parts
+from uq.formats.language.names import BASELINE, GREEK, split_element, typeset_parts
 from uq.output.figures.appearance import current
 from uq.output.manifest import InputRecord, ModelRecord
-from uq.runs.label import BASELINE_SCENARIO
 
 _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _FACTORS: ContextVar[Collection[str]] = ContextVar("factors", default=())
@@ -93,8 +92,8 @@ def label_width(names: Iterable[str]) -> float:
 def of_output(rows: Any) -> str:
     """The output that the rows of a table of indices are about, and any scenario."""
     output = symbol(str(rows["output"].iloc[0]))
-    scenario = rows["scenario"].iloc[0] if "scenario" in rows else BASELINE_SCENARIO
-    return output if scenario == BASELINE_SCENARIO else f"{output}, {scenario_label(scenario)}"
+    scenario = rows["scenario"].iloc[0] if "scenario" in rows else BASELINE
+    return output if scenario == BASELINE else f"{output}, {scenario_label(scenario)}"
 
 
 def time_label(unit: str) -> str:

@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 
 from uq.errors import listing, refuse, suggest
 from uq.formats.language.document import given
+from uq.formats.language.names import BASELINE
 from uq.output.figures.appearance import appearing, current, read_appearance
 from uq.output.figures.font import FONT, lean_fonts
 from uq.output.figures.labels import readable, symbol, wrapped
-from uq.runs.label import BASELINE_SCENARIO
 
 # From the palette of Okabe and Ito, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
@@ -135,44 +135,32 @@ def footnote(ax: Axes, text: str) -> None:
     )
 
 
-def _implied(column: str, known: Sequence[str]) -> str | None:
-    """The output or scenario that goes without saying, if one does."""
-    if len(known) == 1:
-        return known[0]
-    return BASELINE_SCENARIO if column == "scenario" and BASELINE_SCENARIO in known else None
+def _chosen(table: pd.DataFrame, column: str, wanted: str | None, what: str) -> pd.DataFrame:
+    """The rows of an output or a scenario. The only one, or the baseline, goes without saying."""
+    if column not in table:
+        return table
+    known = list(table[column].unique())
+    if wanted is None and len(known) == 1:
+        return table
+    if wanted is None and column == "scenario" and BASELINE in known:
+        wanted = BASELINE
+    if wanted not in known:
+        cause = f"say which {column} to draw" if wanted is None else f"'{wanted}' has no {what}"
+        raise refuse(None, cause, f"Give `{column}` as one of: {listing(map(str, known))}.")
+    return table[table[column] == wanted]
 
 
 def rows_of(
     table: pd.DataFrame, index: str, output: str | None, scenario: str | None
 ) -> pd.DataFrame:
-    """The rows of one output in one scenario that have this index. Either may go without saying."""
+    """The rows of one output in one scenario that have this index."""
     require_columns(table, ["output", index])
-    rows = table.dropna(subset=index)
-    for column, wanted in (("output", output), ("scenario", scenario)):
-        if column in rows:
-            known = list(rows[column].unique())
-            wanted = _implied(column, known) if wanted is None else wanted
-            if wanted not in known:
-                cause = (
-                    f"say which {column} to draw"
-                    if wanted is None
-                    else f"'{wanted}' has no {index}"
-                )
-                raise refuse(None, cause, f"The table has it for: {listing(map(str, known))}.")
-            rows = rows[rows[column] == wanted]
-    return rows
+    rows = _chosen(table.dropna(subset=index), "output", output, index)
+    return _chosen(rows, "scenario", scenario, index)
 
 
 def one_scenario(table: pd.DataFrame, scenario: str | None) -> pd.DataFrame:
-    """The rows of a scenario: by default the baseline, or the only one."""
-    if "scenario" not in table:
-        return table
-    known = list(table["scenario"].unique())
-    wanted = scenario or _implied("scenario", known) or BASELINE_SCENARIO
-    if wanted not in known:
-        cause = f"the table has no scenario '{wanted}'"
-        raise refuse(None, cause, f"Give `scenario` as one of: {listing(map(str, known))}.")
-    return table[table["scenario"] == wanted]
+    return _chosen(table, "scenario", scenario, "rows in the table")
 
 
 def require_columns(table: pd.DataFrame, names: Sequence[str]) -> None:

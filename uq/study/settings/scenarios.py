@@ -6,7 +6,7 @@ from uq.errors import listing, refuse
 from uq.expr.evaluator import compute
 from uq.expr.graph import Expr, input_symbol, number, ordered, rewrite
 from uq.formats.language.document import Field
-from uq.formats.language.names import initial_name, split_element
+from uq.formats.language.names import BASELINE, initial_name, split_element
 from uq.formats.language.syntax import Call
 from uq.model.changes import read_changes
 from uq.model.factors import moved_by
@@ -14,7 +14,6 @@ from uq.model.model import Model
 from uq.model.scope import Scope
 from uq.model.series import check_span
 from uq.simulation.cases import Changes
-from uq.simulation.reductions import BASELINE
 from uq.simulation.settings import read_t_end
 from uq.simulation.start import Start, counters
 from uq.study.settings.inputs import check_free
