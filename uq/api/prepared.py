@@ -18,7 +18,7 @@ from uq.sampling.designs import DUMMY
 from uq.simulation.chunks import count_jobs
 from uq.simulation.plan import SimulationPlan
 from uq.simulation.prepared import PreparedModel
-from uq.simulation.runs import CAUSES, STATUSES, Runs
+from uq.simulation.runs import CAUSES, Runs
 
 Points = ArrayLike | pd.DataFrame | Mapping[str, ArrayLike]
 _POINTS = Place("points")
@@ -68,34 +68,33 @@ class PreparedFunction:
             lies outside the bounds of the inputs. Each kind of warning is given only once.
         """
         array = self._as_array(points)
-        table = array if array.ndim == 2 else array[None]
-        if self._are_valid(table):
-            runs = self._solve(table)
+        if array.ndim == 1 and self._is_valid(array.tolist()):
+            runs = self._solve(array[:, None], 1)
+            if runs.warning_counts or runs.status[0]:
+                warn(self._new(_run_warnings(runs, 1)))
+            return runs.values[:, 0]
+        table = np.atleast_2d(array)
+        within = (table >= self._least) & (table <= self._most)  # NaN is within no bounds.
+        if within.all():
+            runs = self._solve(table.T, len(table))
             values = runs.values.T
         else:
-            within = self._within_bounds(table)
             warn(self._new(self._point_warnings(table, within)))
             is_valid = within.all(axis=1)
-            runs = self._solve(table[is_valid])
+            runs = self._solve(table[is_valid].T, int(is_valid.sum()))
             values = np.full((len(table), len(self.columns)), np.nan)
             values[is_valid] = runs.values.T
-        if runs.warning_counts or np.count_nonzero(runs.status):
-            warn(self._new(_run_warnings(runs, len(table))))
+        warn(self._new(_run_warnings(runs, len(table))))
         return values if array.ndim == 2 else values[0]
 
-    def _within_bounds(self, table: Array) -> NDArray[np.bool_]:
-        """NaN is within no bounds."""
-        return (table >= self._least) & (table <= self._most)
-
-    def _are_valid(self, table: Array) -> bool:
-        if len(table) != 1:
-            return bool(self._within_bounds(table).all())
-        (point,) = table.tolist()  # For one point, Python is several times quicker than NumPy.
+    def _is_valid(self, point: list[float]) -> bool:
+        """For one point, Python compares several times more quickly than NumPy."""
         return all(map(le, self._least, point)) and all(map(le, point, self._most))
 
-    def _solve(self, table: Array) -> Runs:
-        draws = dict(zip(self._limits, table.T, strict=False))  # A strict zip of arrays is slow.
-        return self._prepared.baseline(draws, len(table), self._threads)
+    def _solve(self, columns: Array, count: int) -> Runs:
+        """`columns` is (inputs, draws). A strict zip would have NumPy format an IndexError."""
+        draws = dict(zip(self._limits, columns, strict=False))
+        return self._prepared.baseline(draws, count, self._threads)
 
     def _as_array(self, points: Points) -> Array:
         """The points as floats, with the inputs in order along the last axis."""
@@ -190,9 +189,8 @@ def _floats(values: object) -> Array:
 
 
 def _run_warnings(runs: Runs, count: int) -> Iterator[tuple[str, str]]:
-    for code, n in enumerate(np.bincount(runs.status).tolist()):
-        if code and n:
-            word = STATUSES[code]
+    for word, n in runs.counts().items() if np.count_nonzero(runs.status) else ():
+        if word != "ok":
             yield word, f"{n:,} of {count:,} runs failed with status {word} ({CAUSES[word]})."
     for text, n in sorted(runs.warning_counts.items()):
         if n:

@@ -22,6 +22,7 @@ from uq.expr.overflow import without_overflow
 Value = Array | np.float64
 Values = Mapping[Expr, Value]
 _Reader = Callable[[list[Any]], Sequence[Any]]
+_ARRAY = np.ndarray  # Looking it up in NumPy would take longer than the test that it serves.
 _Step = tuple[Callable[..., Any], _Reader, int]
 # IEEE 754 fixes every bit of these results, so Python's floats give the same as NumPy's arrays.
 _ON_FLOATS: dict[Callable[..., Any], Callable[[float, float], float]] = {
@@ -137,7 +138,7 @@ class Function:
         """
         if self._on_floats is not None:
             inputs, numbers, steps, results = self._on_floats
-            values = [x.item() if type(x) is np.ndarray else float(x) for x in inputs(known)]
+            values = [x.item() if type(x) is _ARRAY else float(x) for x in inputs(known)]
             values += numbers
             try:
                 for operation, a, b in steps:
@@ -177,9 +178,9 @@ class Function:
         return self.rows(dict(zip(self.arguments, arguments, strict=True)), *arguments.shape[1:])
 
 
-def as_floats(values: Iterable[Value]) -> list[float]:
+def as_floats(values: Iterable[Value | float]) -> list[float]:
     """The values of a single draw, each a scalar or an array (1,), as Python's floats."""
-    return [x.item() if type(x) is np.ndarray else float(x) for x in values]
+    return [x.item() if type(x) is _ARRAY else float(x) for x in values]
 
 
 @lru_cache(maxsize=256)

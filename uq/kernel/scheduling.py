@@ -16,6 +16,7 @@ from uq.kernel.runtime.timetable import Timetable, compact_rows
 from uq.kernel.system import System
 
 _MOST_KEPT = 16
+_NO_TIMES = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -40,15 +41,14 @@ class Scheduler:
         self._kept: dict[tuple[object, ...], Timing] = {}
 
     def __call__(
-        self, known: Values, draws: int, t_end: float, marks: Sequence[Expr], times: Array | None
+        self, known: Values, t_end: float, marks: Sequence[Expr], times: Array | None
     ) -> Timing:
         """The arguments are those of `Solver`."""
         function = cached_function(*marks, *self._event_times)
-        values = function.floats(known) if draws == 1 else function.values(known)
-        grid = np.asarray(() if times is None else times, dtype=float)
-        if np.ndarray in map(type, values):
+        grid = _NO_TIMES if times is None else np.asarray(times, dtype=float)
+        key = (function, t_end, grid.tobytes(), *map(known.get, function.inputs))
+        if np.ndarray in map(type, key):
             return self._timing(known, t_end, marks, grid)
-        key = (t_end, grid.tobytes(), *values)
         if (timing := self._kept.get(key)) is None:
             if len(self._kept) >= _MOST_KEPT:
                 self._kept.clear()

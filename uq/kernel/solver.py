@@ -11,8 +11,9 @@ import threading
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
-from itertools import compress, repeat
-from operator import gt
+from itertools import compress
+from math import inf
+from typing import Any
 
 import numpy as np
 
@@ -68,6 +69,8 @@ class Solver:
         A large model's contact matrices would crowd the processor's cache with a copy for each
         lane, so its explicit kernel is specialised to the inputs that differ by draw in `known`.
         """
+        if (compiled := self._compiled.get((method, None))) and not self.large:
+            return compiled
         drawn = None
         if self.large and known and method != IMPLICIT:
             arrays = (node for node, x in known.items() if isinstance(x, np.ndarray) and x.ndim)
@@ -95,7 +98,7 @@ class Solver:
         tolerances: Tolerances,
         marks: Sequence[Expr] = (),
         times: Array | None = None,
-        origin: Sequence[Value] | None = None,
+        origin: Sequence[PerDraw] | None = None,
     ) -> Solution:
         """Solve each draw from t = 0 to `t_end`. A draw that fails does not affect the others.
 
@@ -119,8 +122,10 @@ class Solver:
         method = self.method(tolerances)
         if not (first := solver.compiled(method, known)):
             raise TooDense
-        timing = self._scheduler(known, draws, t_end, marks, times)
-        scale = self._scale(known, start if origin is None else origin, t_end)
+        timing = self._scheduler(known, t_end, marks, times)
+        if origin is not None and draws == 1:
+            origin = as_floats(origin)
+        scale = self._scale(known, start if origin is None else origin, draws, t_end)
         settings, schedule = settings_for(t_end, tolerances, scale), timing.schedule
         out = self._output_arrays(schedule, draws)
 
@@ -162,25 +167,32 @@ class Solver:
         if self._positivity is None or tolerances.rtol > _LOOSE_RTOL:
             return False
         if draws == 1:
-            return not any(map(gt, repeat(0.0), (*self._positivity.floats(known), *initial)))
+            # `min` passes over a NaN, as long as it does not come first.
+            return bool(min(0.0, 0.0, *self._positivity.floats(known), *initial) >= 0)
         values = (*self._positivity.values(known), *initial)
         return not any((value < 0).any() for value in map(np.asarray, values))
 
     def _output_arrays(self, schedule: Schedule, draws: int) -> OutputArrays:
         system = self.system
         recorded = len(system.states) + len(system.switches)
+        empty = np.empty
         return OutputArrays(
-            np.empty((self._result_rows, draws)),
-            np.empty((len(schedule.marks), recorded, draws)),
-            np.empty((len(system.sampled), len(schedule.times), draws)),
-            np.empty((schedule.intervals[-1], draws)),
+            empty((self._result_rows, draws)),
+            empty((len(schedule.marks), recorded, draws)),
+            empty((len(system.sampled), len(schedule.times), draws)),
+            empty((schedule.intervals.item(-1), draws)),
             np.zeros((len(system.states), draws), bool),
         )
 
-    def _scale(self, known: Values, initial: Sequence[PerDraw], t_end: float) -> PerDraw:
+    def _scale(
+        self, known: Values, initial: Sequence[PerDraw], draws: int, t_end: float
+    ) -> PerDraw:
         """Each draw's smallest initial value that is not zero, among the states that move."""
+        moving: Any = compress(initial, self._moves)
+        if draws == 1 and (least := min(inf, inf, *map(abs, filter(None, moving)))) < inf:
+            return float(least)
         scale = least_size(compress(initial, self._moves))
-        if np.isinf(scale).any() if type(scale) is np.ndarray else scale == np.inf:
+        if np.isinf(scale).any():
             # All states start empty: use what flows in, or else 1.
             states = dict(zip(self.system.states, map(np.asarray, initial), strict=True))
             start = {**known, **states, TIME: np.float64(0)}

@@ -44,8 +44,9 @@ class InputResolver:
     def __call__(self, given: Mapping[str, Array]) -> dict[Expr, Value]:
         """The value of each input's symbol. A solved input is NaN where it has no root."""
         values = self._constants.copy()
-        columns = map(np.ascontiguousarray, map(given.__getitem__, self._given))
-        values.update(zip(self._given.values(), columns, strict=True))
+        contiguous = np.ascontiguousarray
+        for name, symbol in self._given.items():
+            values[symbol] = contiguous(given[name])
         for symbol, rule in self._rules.items():
             values[symbol] = rule(values)
         return values

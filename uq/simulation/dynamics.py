@@ -141,7 +141,7 @@ class Dynamics:
             marks: Times, which may differ by draw, at which all the states are wanted.
             times: The ascending times at which the `sampled` expressions are wanted.
         """
-        initial = [known[symbol] for symbol in self._initial]
+        initial = list(map(known.__getitem__, self._initial))
         try:
             solution = self.solver(known, initial, draws, t_end, tolerances, marks, times)
         except TooDense:

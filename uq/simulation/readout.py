@@ -27,7 +27,7 @@ _PEAKS = ("peak", "peak_time")
 # share of the window.
 _PLATEAU_RISE, _PLATEAU_LENGTH = 1e3, 0.02
 
-_Instant = tuple[Expr, Expr]
+_Instant = tuple[Expr, ...]
 """An expression, and the time at which its value is wanted."""
 
 
@@ -160,7 +160,7 @@ class Readout:
         found: Known = {}
         for node in self.requests.nodes:
             if node.op == "at":
-                found[node] = at[node.args[0], node.args[1]]
+                found[node] = at[node.args]
             elif node in self._windows:
                 found[node] = self._over_window(node, known, solution, at)
             else:

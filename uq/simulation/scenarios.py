@@ -38,15 +38,15 @@ class Scenarios:
 
     def prepare(self, varied: Iterable[str]) -> _ScenarioInputs:
         """Work out, once for each list of names, which inputs follow from these columns."""
-        model, names = self.plan.model, tuple(varied)
-        if names not in self._prepared:
+        if (inputs := self._prepared.get(names := tuple(varied))) is None:
+            model = self.plan.model
             start = self.start_solver.start if self.start_solver else None
-            self._prepared[names] = _ScenarioInputs(
+            inputs = self._prepared[names] = _ScenarioInputs(
                 BaselineInputs(model, names),
                 ChangedInputs(model, names, start.changes) if start else None,
                 [ChangedInputs(model, names, changes) for changes in self.plan.scenarios.values()],
             )
-        return self._prepared[names]
+        return inputs
 
     def baseline(self, draws: Mapping[str, Array], count: int) -> Case:
         inputs = self.prepare(draws)
