@@ -3,7 +3,13 @@ import pytest
 import sympy
 
 from tests.support import model
-from uq.expr.calculus import NotDifferentiable, derivatives, is_linear_in_states, magnitude
+from uq.expr.calculus import (
+    NotDifferentiable,
+    derivatives,
+    is_linear_in_states,
+    jacobian,
+    magnitude,
+)
 from uq.expr.evaluator import compute
 from uq.expr.graph import TIME, ZERO, input_symbol, make, state_symbol, substitute
 from uq.expr.printing import show
@@ -68,10 +74,10 @@ PEAK = make("peak", X * TIME, closed=True)
 
 @pytest.mark.parametrize("result", [PEAK, make("ngm", ZERO), substitute(PEAK, {TIME: K})])
 @pytest.mark.parametrize("variable", [K, X])
-def test_a_result_of_a_run_is_not_taken_for_a_constant_unless_the_caller_says_so(result, variable):
+def test_a_result_of_a_run_is_not_taken_for_a_constant_but_may_be_a_variable(result, variable):
     with pytest.raises(NotDifferentiable, match=result.op):
         derivatives([variable * result], variable)
-    assert derivatives([variable * result], variable, constants=[result]) == [result]
+    assert jacobian([variable * result], [variable, result]) == [result, variable]
 
 
 def test_a_result_of_a_run_can_be_the_variable_and_does_not_change_with_time():

@@ -5,7 +5,7 @@ node. They are expressions in the same graph, and share their parts with the ori
 """
 
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from uq.expr.external import finite_difference
 from uq.expr.graph import NAN, ONE, TIME, ZERO, Expr, apply, ordered, total
@@ -70,25 +70,22 @@ def as_conditional(node: Expr) -> Expr:
     return apply("if", apply("le", a, b) if node.op == "min" else apply("le", b, a), a, b)
 
 
-def gradients(
-    roots: Sequence[Expr], variables: Sequence[Expr], constants: Collection[Expr] = ()
-) -> list[dict[int, Expr]]:
+def gradients(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[dict[int, Expr]]:
     """The partial derivatives of each root. At a jump or a kink they are of the branch in force.
 
     Args:
         roots: The expressions to differentiate.
         variables: What to differentiate by. These may be inner nodes as well as leaves.
-        constants: Inner nodes to hold constant, whatever they are made of.
 
     Returns:
         For each root, its partial derivatives that are not zero, by the index of the variable.
 
     Raises:
         NotDifferentiable: If a root holds a node such as `final(I)` or the computed R0, and that
-            node is neither a variable nor a constant. It depends on parameters and initial values
+            node is not itself a variable. It depends on parameters and initial values
             in a way that the graph does not show. Its derivative by time alone is truly zero.
     """
-    seeds: dict[Expr, dict[int, Expr]] = {node: {} for node in constants}
+    seeds: dict[Expr, dict[int, Expr]] = {}
     for index, variable in enumerate(variables):
         seeds.setdefault(variable, {})[index] = ONE
     if all(variable is TIME for variable in variables):
@@ -109,7 +106,7 @@ def gradients(
         elif node.op in _DIFFERENTIABLE:
             partials[node] = _partials(node, [partials[arg] for arg in node.args])
         else:
-            raise NotDifferentiable(f"{node.op}(...) has no derivative, and is not held constant")
+            raise NotDifferentiable(f"{node.op}(...) has no derivative")
     return [partials[root] for root in roots]
 
 
@@ -136,18 +133,14 @@ def _partials_of_result(node: Expr, partials: Mapping[Expr, dict[int, Expr]]) ->
     return found
 
 
-def derivatives(
-    roots: Sequence[Expr], variable: Expr, constants: Collection[Expr] = ()
-) -> list[Expr]:
+def derivatives(roots: Sequence[Expr], variable: Expr) -> list[Expr]:
     """The derivative of each root by one variable. See `gradients`."""
-    return jacobian(roots, [variable], constants)
+    return jacobian(roots, [variable])
 
 
-def jacobian(
-    roots: Sequence[Expr], variables: Sequence[Expr], constants: Collection[Expr] = ()
-) -> list[Expr]:
+def jacobian(roots: Sequence[Expr], variables: Sequence[Expr]) -> list[Expr]:
     """The matrix of d root / d variable, row after row. See `gradients`."""
-    rows = gradients(roots, variables, constants)
+    rows = gradients(roots, variables)
     return [row.get(column, ZERO) for row in rows for column in range(len(variables))]
 
 

@@ -324,6 +324,13 @@ def test_a_coefficient_converts_only_by_the_right_ratio_in_the_right_direction(
     assert not [line for line in settled.warnings if "t.csv" in line]
 
 
+@pytest.mark.parametrize(("term", "expected"), [("a*I/7", 2), ("b*I/7", 2), ("7*b*I", 14)])
+def test_a_conversion_is_found_behind_derived_inputs(term, expected):
+    study = study_of(write("name,value // w,2 weeks"), with_term(term, a="b", b="1/w"))
+    assert study.model.baseline["w"] == expected
+    assert said(study.warnings, "the 7 in the equations")
+
+
 @pytest.mark.parametrize(("term", "expected"), [("w*I/7", 0.5), ("7*I*w", 1 / 14)])
 def test_the_direction_of_a_conversion_turns_with_an_inverted_row(term, expected):
     study = study_of(write("name,value // 1/w,2 weeks"), with_term(term))

@@ -211,14 +211,11 @@ class Field:
             found.setdefault(name, entry)
         return found
 
-    def table(self, keys: Collection[str], planned: Collection[str] = ()) -> dict[str, "Field"]:
-        """A table with fixed keys. Any other is reported, as unsupported if it is `planned`."""
+    def table(self, keys: Collection[str]) -> dict[str, "Field"]:
+        """A table with fixed keys. Any other is reported."""
         found = self.entries()
         for key, entry in found.items():
-            if key in planned:
-                cause = f"'{key}' is not supported in this version of uq"
-                self.problems.add(entry.key_place, cause, "Remove it.")
-            elif key not in keys:
+            if key not in keys:
                 remedy = suggest(key, keys, f"The keys here are {listing(keys)}.")
                 self.problems.add(entry.key_place, f"unknown key '{key}'", remedy)
         return {key: entry for key, entry in found.items() if key in keys}

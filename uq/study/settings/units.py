@@ -147,11 +147,14 @@ class _InputUses:
     def __init__(self, model: Model, names: set[str]) -> None:
         self.model, self.names = model, names
         timings = (timing for event in model.events for timing in event.timing)
-        self.formulas = [*(each.formula for each in model.inputs.values()), *timings]
+        self.formulas = [*(model.inputs[name].formula for name in model.uses), *timings]
         self.signs: dict[Expr, set[int]] = {}
-        for node in ordered([*model.rates.values(), *self.formulas]):
+        # The formulas come first, each after those that it uses.
+        for node in ordered([*self.formulas, *model.rates.values()]):
             if node.op == "input" and node.label in names:
                 self.signs[node] = {1}
+            elif node.op == "input" and model.inputs[node.label].formula in self.signs:
+                self.signs[node] = self.signs[model.inputs[node.label].formula]
             elif any(arg in self.signs for arg in node.args):
                 signs = {side * s for arg, side in _sides(node) for s in self.signs.get(arg, ())}
                 if node.op in ("lt", "le"):
@@ -195,7 +198,7 @@ class _InputUses:
         for node in self.signs:
             parts = {arg.op: arg for arg in node.args}
             is_scaling = node.op in ("mul", "div") and parts.keys() == {"number", "input"}
-            if is_scaling and parts["number"] is not ONE:
+            if is_scaling and parts["input"].label in self.names and parts["number"] is not ONE:
                 return f"{parts['number'].value:g}"
         return None
 
