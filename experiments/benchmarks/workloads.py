@@ -12,8 +12,6 @@ import numpy as np
 import pandas as pd
 
 import uq
-from uq.expr.graph import input_symbol, number, ordered, rewrite, state_symbol
-from uq.expr.printing import show
 
 HERE = Path(__file__).parent
 CASES = HERE.parent.parent / "tests" / "cases"
@@ -65,6 +63,10 @@ class Workload:
     @cached_property
     def formulas(self):
         """The shared parts by name, and the rates, in terms of t, y0, y1, ... and p0, p1, ..."""
+        # These are private, and beside.py imports this file with releases that lack them.
+        from uq.expr.graph import input_symbol, number, ordered, rewrite, state_symbol
+        from uq.expr.printing import show
+
         model = self.model
         rates = list(model.rates.values())
         rates += [input_symbol(self.total[0]) * state_symbol(self.total[1])] if self.total else []
