@@ -86,6 +86,8 @@ class System:
     """States that are to be reported if they go below zero."""
     groups: tuple[tuple[Expr, ...], ...] = ()
     """The group of each state, if the rates are an external function, whose form shows none."""
+    closed_groups: tuple[tuple[Expr, ...], ...] = ()
+    """Those of `groups` that nothing is imported into, and whose regrowth is to be reported."""
 
     @cached_property
     def switches(self) -> list[Expr]:

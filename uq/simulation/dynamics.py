@@ -21,7 +21,7 @@ from uq.kernel.structure import Timetable, averaged, mean_outcome
 from uq.kernel.system import Jump, System, Tally, Tolerances, TooDense, Window
 from uq.model.model import Event, Model
 from uq.simulation.positivity import compartments, negative_warnings
-from uq.simulation.probing.groups import probed_groups
+from uq.simulation.probing.groups import with_groups
 from uq.simulation.probing.times import with_stops
 from uq.simulation.runs import no_warnings
 
@@ -55,7 +55,7 @@ def compile_system(model: Model, system: System) -> "Solver":
         cause = f"the equations take {size:,} operations, over the limit of {MAX_OPERATIONS:,}"
         raise refuse(model.place, cause, "Name repeated parts, or simplify the model.")
     if model.text is None:
-        system = replace(system, groups=probed_groups(model, system.states))
+        system = with_groups(model, system)
     return solver_for(system)
 
 

@@ -13,7 +13,7 @@ from llvmlite import ir
 
 from uq.expr.external import calls_in
 from uq.expr.graph import Expr, ordered
-from uq.kernel.codegen.external import BoundFunction
+from uq.kernel.codegen.external import BoundFunction, with_calls_first
 from uq.kernel.codegen.instructions import LIBRARY, constant_array, evaluate
 from uq.kernel.codegen.processor import processor
 from uq.kernel.codegen.reroll import reroll
@@ -26,6 +26,8 @@ ALIGNMENT = 64
 MOST_UNROLLED = 3500
 # The parts of a prelude are many and alike, so they share their loops.
 _MOST_UNROLLED_IN_PRELUDE = 200
+# A loop cannot hold a call of an external function. Only a Jacobian has more calls than this.
+_MOST_CALLS = 36
 _INSTRUCTIONS = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
 
 
@@ -130,9 +132,12 @@ class _Module:
         return self.functions[part]
 
     def program(self, body: "_Body", program: Program, limit: int) -> None:
+        calls = calls_in([*program.stores.values(), *program.masks])
+        if len(calls) > _MOST_CALLS and not (program.one_lane or program.relocatable):
+            program, self.first_free = with_calls_first(program, self.first_free)
+            self.rows, calls = max(self.rows, self.first_free), []
         prelude = program.prelude
-        has_calls = calls_in([*program.stores.values(), *program.masks])
-        if instruction_count(program) > limit and not has_calls:
+        if instruction_count(program) > limit and not calls:
             loop, masks, rows = reroll(program, self.first_free)
             prelude, program = (*prelude, loop), Program(masks=masks)
             self.rows = max(self.rows, rows)

@@ -8,8 +8,9 @@ from typing import Any
 from llvmlite import binding, ir
 from numba.core import cgutils
 
-from uq.expr.graph import EXTERNAL
+from uq.expr.graph import EXTERNAL, Expr, ordered, rewrite
 from uq.kernel.codegen.vectors import DOUBLE, INT64, Vectors
+from uq.kernel.ir.program import Program, Stores, row
 
 _POINTER = DOUBLE.as_pointer()
 _SIGNATURE = ir.FunctionType(ir.VoidType(), [_POINTER, _POINTER, _POINTER, INT64, INT64, INT64])
@@ -22,6 +23,23 @@ def _symbol(key: str) -> str:
 def link(key: str) -> None:
     """Tell the linker where the function is in this process. A cached kernel has only its name."""
     binding.add_symbol(_symbol(key), EXTERNAL[key].native.address)
+
+
+def with_calls_first(program: Program, first_free: int) -> tuple[Program, int]:
+    """The program with each call moved to its prelude, and the first row that is then still free.
+
+    The results wait in rows, so that the rest of the program can be rerolled.
+    """
+    roots = [*program.stores.values(), *program.masks]
+    results = [node for node in ordered(roots) if node.op == "result"]
+    rows = {result: row(index) for index, result in enumerate(results, first_free)}
+    by_call: dict[Expr, Stores] = {}
+    for result, place in rows.items():
+        by_call.setdefault(result.args[0], {})[place] = result
+    values, count = rewrite(roots, rows), len(program.stores)
+    stores = dict(zip(program.stores, values[:count], strict=True))
+    prelude = (*program.prelude, *map(Program, by_call.values()))
+    return Program(stores, tuple(values[count:]), prelude=prelude), first_free + len(rows)
 
 
 @dataclass(frozen=True)

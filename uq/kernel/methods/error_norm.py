@@ -45,6 +45,8 @@ TIME_RESOLUTION = 1e-12
 jump from exactly zero could never meet a relative tolerance."""
 # A root magnifies the noise that is left of a state below TINY.
 _ROOT_OF_TINY = TINY**0.2
+# The least sum of Tsit5's first error weights is 0.0018, and the true error can be 50 times that.
+_JUMP_RATIO, _HIDDEN_JUMP_PENALTY, _WARY_ATTEMPTS = 1e-3, 30, 20_000
 
 
 def error_norm(step: Step, errors: Sequence[Estimates]) -> Expr:
@@ -81,8 +83,23 @@ def state_errors(equations: Equations, step: Step) -> list[Estimates]:
             speed = abs(equations.dydt[state]) + abs(step.end_dydt[state])
             atol += TIME_RESOLUTION * work.NOW * speed
         tolerance = atol + work.RTOL * maximum(abs(step.start[state]), abs(step.end[state]))
-        errors.append(tuple(penalty * rough_ratio(e, tolerance) for e in step.errors(state)))
+        factor = penalty
+        if equations.functions:
+            factor = maximum(penalty, _hidden_jump_penalty(equations, step, state))
+        errors.append(tuple(factor * rough_ratio(e, tolerance) for e in step.errors(state)))
     return errors
+
+
+def _hidden_jump_penalty(equations: Equations, step: Step, state: Expr) -> Expr:
+    """The factor on a state's error, which is large if its rate seems to jump within the step.
+
+    An external function does not show its tests. But where a rate is smooth, the error estimate is
+    of a far higher order than the change in the rate, and across a jump the two are proportional.
+    A solution that chatters along a switch would never finish with the penalty, so it lapses.
+    """
+    change = step.size * abs(step.end_dydt[state] - equations.dydt[state])
+    seems_to_jump = less(_JUMP_RATIO * change, abs(step.errors(state)[0]))
+    return pick(both(seems_to_jump, less(work.ATTEMPTS, _WARY_ATTEMPTS)), _HIDDEN_JUMP_PENALTY, ONE)
 
 
 def quadrature_error(step: Step, value: Expr, tolerance: Expr, applies: Expr) -> Estimates:

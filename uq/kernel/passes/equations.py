@@ -179,9 +179,11 @@ class Equations:
     def _find_groups(self, rates: list[Expr]) -> None:
         states = list(self.y)
         closed = self_sustaining_groups(states, rates)
-        if self.system.groups:
-            closed = [tuple(map(states.index, group)) for group in self.system.groups]
         but_for_imports = self_sustaining_groups(states, without_imports(rates))
+        if given := self.system.groups:
+            but_for_imports = [tuple(map(states.index, group)) for group in given]
+            pairs = zip(but_for_imports, given, strict=True)
+            closed = [each if group in self.system.closed_groups else () for each, group in pairs]
         infected = tuple(states.index(state) for state in self.system.infected if state in self.y)
         groups = [a or b for a, b in zip(closed, but_for_imports, strict=True)]
         for i in infected:

@@ -1,7 +1,7 @@
 """The states and parameters at which an external function is probed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -43,3 +43,15 @@ def probes(model: Model, bound: Expr) -> Sequence[Probe]:
         states = scales * rng.uniform(0.5, 1.5, len(initial))
         found.append(Probe(dict(zip(symbols, states, strict=True)), parameters))
     return found
+
+
+def early_probes(moved: Sequence[Probe], t_end: float) -> Iterator[Probe]:
+    """These probes with each parameter that could be a time after the run moved to within it.
+
+    An intervention is often switched off at the baseline by a start such as 1e9.
+    """
+    rng = np.random.default_rng(1)
+    for probe in moved:
+        if (is_late := probe.parameters > 0.7 * t_end).any():
+            early = t_end * rng.uniform(0.05, 0.6, len(is_late))
+            yield replace(probe, parameters=np.where(is_late, early, probe.parameters))

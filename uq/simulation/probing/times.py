@@ -18,12 +18,12 @@ import numpy as np
 
 from uq.expr.evaluator import Function, compute
 from uq.expr.external import calls_in
-from uq.expr.graph import TIME, Expr, apply, number, rewrite, substitute, total
+from uq.expr.graph import TIME, Expr, apply, number, ordered, rewrite, substitute, total
 from uq.expr.lookup import table
 from uq.expr.operations import Array
 from uq.kernel.system import System
 from uq.model.model import Model
-from uq.simulation.probing.points import Probe, probes
+from uq.simulation.probing.points import Probe, early_probes, probes
 
 _CELLS_PER_UNIT, _FEWEST_CELLS, _MOST_CELLS = 16, 2**15, 2**19
 _NUMBERS_AT_ONCE = 2**19
@@ -34,6 +34,8 @@ _FEWEST_STRETCHES, _MOST_STRETCHES = 24, 50_000
 _MOST_MOVING_JUMPS = 200
 # A stretch is narrowed by this fraction of t, which covers the rounding in the time of a jump.
 _MARGIN = 1e-13
+# Two times of a jump are the same if their relative difference is no more than this.
+_SAME = 1e-10
 
 
 def with_stops(model: Model, system: System, t_end: float) -> System:
@@ -101,6 +103,11 @@ class _Signal:
             high, after = np.where(is_left, middle, high), np.where(is_left, value, after)
         return np.where(np.abs(after - before) > _NEGLIGIBLE, high, np.nan)
 
+    def sizes(self, times: Array, parameters: Array) -> Array:
+        """The size of the jump at each of these times."""
+        before, after = (self(times * (1 + x), parameters) for x in (-_SAME, _SAME))
+        return np.abs(after - before)
+
     def narrowest_pulse(self, stops: Array) -> float:
         """The least width at half height of any peak or trough that these stops do not explain."""
         changes, explained = self.changes.copy(), self.jump_cells[_are_among(self.jumps, stops)]
@@ -117,53 +124,60 @@ class _Signal:
 def _are_among(times: Array, stops: Array) -> np.ndarray:
     """Whether each time is one of the stops, but for rounding."""
     stops = np.sort(stops)
-    first, last = (np.searchsorted(stops, times * (1 + x)) for x in (-1e-9, 1e-9))
+    first, last = (np.searchsorted(stops, times * (1 + x)) for x in (-_SAME, _SAME))
     return np.asarray(last > first)
 
 
-def _moving_jumps(signal: _Signal, cells: np.ndarray, times: Array) -> list[Expr]:
-    """The time of each of these jumps, to first order in the parameters."""
+def _moving_jumps(signal: _Signal, chosen: np.ndarray) -> list[Expr]:
+    """The time of each chosen jump that proves to be linear in the parameters."""
+    cells, times = signal.jump_cells[chosen], signal.jumps[chosen]
     parameters, symbols = signal.probe.parameters, signal.bound.args[1:]
-    slopes = np.zeros((len(parameters), len(times)))
-    sides = np.concatenate([times * (1 - _MARGIN), times * (1 + _MARGIN)])
-    sizes = np.subtract(*np.split(signal(sides), 2))
+    slopes, sizes = np.zeros((len(parameters), len(times))), signal.sizes(times, parameters)
     for k, value in enumerate(parameters):
         moved = parameters.copy()
         moved[k] = value * (1 + 1e-6)
-        is_gone = np.abs(np.subtract(*np.split(signal(sides, moved), 2))) < np.abs(sizes) / 2
-        if is_gone.any():
+        if (is_gone := signal.sizes(times, moved) < sizes / 2).any():
             shifts = signal.bisect(cells[is_gone], moved, reach=1) - times[is_gone]
-            slopes[k, is_gone] = np.nan_to_num(shifts / (moved[k] - value))
-    found = []
-    for time, column in zip(times, slopes.T, strict=True):
-        # The slopes are mostly whole numbers, which rounding makes exact.
-        terms = {k: float(f"{column[k]:.5g}") for k in np.flatnonzero(column)}
-        offset = time - sum(slope * parameters[k] for k, slope in terms.items())
-        if terms:
-            found.append(offset + total(slope * symbols[k] for k, slope in terms.items()))
-    return found
+            # The slopes are mostly whole numbers, which rounding makes exact.
+            slopes[k, is_gone] = [float(f"{x:.5g}") for x in shifts / (moved[k] - value)]
+    offsets = times - (parameters[:, None] * slopes).sum(axis=0)
+    trial = parameters * np.random.default_rng(0).uniform(0.99, 0.999, len(parameters))
+    predicted = offsets + (trial[:, None] * slopes).sum(axis=0)
+    is_linear = signal.sizes(predicted, trial) > sizes / 10
+    return [
+        offset + total(column[k] * symbols[k] for k in np.flatnonzero(column))
+        for offset, column in zip(offsets[is_linear], slopes.T[is_linear], strict=True)
+    ]
 
 
 def _stops(model: Model, call: Expr, t_end: float) -> tuple[Array, list[Expr]]:
     """The times of the stops that all draws share, and of those that depend on parameters."""
-    signals = [_Signal(call, probe, t_end) for probe in probes(model, call.args[0])]
-    start, reference, *moved = signals
-    # No two of these probes have the same parameters, so a jump that both have does not move.
+    usual = probes(model, call.args[0])
+    signals = [_Signal(call, probe, t_end) for probe in (*usual, *early_probes(usual[2:], t_end))]
+    # Only the first two probes share their parameters, so a jump that two others have is fixed.
     times, counts = np.unique(np.concatenate([s.jumps for s in signals[1:]]), return_counts=True)
     fixed, moving = times[counts > 1], list[Expr]()
-    is_moving = ~_are_among(reference.jumps, fixed)
-    if is_moving.sum() <= _MOST_MOVING_JUMPS:
-        cells, jumps = reference.jump_cells[is_moving], reference.jumps[is_moving]
-        moving = _moving_jumps(reference, cells, jumps)
 
     def stops_of(signal: _Signal) -> Array:
         known = dict(zip(signal.bound.args[1:], signal.probe.parameters, strict=True))
         return np.append(fixed, compute(moving, known))
 
-    # The other jumps at the baseline are still exact for a study that varies none of their causes.
-    others = [s.jumps[~_are_among(s.jumps, stops_of(s))] for s in (start, reference)]
-    width = min(signal.narrowest_pulse(stops_of(signal)) for signal in (start, reference, *moved))
+    def explain(signal: _Signal) -> None:
+        is_new = ~_are_among(signal.jumps, stops_of(signal))
+        if 0 < is_new.sum() <= _MOST_MOVING_JUMPS - len(moving):
+            moving.extend(_moving_jumps(signal, is_new))
+
+    for signal in signals[1:]:
+        explain(signal)
+    # Jumps at the multiples of a parameter go on beyond those that any probe can show.
+    factors = (node.args[0] for node in ordered(moving) if node.op == "mul")
+    is_periodic = any(factor.value > 2 for factor in factors)
+    if is_periodic:
+        explain(_Signal(call, replace(usual[1], parameters=usual[1].parameters / 4), t_end))
+    width = min(s.narrowest_pulse(fixed if is_periodic else stops_of(s)) for s in signals)
     longest = np.clip(width / 2, t_end / _MOST_STRETCHES, t_end / _FEWEST_STRETCHES)
+    # The other jumps at the baseline are still exact for a study that varies none of their causes.
+    others = [s.jumps[~_are_among(s.jumps, stops_of(s))] for s in signals[:2]]
     edges = np.unique(np.concatenate([fixed, *others]))
     edges = np.array([0, *edges[edges > _MARGIN * t_end], t_end])
     parts = np.ceil(np.diff(edges) / longest).astype(int)
@@ -183,4 +197,4 @@ def _confined(model: Model, call: Expr, t_end: float) -> Expr:
         highs.append(apply("if", has_passed, number(t_end), time))
     low = reduce(lambda a, b: apply("max", a, b), lows)
     high = reduce(lambda a, b: apply("min", a, b), highs)
-    return apply("confine", TIME, low * (1 + _MARGIN), high * (1 - _MARGIN))
+    return apply("confine", TIME, low * (1 + _MARGIN) + 1e-100, high * (1 - _MARGIN))
