@@ -13,7 +13,9 @@ from functools import cached_property
 
 import numpy as np
 
+from uq.errors import refuse
 from uq.expr.evaluator import Function, Values, subset
+from uq.expr.external import MAX_DIFFERENCED, calls_in
 from uq.expr.graph import ZERO, input_symbol, make, number, state_symbol
 from uq.expr.operations import Array
 from uq.formats.language.names import initial_name
@@ -117,6 +119,9 @@ class SteadyState:
         """`states` must hold every state that their rates use."""
         self.model, self.states = model, tuple(map(state_symbol, states))
         self.rates = [model.rates[state] for state in states]
+        if len(states) > MAX_DIFFERENCED and calls_in(self.rates):
+            cause = f"a compiled function's equilibrium is found for up to {MAX_DIFFERENCED} states"
+            raise refuse(model.place, cause, "Use final(x) of a long run, or a burn-in.")
         initial = [input_symbol(initial_name(state)) for state in states]
         self._initial = Function(initial)
         self._rate_constants = rate_constants(dict(zip(states, self.rates, strict=True)))

@@ -224,7 +224,7 @@ def test_the_fingerprint_follows_what_a_helper_reads():
 def test_what_numba_cannot_compile_is_refused_with_its_line():
     def awkward(t, y):
         rate = TABLE[int(t)]
-        return [float(f"{rate:.3f}".encode().decode())]
+        return [float(f"{rate:.3f}")]
 
-    with pytest.raises(uq.InputError, match=r"(?s)Numba cannot compile.*encode\(\)"):
+    with pytest.raises(uq.InputError, match=r"(?s)Numba cannot compile.*float"):
         uq.from_function(awkward, [0.0])

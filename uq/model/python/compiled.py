@@ -227,7 +227,8 @@ def _compiled(binding: Binding, function: Callee, size: int) -> CompiledFunction
 def _numba_problem(error: Exception, function: Callee) -> Problem:
     """The user's line and the cause, from a message that may run to pages."""
     text = re.sub(r"\x1b\[[\d;]*m", "", str(error))
-    lines = re.findall(r'File "(.+)", line (\d+)', text)
+    lines = re.findall(r'(?:File "|Raised from )(.+?)(?:", line | \()(\d+)', text)
+    text = text.partition(" Raised from ")[0]
     # The paths in the message are relative, and so do not serve to look up a notebook's cell.
     place: Place = place_of_function(function)
     for path, line in lines:
