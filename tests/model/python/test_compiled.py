@@ -228,3 +228,13 @@ def test_what_numba_cannot_compile_is_refused_with_its_line():
 
     with pytest.raises(uq.InputError, match=r"(?s)Numba cannot compile.*float"):
         uq.from_function(awkward, [0.0])
+
+
+def test_a_loop_that_ends_only_where_runs_go_does_not_hang_the_checks():
+    def countdown(t, y):
+        left = 3.0 if y[0] < 20 else -1.0
+        while left != 0:
+            left -= 1
+        return [TABLE[int(t)] + left]
+
+    assert rates(compiled(countdown, [10.0]), 1, [10]) == [1.1]

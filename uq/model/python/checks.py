@@ -17,6 +17,7 @@ import numpy as np
 from uq.errors import InputError, Place, Problem, clipped, refuse
 from uq.expr.operations import Array
 from uq.model.python.arguments import Binding
+from uq.model.python.compiled_loops import limited_loops
 from uq.model.python.failures import Refusal, Untraceable
 from uq.model.python.places import place_of_error, place_of_function, place_of_line
 from uq.model.python.points import Points, constants_of, random_points
@@ -62,7 +63,9 @@ class _Caller:
             self._arguments[key] = self.sandbox.copy(self.binding.arguments(t, y, values)[2:])
         first = (t, y) if self.binding.tfirst else (y, t)
         try:
-            value = self.sandbox.copy(self.function)(*first, *self._arguments[key])
+            function = self.sandbox.copy(self.function)
+            with limited_loops(len(y)):
+                value = function(*first, *self._arguments[key])
         except Refusal:
             value = None
         except Exception as error:

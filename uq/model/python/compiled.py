@@ -5,6 +5,7 @@ Its rates and definitions are calls of compiled code (see `uq.expr.external`), s
     compiled_values     freezes the function with all that it reads, and hashes that
     compiled_passes     limits its loops, and finds the states that it reads
     compiled_native     compiles it inside a loop over points
+    compiled_loops      limits its loops while it is checked in Python
 
 Numba is imported only when such a model is made, or first evaluated in another process.
 """
@@ -104,11 +105,6 @@ def compiled_model(
     functions = [rhs, *definitions.values()]
     shapes = [shape_of(function, binding) for function in functions]
     sizes = [int(np.prod(shape)) for shape in shapes]
-    if sizes[0] != len(binding.states):
-        cause = f"the function returns {sizes[0]} rates for {len(binding.states)} states"
-        remedy = "Return one rate for each entry of initial, in the same order."
-        raise InputError(Problem(place_of_function(rhs), cause, remedy))
-
     for function in functions:
         binding = binding.fixing(_counts(function, binding))
     try:
