@@ -11,16 +11,24 @@ Reading stops early only where one mistake would cause a flood of others.
 import datetime
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from uq.errors import Place, refuse, suggest
+from uq.errors import InputError, Place, refuse, suggest
 from uq.expr.graph import NAN, Expr, input_symbol, number, state_symbol
 from uq.formats.language.document import Field, given
 from uq.formats.language.equations import parse_equations
 from uq.formats.language.functions import MAX_INLINED_TERMS, Inliner
-from uq.formats.language.names import MAX_NAME_LENGTH, initial_name, input_name, is_name
+from uq.formats.language.names import (
+    MAX_NAME_LENGTH,
+    initial_name,
+    input_name,
+    is_name,
+    split_element,
+)
+from uq.formats.language.pasted.advice import with_pasted_lines
 from uq.formats.language.syntax import Statement
 from uq.formats.tables.times import Calendar
 from uq.model.axes import (
@@ -67,10 +75,29 @@ def read_model(root: Field, start_date: datetime.date | None = None) -> Model:
     if "model" in root.entries() and "equations" not in root.entries():
         remedy = "Give the model that it names, or run the study with `uq run`."
         raise refuse(Place(root.document.source.name), "this is a study, not a model", remedy)
-    model = _Reader(root, start_date).read()
+    try:
+        model = _Reader(root, start_date).read()
+    except InputError as error:
+        raise _with_advice(error, root) from None
     check_model(model, root.problems)
     root.problems.check()
     return model
+
+
+def _with_advice(error: InputError, root: Field) -> InputError:
+    """The error, with any line that was pasted from another language shown as uq would have it."""
+    with suppress(InputError, KeyError):
+        fields = root.entries()
+        names = {
+            key: [split_element(name)[0].removesuffix("(0)") for name in field.entries(input_name)]
+            for key, field in fields.items()
+            if field.is_table
+        }
+        others = [name for key in ("axes", "parameters", "series") for name in names.get(key, [])]
+        return with_pasted_lines(
+            error, fields["equations"].text(), names.get("initial", []), others
+        )
+    return error
 
 
 def model_of_inputs(name: str, place: Place, baselines: Mapping[str, float]) -> Model:
