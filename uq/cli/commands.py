@@ -105,9 +105,16 @@ def _new(options: Namespace) -> int:
 
 
 def _import(options: Namespace) -> int:
+    from uq.formats.latex.translate import holds_latex, translate_file
     from uq.formats.sbml.translate import as_model_file
 
-    print_toml(as_model_file(user_path(options.file)))
+    path = user_path(options.file)
+    if holds_latex(path):
+        translation = translate_file(path)
+        print_toml(translation.text)
+        _print_messages(translation.warnings)
+    else:
+        print_toml(as_model_file(path))
     return 0
 
 

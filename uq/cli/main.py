@@ -148,8 +148,8 @@ def _parser() -> argparse.ArgumentParser:
 
     new = command("new", "write a model and a study to start from")
     new.add_argument("folder", metavar="DIR", help="where to write model.toml and study.toml")
-    sbml = command("import", "print an SBML file as a model file")
-    sbml.add_argument("file", metavar="MODEL.xml", help="an SBML file")
+    imported = command("import", "print an SBML file, or a LaTeX file's equations, as a model file")
+    imported.add_argument("file", metavar="FILE", help="SBML as .xml, or LaTeX as .tex")
     command("models", "list the bundled models")
     return parser
 

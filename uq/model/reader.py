@@ -16,13 +16,14 @@ from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
-from uq.errors import InputError, Place, refuse, suggest
+from uq.errors import InputError, Place, listing, refuse, suggest
 from uq.expr.graph import NAN, Expr, input_symbol, number, state_symbol
 from uq.formats.language.document import Field, given
 from uq.formats.language.equations import parse_equations
 from uq.formats.language.functions import MAX_INLINED_TERMS, Inliner
 from uq.formats.language.names import (
     MAX_NAME_LENGTH,
+    UNFILLED,
     initial_name,
     input_name,
     is_name,
@@ -151,6 +152,7 @@ class _Reader:
 
     def read(self) -> Model:
         statements = self.statements()
+        self.check_filled()
         axes = self.axes()
         parameters = self.declare_parameters()
         series = self.series()
@@ -250,6 +252,23 @@ class _Reader:
             )
             self.problems.check()
         return statements
+
+    def check_filled(self) -> None:
+        """Refuse a file that still has the placeholders of `uq import`, and name them all."""
+        has_unfilled = False
+        for key, kind in (("parameters", "parameters"), ("initial", "initial values")):
+            unfilled = {
+                name: field
+                for name, field in self.section(key).items()
+                if _is_unfilled(field.value)
+            }
+            if unfilled:
+                has_unfilled = True
+                cause = f"these {kind} are missing: {listing(unfilled, 200)}"
+                remedy = f'Write a number in place of each "{UNFILLED}".'
+                self.problems.add(next(iter(unfilled.values())).place, cause, remedy)
+        if has_unfilled:
+            self.problems.check()
 
     def declare(self, name: str, place: Place, symbol: Expr) -> bool:
         """Enter a new name among the symbols. If it cannot be, report why and return False."""
@@ -420,6 +439,11 @@ class _Reader:
                     f"Add a line such as {name} = 0 under [initial].",
                 )
         return {name: found[name] for name in map(initial_name, self.states) if name in found}
+
+
+def _is_unfilled(entry: object) -> bool:
+    value = entry.get("value") if isinstance(entry, Mapping) else entry
+    return isinstance(value, str) and value.strip() == UNFILLED
 
 
 def _are_parts_of_one_array(first: Statement, second: Statement) -> bool:

@@ -21,7 +21,7 @@ import numpy as np
 
 from uq.errors import InputError, Place, Problems, listing, refuse, suggest
 from uq.files import user_path
-from uq.formats.language.source import Source, Text, read_source
+from uq.formats.language.source import Source, Text, is_latex, read_source
 from uq.formats.language.toml_map import REPEATED, KeyPath, TomlMap, map_toml, string_offsets
 
 _JOINED_COMMENT = re.compile(r"^[^#\n]*#[^\n]*(?<!\\)(\\)[ \t]*$", re.MULTILINE)
@@ -233,6 +233,9 @@ def given(value: object, label: str) -> Field:
 
 
 def read_document(path: Path) -> Field:
+    if is_latex(path):
+        remedy = f"Make one from it with `uq import {path} > model.toml`, and fill in its values."
+        raise refuse(Place(str(path)), "this is LaTeX, not a model file", remedy)
     return parse_document(read_source(path))
 
 

@@ -35,6 +35,8 @@ FUNCTION_NAMES = YIELDING_FUNCTIONS | (
 BASELINE = "baseline"
 """The scenario that changes nothing, and the function that gives a value in that scenario."""
 MAX_NAME_LENGTH = 100
+UNFILLED = "?"
+"""What `uq import` writes for a value that the user must give."""
 _NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _INITIAL = re.compile(r"(.+?)\s*\(\s*0\s*\)")
 _ELEMENT = re.compile(r"([^\[\]]+)\[([^\[\]]*)\]([\s(0)]*)")

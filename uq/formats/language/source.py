@@ -57,6 +57,10 @@ class Text:
         return self.source.place(self.offsets[min(start, last)], self.offsets[end])
 
 
+def is_latex(path: Path) -> bool:
+    return path.suffix.lower() in (".tex", ".latex", ".ltx")
+
+
 def read_source(path: Path) -> Source:
     """Read a text file in any encoding and line ending that an editor is likely to save."""
     data = read_bytes(path, MAX_FILE_BYTES, "Check that this is the model or study file.")
