@@ -160,6 +160,10 @@ def test_an_infection_that_sinks_far_returns_on_time():
     assert found == pytest.approx(math.exp(exact.y[1, -1]), rel=1e-3, abs=0)
 
 
+def nested(depth):
+    return 0.0 if depth == 0 else math.sin(nested(depth - 1))
+
+
 def test_a_draw_in_which_the_function_fails_fails_alone():
     def fragile(t, y, index, divisor, spin):
         y[0] = 1e9  # This must not reach the solver.
@@ -167,13 +171,13 @@ def test_a_draw_in_which_the_function_fails_fails_alone():
             spin += 1
         if divisor > 1e6:
             raise ValueError("too large")
-        return [TABLE[int(index)] / divisor]
+        return [TABLE.flat[int(index + 0 * t)] / divisor + nested(int(spin))]
 
-    model = compiled(fragile, [0.0], (1.0, 1.0, 0.0))
-    draws = [[1, 1, 0], [1e9, 1, 0], [1, 0, 0], [1, 1e7, 0], [1, 1, 1e7], [3, 2, 0]]
-    with pytest.warns(uq.UqWarning, match="4 of 6 runs failed"):
+    model = compiled(fragile, [0.0], (1.5, 1.5, 0.5))
+    draws = [[1, 1, 0], [1e11, 1, 0], [1, 0, 0], [1, 1e7, 0], [1, 1, 1e7], [1, 1, -1], [3, 2, 0]]
+    with pytest.warns(uq.UqWarning, match="5 of 7 runs failed"):
         found = uq.prepare(model, list(model.parameters), {"y": "final(y0)"}, t_end=1)(draws)
-    np.testing.assert_allclose(found[:, 0], [1.1, *[np.nan] * 4, 0.65])
+    np.testing.assert_allclose(found[:, 0], [1.1, *[np.nan] * 5, 0.65])
 
 
 class Counts(NamedTuple):

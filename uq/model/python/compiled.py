@@ -5,6 +5,7 @@ Its rates and definitions are calls of compiled code (see `uq.expr.external`), s
     compiled_values     freezes the function with all that it reads, and hashes that
     compiled_passes     limits its loops, and finds the states that it reads
     compiled_native     compiles it inside a loop over points
+    compiled_stack      limits its recursion
     compiled_loops      limits its loops while it is checked in Python
 
 Numba is imported only when such a model is made, or first evaluated in another process.

@@ -11,8 +11,11 @@ from numba.core import ir
 from numba.core.analysis import compute_cfg_from_blocks
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, run_frontend
 from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.dispatcher import Dispatcher
 from numba.core.ir_utils import build_definitions, find_const, get_definition, guard
 from numba.core.untyped_passes import InlineClosureLikes
+
+from uq.model.python.compiled_stack import check_stack
 
 MAX_TURNS = 5_000_000
 """The most turns that the loops of one call of a function may make between them."""
@@ -50,15 +53,47 @@ class _LimitLoops(FunctionPass):  # type: ignore[misc]
         first = blocks[min(blocks)]
         turns = first.scope.redefine("uq.turns", first.loc)
         for head in sorted(heads):
-            block, loc = blocks[head], blocks[head].loc
-            spend = first.scope.redefine("$uq_spend", loc)
-            block.body[:0] = [
-                ir.Assign(ir.Global("_one_turn_less", _one_turn_less, loc), spend, loc),
-                ir.Assign(ir.Expr.call(spend, [turns], (), loc), turns, loc),
-            ]
+            blocks[head].body[:0] = _call(blocks[head], _one_turn_less, [turns], turns)
         first.body.insert(0, ir.Assign(ir.Const(MAX_TURNS, first.loc, False), turns, first.loc))
         state.func_ir._definitions = build_definitions(blocks)
         return True
+
+
+@register_pass(mutates_CFG=False, analysis_only=False)
+class _GuardMemory(FunctionPass):  # type: ignore[misc]
+    """Close two ways to a crash: Numba checks no index of `x.flat`, and no depth of recursion."""
+
+    _name = "uq_guard_memory"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        blocks, calls_helper = state.func_ir.blocks, False
+        for block in blocks.values():
+            for statement in list(block.find_insts(ir.Assign)):
+                value = statement.value
+                if isinstance(value, ir.Global | ir.FreeVar):
+                    calls_helper |= isinstance(value.value, Dispatcher)
+                elif _op(value) == "getattr" and value.attr == "flat":
+                    at = next(i for i, each in enumerate(block.body) if each is statement)
+                    block.body[at : at + 1] = _call(
+                        block, np.ravel, [value.value], statement.target
+                    )
+        if calls_helper:
+            first = blocks[min(blocks)]
+            first.body[:0] = _call(first, check_stack, [], first.scope.make_temp(first.loc))
+        state.func_ir._definitions = build_definitions(blocks)
+        return True
+
+
+def _call(block: Any, function: Any, args: list[Any], target: Any) -> list[Any]:
+    """The statements of `target = function(*args)`."""
+    loc, name = block.loc, block.scope.redefine("$uq_function", block.loc)
+    return [
+        ir.Assign(ir.Global(function.__name__, function, loc), name, loc),
+        ir.Assign(ir.Expr.call(name, args, (), loc), target, loc),
+    ]
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -198,9 +233,9 @@ def _is_array_call(function: Any, call: Any) -> bool:
 
 
 class HelperCompiler(CompilerBase):  # type: ignore[misc]
-    """Numba's usual pipeline, with a limit on loops."""
+    """Numba's usual pipeline, with limits on loops and recursion."""
 
-    added: tuple[type, ...] = (_TakeIdioms, _LimitLoops)
+    added: tuple[type, ...] = (_TakeIdioms, _GuardMemory, _LimitLoops)
 
     def define_pipelines(self) -> list[Any]:
         passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
@@ -213,7 +248,7 @@ class HelperCompiler(CompilerBase):  # type: ignore[misc]
 class RatesCompiler(HelperCompiler):
     """The same for the outermost function, whose result is only copied out."""
 
-    added = (_TakeIdioms, _ListsOfFloats, _ReturnTuples, _LimitLoops)
+    added = (_TakeIdioms, _ListsOfFloats, _ReturnTuples, _GuardMemory, _LimitLoops)
 
 
 def elements_read(function: FunctionType, position: int, count: int) -> set[int]:
