@@ -19,7 +19,8 @@ from uq.model.python.run import current_run
 from uq.model.python.tracer import OTHER_WAYS, elementwise, expression, has_tracer, objects
 
 SERIES = "series"
-"""The operation of a series. Its arguments are t, the times and the values."""
+"""The operation of a series. Its arguments are t, the times and the values, and its label gives its
+`interpolation` and `outside`."""
 MAX_VARIED_KNOTS = 16
 """The parameters that are the knots of a longer table serve as its index, and stay fixed."""
 MAX_SEARCHED_KNOTS = 1000
@@ -45,13 +46,30 @@ def _clock(x: Expr) -> tuple[float, float] | None:
 
 
 def _series(x: Expr, knots: Sequence[Expr], values: Sequence[Expr], kind: str) -> Expr | None:
-    if not _are_numbers([*knots, *values]) or not (clock := _clock(x)):
+    if not _are_numbers([*knots, *values]):
+        return None
+    period = _period(x)
+    if not (clock := (1.0, 0.0) if period else _clock(x)):
         return None
     times = (np.array([knot.value for knot in knots]) - clock[1]) / clock[0]
     levels = [value.value for value in values]
     if not (np.isfinite([*times, *levels]).all() and (np.diff(times) > 0).all()):
         return None
-    return make(SERIES, TIME, table(times), table(levels), label=kind)
+    if not period:
+        return make(SERIES, TIME, table(times), table(levels), label=f"{kind} hold")
+    cycle = [0, *times[(times > 0) & (times < period)], period]
+    if kind == "linear":
+        seen = np.interp(cycle, times, levels)
+    else:
+        seen = np.take(levels, np.searchsorted(times[1:], [*cycle[:-1], 0], side="right"))
+    return make(SERIES, TIME, table(cycle), table(seen), label=f"{kind} repeat")
+
+
+def _period(x: Expr) -> float | None:
+    """The number p for which x is t % p, if there is one."""
+    if x.op != "sub" or x.args[1].op != "mul" or (size := x.args[1].args[0]).op != "number":
+        return None
+    return size.value if size.value > 0 and x is mod(TIME, size) else None
 
 
 def _search(x: Expr, knots: Sequence[Expr], pieces: Sequence[Expr], before: str = "<") -> Expr:

@@ -120,7 +120,8 @@ def _spelled_numbers(roots: list[Expr]) -> dict[Expr, str]:
 
 def _series(node: Expr) -> dict[str, Any]:
     times, values = (numbers_of(table).tolist() for table in node.args[1:])
-    return {"time": times, "value": values, "interpolation": node.label, "outside": "hold"}
+    interpolation, outside = node.label.split()
+    return {"time": times, "value": values, "interpolation": interpolation, "outside": outside}
 
 
 def _entries(table: Mapping[str, Any]) -> str:
