@@ -83,6 +83,7 @@ EXPRESSIONS = [
     lambda t, y, k: np.nan_to_num(y / y.sum()) + np.isnan(y) + np.isfinite(t),
     lambda t, y, k: np.vectorize(lambda x: x if x > 1 else k)(y),
     lambda t, y, k, extra=2.0, *, scale=3.0: y * k * extra / scale,
+    lambda t, y, k: np.gradient(y, k) + np.gradient(y, [0, 1, 3]) + np.median(y),
     lambda t, y, *rest: y * rest[0],
     functools.partial(lambda t, y, k, scale: y * k * scale, scale=2),
 ]
@@ -147,7 +148,7 @@ def complementary_tests(t, y, k):
 
 
 def talks(t, y, k):
-    print(f"t = {t:.2f}", "%g" % t, y)  # noqa: UP031
+    print(f"t = {t:.2f}", "%g %d" % (t, k), y)  # noqa: UP031
     logging.getLogger("model").debug("%f", t)
     return -k * y
 

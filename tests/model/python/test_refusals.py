@@ -16,6 +16,7 @@ import uq
 from tests.model.python.support import Y0, assert_traced
 
 CALLS, LOG, RNG, TICKS = 0, [], np.random.default_rng(0), itertools.count()
+SCALE = pd.Series([1.0])
 OUT, DOSES = np.zeros(3), {0.0: 2.0}
 
 
@@ -88,6 +89,16 @@ def truncates(t, y, k):
     return d
 
 
+def iterates(t, y, k):
+    x = SCALE.iloc[0]
+    for _ in range(50):
+        step = (x * x - y[0] - 1) / (2 * x)
+        x -= step
+        if abs(step) < 1e-12:  # here
+            break
+    return x * y
+
+
 def fails(t, y, k):
     S, R = y  # here
     return S, R
@@ -102,6 +113,7 @@ def fails(t, y, k):
         (asks_the_type, "differs from the equations"),
         (looks_up, "a key of a dict"),
         (truncates, "array of integers"),
+        (iterates, "too many paths"),
         (fails, "too many values"),
     ],
 )

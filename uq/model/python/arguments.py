@@ -1,5 +1,6 @@
 """Bind a right-hand side to its arguments: find its states and its parameters, and name them."""
 
+import contextlib
 import dataclasses
 import inspect
 import math
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.errors import Place, listing, refuse, suggest
+from uq.errors import InputError, Place, listing, refuse, suggest
 from uq.formats.language.names import element_name
 from uq.model.axes import MAX_AXES, MAX_LABELS
 from uq.model.python.naming import Namespace, legal_name
@@ -116,8 +117,7 @@ def bind(
 ) -> Binding:
     """Find the states and the parameters. The arguments are those of `uq.from_function`."""
     place = place_of_function(rhs)
-    if not isinstance(args, tuple | list) or hasattr(args, "_fields"):
-        args = (args,)
+    args = _as_tuple(rhs, args, place)
     first, second, *rest = _argument_names(rhs, len(args), place)
     if tfirst is None:
         tfirst = _is_time_first(first, second, place)
@@ -136,6 +136,17 @@ def bind(
             last.parts.values() if isinstance(last, Group) else map(Constant, last.original)
         )
     return Binding(bool(tfirst), states, tuple(finder.parameters), tuple(templates))
+
+
+def _as_tuple(rhs: Callable[..., Any], args: Any, place: Place) -> tuple[Any, ...]:
+    """SciPy unpacks any sequence. What cannot be unpacked is taken for the only argument."""
+    if type(args) is tuple or args is None:
+        return args or ()
+    if isinstance(args, tuple | list) or (isinstance(args, np.ndarray) and args.ndim):
+        with contextlib.suppress(InputError):
+            _argument_names(rhs, len(args), place)
+            return tuple(args)
+    return (args,)
 
 
 def _argument_names(rhs: Callable[..., Any], count: int, place: Place) -> list[str]:
@@ -222,7 +233,8 @@ def _entries(value: Any) -> dict[Any, Any] | None:
         return None
     if dataclasses.is_dataclass(value):
         fields = [f.name for f in dataclasses.fields(value) if hasattr(value, f.name)]
-        return {name: getattr(value, name) for name in fields}
+        # What __post_init__ worked out is a parameter too, so that it is not a hidden constant.
+        return {name: getattr(value, name) for name in fields} | getattr(value, "__dict__", {})
     module = sys.modules.get(type(value).__module__)
     is_own = type(value).__module__ == "__main__" or not (
         type(value).__module__ in sys.builtin_module_names
@@ -317,6 +329,8 @@ class _Finder:
             return (
                 Number(value, self.add(self.claim(path), value)) if is_finite else Constant(value)
             )
+        if type(value).__module__ == "numba.typed.typedlist":
+            value = list(value)
         entries = _entries(value)
         is_keyed = entries is not None and is_pandas(value, "Series")
         if not is_keyed and (array := _numeric_array(value)) is not None:

@@ -200,7 +200,9 @@ def _place_of_name(function: Callee, binding: Binding, points: Points, name: str
         for step in dis.get_instructions(code):
             ranks = ("STORE_GLOBAL", "STORE_ATTR", "STORE_DEREF", "STORE_SUBSCR")
             is_local = step.opname == "STORE_DEREF" and step.argval not in code.co_freevars
-            if name:
+            if not name and step.argval == "append":
+                rank: int | None = len(ranks)
+            elif name:
                 rank = 0 if step.argval == name else None
             else:
                 rank = ranks.index(step.opname) if step.opname in ranks and not is_local else None

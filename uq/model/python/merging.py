@@ -174,8 +174,8 @@ class Interpreter:
         site = (frame.function.__code__, label)
         test = as_test(condition.expr) if type(condition) is Tracer else None
         if test is None or site in self.forked or run.facts.answer(test) is not None:
-            run.sandbox.line = (frame.function.__code__.co_filename, branch.loc.line)
             return int(branch.truebr if condition else branch.falsebr)
+        run.meet(test)
         if len(self._open) >= _MOST_NESTED:
             raise Unmergeable(site)
         meeting = frame.program.meetings.get(label)

@@ -30,7 +30,7 @@ from uq.model.python.stand_ins import TracingSandbox
 from uq.model.python.tracer import OTHER_WAYS, Tracer, expression, holding_tracers, objects
 
 MAX_PATHS = 1024
-_PATHS_BEFORE_MERGING = 32
+_PATHS_BEFORE_MERGING, _TESTS_BEFORE_MERGING = 32, 12
 _MOST_NAMED_ELEMENTS = 1000
 
 Callee = Callable[..., Any]
@@ -81,6 +81,8 @@ def _explore(
         with run.active(), quietly():
             result = _call(function, run, interpreter)
         path = run.path
+        if not interpreter and len(path) > _TESTS_BEFORE_MERGING:
+            break
         while path and not path[-1][1]:
             result = _joined(joiner, path.pop()[0], if_true.pop(len(path)), result)
         if not path:

@@ -5,11 +5,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from itertools import pairwise
 from types import FrameType
 from typing import Any
 
 from uq.errors import Place, Problem
-from uq.expr.graph import ONE, ZERO, Expr, labels
+from uq.expr.graph import ONE, ZERO, Expr, labels, ordered
 from uq.model.operators import both
 from uq.model.python.arguments import Binding
 from uq.model.python.failures import Interruption, Refusal, Untraceable
@@ -18,6 +19,7 @@ from uq.model.python.sandbox import Sandbox
 
 MAX_TESTS = 1000
 """The most tests with an open answer in one call."""
+_MOST_ITERATIONS = 10
 _ORDERS = {"lt": frozenset("<"), "le": frozenset("<="), "eq": frozenset("="), "ne": frozenset("<>")}
 _ANY_ORDER = frozenset("<=>")
 _MIRROR = {"<": ">", "=": "=", ">": "<"}
@@ -114,6 +116,7 @@ class Run:
         self.frames: dict[FrameType, None] = {}
         self.scopes: list[dict[str, Any]] = []
         self._last_test: Place | None = None
+        self._tests: dict[Place | None, list[Expr]] = {}
 
     @contextmanager
     def active(self) -> Iterator[None]:
@@ -127,14 +130,28 @@ class Run:
         test = as_test(value)
         if (known := self.facts.answer(test)) is not None:
             return known
-        if len(self.path) >= len(self.script) - 1:
-            self._last_test = self.sandbox.place()
+        self.meet(test)
         if len(self.path) >= MAX_TESTS:
             raise self.too_many_tests(test)
         holds = self.script[len(self.path)] if len(self.path) < len(self.script) else True
         self.path.append((test, holds))
         self.facts.add(test, holds)
         return holds
+
+    def meet(self, test: Expr) -> None:
+        """Note a test whose answer is open, and refuse one that ends an iteration.
+
+        Such a test recurs on one line, about the same variables, and grows at each turn. As
+        equations, each turn would be a switch for the solver to locate.
+        """
+        self._last_test = self.sandbox.place()
+        tests = self._tests.setdefault(self._last_test, [])
+        tests.append(test)
+        if len(tests) == _MOST_ITERATIONS and test.varies:
+            graphs = [ordered([each]) for each in tests[2:]]
+            uses = {frozenset(n for n in nodes if n.op in ("state", "input")) for nodes in graphs}
+            if len(uses) == 1 and all(len(a) < len(b) for a, b in pairwise(graphs)):
+                raise self.sandbox.noted(TooManyPaths(self._last_test))
 
     def too_many_tests(self, test: Expr) -> Interruption:
         if all(self.is_whole_parameter(name) for name in labels([test], "input")):

@@ -230,6 +230,12 @@ def _average(a: Any, axis: Any = None, weights: Any = None) -> Any:
     return (_traced(a) * _traced(weights)).sum(axis) / _traced(weights).sum(axis)
 
 
+def _gradient(f: Any, spacing: Any = 1.0, **options: Any) -> Any:
+    """The differences along one axis are a product with a constant matrix."""
+    steps, scale = (spacing, 1) if np.ndim(spacing) else (1.0, spacing)
+    return np.gradient(np.eye(len(f)), concrete(steps), axis=0, **options) @ _traced(f) / scale
+
+
 class _Normal:
     """scipy.stats.norm, whose density is a common shape for a pulse."""
 
@@ -267,6 +273,7 @@ _FOR_TRACERS: dict[Any, Callee] = {
     np.clip: _clip,
     np.interp: interp,
     np.average: _average,
+    np.gradient: _gradient,
     np.nan_to_num: _nan_to_num,
     np.searchsorted: _searchsorted,
     np.digitize: lambda x, bins, right=False: _searchsorted(bins, x, "left" if right else "right"),

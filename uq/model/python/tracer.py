@@ -265,6 +265,8 @@ class Tracer:
         return current_run().decide(self.expr)
 
     def __index__(self) -> int:
+        if _is_being_formatted():
+            return 0
         return int(
             self.settled(
                 "an index, a count or an element of an array of integers",
@@ -282,10 +284,8 @@ class Tracer:
     def __float__(self) -> float:
         if self.expr.op == "number":
             return self.expr.value
-        frame = sys._getframe(1)
-        steps = dis.get_instructions(frame.f_code)
-        if any(step.offset == frame.f_lasti and step.argrepr == "%" for step in steps):
-            return float("nan")  # It is only being formatted, as in "t = %g" % t.
+        if _is_being_formatted():
+            return float("nan")
         cause = f"compiled code is given {self._described()} here, and uq cannot see into it"
         raise current_run().refusal(cause, OTHER_WAYS)
 
@@ -316,6 +316,13 @@ class Tracer:
 
     def __deepcopy__(self, memo: object) -> "Tracer":
         return self
+
+
+def _is_being_formatted() -> bool:
+    """Whether a tracer is asked for its number only to be printed, as in "t = %g" % t."""
+    frame = sys._getframe(2)
+    steps = dis.get_instructions(frame.f_code)
+    return any(step.offset == frame.f_lasti and step.argrepr == "%" for step in steps)
 
 
 def _is_mask(key: Any) -> bool:
