@@ -57,6 +57,8 @@ def rate_of_s(line):
         ("dydt(1) = -beta*S*(t ~= 2)*~(I > 3);", "-beta*S"),
         ("dy[0] = -beta*y[0]*y[1]", "-beta*S*I"),
         ("dy[1] <- -beta*y[1]*y[2]", "-beta*S*I"),
+        ("dSdt = S*t % gamma;", "S*t % gamma"),
+        ("dS <- -S\nlist(c(dS, dI))", "-S"),
         ("a = 2; dSdt = a*S;", "2*S"),
         ("dSdt = -beta * S * I / N", "-beta*S*I/N"),
         ("dS_dt = np.exp(-beta*t)*math.sin(2*np.pi*t/N)", None),
@@ -92,6 +94,7 @@ def test_elements_take_the_names_that_the_code_gives_them():
     message = complaint(uq.load_model, document("S = y(2);\ndydt(2) = -y(2);"))
     assert "remove this line" in message
     assert suggestion(message) == "dS/dt = -S"
+    assert suggested_for("S = y(1);\ndSdt = -y(1);") == "dS/dt = -S"
 
 
 @pytest.mark.parametrize(

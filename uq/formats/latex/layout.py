@@ -272,7 +272,7 @@ def _ungrouped(brace: Token, inner: Tokens, before: Tokens, pending: list[Token]
 
 def _is_value(before: Tokens, pending: list[Token]) -> bool:
     """Whether a brace opens a piecewise value, and not a system of equations."""
-    shown = (t for t in reversed(before) if not t.is_mark(GAP, COLUMN, ROW))
+    shown = (t for t in reversed(before[-20:]) if not t.is_mark(GAP, COLUMN, ROW))
     last = next(shown, None)
     if last is None or last.kind == "prose" or last.is_mark(",", ":", ";", "."):
         return False

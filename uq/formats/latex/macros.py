@@ -32,7 +32,9 @@ def expanded(source: Source) -> list[Token]:
     work = 0
     while pending:
         token = pending.pop()
-        if token.value in macros:
+        if token.value[0] != "\\":
+            done.append(token)
+        elif token.value in macros:
             body = list(_used(macros[token.value], token, pending, MAX_EXPANDED_TOKENS - work))
             if (work := work + len(body) + 1) > MAX_EXPANDED_TOKENS:
                 cause = f"the macros expand to over the limit of {MAX_EXPANDED_TOKENS:,} tokens"

@@ -1,6 +1,7 @@
 """Cut LaTeX into tokens as TeX does: a command or one character each, with no comments."""
 
 import re
+import string
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import Literal, NamedTuple
@@ -48,6 +49,10 @@ _SYNONYMS = {
     }.items()
     for synonym in synonyms.split()
 }
+_PLAIN: dict[str, Kind] = {
+    c: "letter" if c.isalpha() else "digit" if c.isdigit() else "mark"
+    for c in string.ascii_letters + string.digits + "+-=(){}_^,.$"
+}
 _SCRIPTS = {"<sub>": "_", "<super>": "^"}
 _VARIANTS = {"ε": "varepsilon", "φ": "varphi", "ϑ": "vartheta", "ϱ": "varrho"}
 
@@ -81,6 +86,10 @@ Tokens = Sequence[Token]
 def tokenize(text: str) -> Iterator[Token]:
     is_spaced, script = False, ""
     for match in _TOKEN.finditer(text):
+        if not script and (known := _PLAIN.get(match[0])):  # Most of a paper is such letters.
+            yield Token(known, match[0], *match.span(), is_spaced)
+            is_spaced = False
+            continue
         if match["skipped"]:
             is_spaced = True
             continue

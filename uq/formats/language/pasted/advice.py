@@ -15,7 +15,10 @@ from uq.formats.language.syntax import Call, Element, Node
 from uq.formats.language.tokens import Token, tokenize
 
 _MAX_LENGTH = 100_000
-_SEQUELS = ("unknown name '{}'", "'{}' is not a state")
+_RETURNED = re.compile(r"\[|(?:c|list|np\.array)\(")
+# The usual remedies for these are no help beside the line itself.
+_GENERAL = re.compile(r"this line is not an|cannot read the left|unexpected (character )?'[.,]'")
+_SEQUELS = ("the model has no equations", "unknown name '{}'", "'{}' is not a state")
 _NATIVE_RATE = re.compile(r"d(\w+)(?:\[.*\]|\(t\))*/dt|(\w+)(?:\[.*\])?'.*")
 _ODIN = re.compile(r"(deriv|initial)\((\w+)(\[,*\]|\[\w+(?:,\w+)*\])?\)")
 _NAMED_RATE = re.compile(r"d_?(\w+?)[_.]?dt|(\w+?)[_.]?(?:dot|prime)")
@@ -44,10 +47,12 @@ def with_pasted_lines(
         if not (own or missed) or not (remedy := block.advice(line)):
             continue
         # What follows from a state that was not seen is no news.
-        unknown = {form.format(state) for state in missed for form in _SEQUELS}
+        unknown = {form.format(state) for state in missed or [""] for form in _SEQUELS}
         problems = [p for p in problems if p.cause not in unknown and p not in own]
         if own := [p for p in own if p.cause not in unknown and not block.is_sequel(p)]:
-            problems.append(replace(own[0], remedy=f"{own[0].remedy}\n{remedy}".strip()))
+            is_general = _GENERAL.match(own[0].cause) or own[0].remedy.startswith("There are")
+            usual = "" if is_general else own[0].remedy
+            problems.append(replace(own[0], remedy=f"{usual}\n{remedy}".strip()))
         elif missed:
             cause = f"this is read as a definition, and not as the rate of {listing(missed)}"
             problems.append(Problem(places[0], cause, remedy))
@@ -76,7 +81,11 @@ class _Block:
         self.lines = split_lines(text.value, parameters)
         sides = [statement for line in self.lines for statement in line.statements()]
         lefts = [_joined(left) for left, _ in sides]
-        self.used = {token.value for _, right in sides for token in right if token.kind == "name"}
+        # A line that only gathers the rates to return them does not count as using them.
+        rights = (
+            right for left, right in sides if left and not _RETURNED.match(_joined(right[:4]))
+        )
+        self.used = {token.value for right in rights for token in right if token.kind == "name"}
         self.declared = {*parameters, *(re.split(r"[(\[]", left)[0] for left in lefts)}
         self.declared |= {m[1] or m[2] for m in map(_NATIVE_RATE.fullmatch, lefts) if m}
         self.declared |= {m[2] for m in map(_ODIN.fullmatch, lefts) if m}
@@ -85,7 +94,9 @@ class _Block:
         self.vectors = {_vector_of(m[1]) for m in map(_VECTOR.fullmatch, lefts) if m} - {""}
         self.vectors -= self.declared
         for left, (_, right) in zip(lefts, sides, strict=True):
-            if (m := _VECTOR.fullmatch(_joined(right))) and m[1] in self.vectors:
+            m = _VECTOR.fullmatch(_joined(right))
+            if m and (m[1] in self.vectors or (left in states and m[1] not in self.declared)):
+                self.vectors.add(m[1])
                 self.aliases[m[1], int(m[2] or m[3])] = left
         self.rates = {left: state for left in lefts if (state := self._state_of(left, lefts))}
         self.is_from_zero = "[0]" in text.value or "np." in text.value

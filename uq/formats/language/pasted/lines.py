@@ -13,6 +13,7 @@ _FOREIGN = re.compile(r"\.\.\.|\.[*/^]|&&|\|\||[~!]=|%%|%/%|//|\\\s*$|[%&|!~;$#]
 _SAME = {".*": "*", "./": "/", ".^": "^", "~=": "!=", "!": "not", "\\": "..."}
 _SAME |= {"&": "and", "&&": "and", "|": "or", "||": "or"}
 SIGNS_OF_MATLAB = re.compile(r"\.[*/^]|\.\.\.|;\s*(%|$)|^\s*(%|\w+\(\d+\)\s*=)", re.MULTILINE)
+_DEFINED = re.compile(r"^[ \t]*(\w+)[ \t]*(?:=|<-)", re.MULTILINE)
 _JOINING = (*BINARY_LEVELS, *KEYWORDS, "=", "<-")
 
 
@@ -38,10 +39,13 @@ class Line:
 def split_lines(text: str, constants: Collection[str]) -> list[Line]:
     """`constants` are the names that may follow a % that means a remainder."""
     lines: list[Line] = []
-    divisors = () if SIGNS_OF_MATLAB.search(text) else {*constants, *FUNCTION_NAMES, "t", "pi"}
+    divisors = {*constants, *_DEFINED.findall(text), *FUNCTION_NAMES, "t", "pi", "np", "math"}
+    is_matlab = bool(SIGNS_OF_MATLAB.search(text))
     is_open, depth = False, 0
     for physical in re.finditer(r".+", text):
-        tokens, comment = _tokens(text, *physical.span(), divisors)
+        # In MATLAB, only a statement ends with a semicolon, and a comment does not.
+        may_divide = not is_matlab or physical[0].rstrip().endswith(";")
+        tokens, comment = _tokens(text, *physical.span(), divisors if may_divide else ())
         starts = _with_arrow(tokens)
         is_fresh = any(token.is_mark("=", "<-") for token in starts) and starts[0].kind == "name"
         if lines and not is_fresh and (is_open or (tokens and tokens[0].is_mark(*_JOINING))):
