@@ -47,6 +47,8 @@ SIR = ["dS/dt = -beta*S*I", "dI/dt = beta*S*I - gamma*I"]
         r"\[ \dot S = -\beta SI \] \[ \dot I = \beta SI \] \[ \qquad - \gamma I \]",
         r"dS/dt = -\beta SI and dI/dt = \beta SI - \gamma I for t > 0",
         r"$$(1) \quad \dot S = -\beta SI \\ (2) \quad \dot I = \beta SI - \gamma I$$",
+        r"$$\left\{\begin{matrix} \dot S = -\beta SI \\ \dot I = \beta SI - \gamma I \end{matrix}"
+        r"\right.$$ where $\beta = 2 \times 10^{-3}\,\mathrm{day}^{-1}$ and $\gamma = 1/7$.",
         "dS/dt = −βSI (1a)\ndI/dt = βSI − γI (1b)",
         r"We have $\dot S = -\beta SI$ and \(\dot I = \beta SI - \gamma I\).",
         r"\newcommand{\ddt}[1]{\frac{d#1}{dt}} \newcommand\inc[1][I]{\beta S#1} \def\be{\[}"

@@ -17,6 +17,10 @@ from uq.formats.latex.symbols import TIME, Symbol, distinct_names, whole_symbol
 from uq.formats.latex.tokens import fault, joined
 
 _MAX_CANDIDATES = 20
+_VALUE = re.compile(
+    r"[\d.,/]+(\*10\^\{-?\d+\})?"
+    r"(\\%|\\pm.*|(per)?(hour|day|week|month|year|yr)s?(\^\{-1\})?|(?<!/)[dh]\^\{-1\})?"
+)
 _FAR = 1000  # In characters. A formula of constants further off may be a result, not a definition.
 # What may follow an equation and change nothing: the range of time, or the signs of the starts.
 _HARMLESS = re.compile(r"(\\forall)?t(>=?(0|t_\{0\})|\\in.*)|.*\(0\)>=?0|=[\d.]+|>=?0|")
@@ -169,11 +173,13 @@ class _Reader:
         """None if the symbol is a parameter. A number is a value, and so is no definition."""
         selection, readable = self.selection, list[Equation]()
         for statement in selection.definitions.get(symbol, [])[:_MAX_CANDIDATES]:
+            if _is_value(statement):
+                continue
             is_near = selection.is_near(statement)
             try:
                 equation = self.parse(statement)
             except InputError:
-                if _is_value(statement) or readable:
+                if readable:
                     continue
                 if is_near and statement.region.kind == "display":
                     raise
@@ -208,4 +214,7 @@ class _Reader:
 
 def _is_value(statement: Statement) -> bool:
     """Whether it gives a number, perhaps with a unit or as a percentage."""
-    return bool(re.fullmatch(r"[\d.,]+(\\%|\\pm.*)?", joined(statement.right)))
+    right = statement.right
+    if not right or right[0].kind != "digit" or statement.left.arguments:
+        return not right
+    return bool(_VALUE.fullmatch(joined(right)))

@@ -29,31 +29,14 @@ def _commands(names: str) -> set[str]:
     return {f"\\{name}" for name in names.split()}
 
 
-# Each environment, and the number of its arguments.
-ENVIRONMENTS = dict.fromkeys(
-    [
-        "equation",
-        "align",
-        "aligned",
-        "flalign",
-        "eqnarray",
-        "gather",
-        "gathered",
-        "multline",
-        "multlined",
-        "split",
-        "displaymath",
-        "dmath",
-        "dgroup",
-        "cases",
-        "dcases",
-        "rcases",
-        "drcases",
-    ],
-    0,
-) | dict.fromkeys(
-    ["array", "alignat", "alignedat", "IEEEeqnarray", "numcases", "subnumcases", "empheq"], 1
+_PLAIN_ENVIRONMENTS = (
+    "equation align aligned flalign eqnarray gather gathered multline multlined split displaymath "
+    "dmath dgroup matrix cases dcases rcases drcases"
 )
+_WITH_AN_ARGUMENT = "array alignat alignedat IEEEeqnarray numcases subnumcases empheq"
+ENVIRONMENTS = dict.fromkeys(_PLAIN_ENVIRONMENTS.split(), 0)
+ENVIRONMENTS |= dict.fromkeys(_WITH_AN_ARGUMENT.split(), 1)
+"""The number of arguments of each environment that holds mathematics."""
 ROW, COLUMN, GAP, CASES = "\\\\", "&", "\\quad", "\\cases"
 ACCENTS = {f"\\{name}": name for name in ("hat", "bar", "tilde", "check", "vec", "dot", "ddot")}
 ACCENTS |= {"\\widehat": "hat", "\\overline": "bar", "\\widetilde": "tilde", "\\underline": "under"}
