@@ -325,7 +325,7 @@ class _Finder:
             cause = f"the argument '{path[0]}' is nested over the limit of {MAX_NESTING} deep"
             raise refuse(None, cause, "Pass only what the function needs.")
         if is_number(value):
-            is_finite = abs(value) <= sys.float_info.max and not math.isnan(value)
+            is_finite = abs(value) < 2**1023 if isinstance(value, int) else math.isfinite(value)
             return (
                 Number(value, self.add(self.claim(path), value)) if is_finite else Constant(value)
             )

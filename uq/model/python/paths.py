@@ -94,6 +94,8 @@ def _explore(
 
 def _joined(joiner: Joiner, test: Expr, a: Trace, b: Trace) -> Trace:
     defined, conditions = where(test, a.defined, b.defined), a.conditions + b.conditions
+    if {a.defined, b.defined} == {ZERO, ONE}:
+        defined = test if a.defined is ONE else negation(test)
     if not (a.values and b.values):
         kept = a if a.values else b
         return Trace(kept.values, defined, kept.variables, conditions)

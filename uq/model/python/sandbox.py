@@ -33,6 +33,7 @@ _PLAIN_BASES = (object, abc.ABC, typing.Generic, dict, list, tuple)
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 _SEEDED = (np.random.default_rng, np.random.RandomState, random.Random)
 _SILENT = logging.Logger("silent", logging.CRITICAL + 1)
+_PROGRESS_BAR = ("update", "refresh", "set_description", "set_postfix")
 _LOGGING = ("debug", "info", "warning", "error")
 
 
@@ -197,6 +198,8 @@ class Sandbox:
             return _SILENT
         if any(value is getattr(logging, name) for name in _LOGGING):
             return _do_nothing
+        if _package(type(value).__module__) == "tqdm":
+            return types.SimpleNamespace(n=0, **dict.fromkeys(_PROGRESS_BAR, _do_nothing))
         if isinstance(value, io.TextIOBase):
             return io.StringIO()
         return None
