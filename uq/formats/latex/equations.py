@@ -173,6 +173,11 @@ class _Reader:
         """None if the symbol is a parameter. A number is a value, and so is no definition."""
         selection, readable = self.selection, list[Equation]()
         for statement in selection.definitions.get(symbol, [])[:_MAX_CANDIDATES]:
+            if any(token.is_mark("\\dots") for token in statement.rest):
+                self.doubts.append(
+                    doubt_at([*statement.head, *statement.rest], "This is left out.")
+                )
+                continue
             if _is_value(statement):
                 continue
             is_near = selection.is_near(statement)
@@ -186,11 +191,6 @@ class _Reader:
                 if is_near:
                     message = f"This cannot be read, so {symbol.name} is left as a parameter."
                     self.doubts.append(doubt_at([*statement.head, *statement.right], message))
-                continue
-            if any(token.is_mark("\\dots") for token in statement.rest):
-                self.doubts.append(
-                    doubt_at([*statement.head, *statement.rest], "This is left out.")
-                )
                 continue
             # Another section may solve for a parameter, as for the beta at which R0 = 1.
             if (
