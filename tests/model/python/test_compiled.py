@@ -209,6 +209,16 @@ def test_arguments_of_every_kind_carry_the_parameters():
     assert rates(model, 8.5, [1, 2], **changes) == pytest.approx([3 * 0.25 * 21 * 1.5, 2])
 
 
+def test_rates_may_be_joined_from_arrays():
+    def strata(t, y):
+        s, i = y.reshape(2, 2)
+        new = TABLE[int(t)] * s * np.concatenate([i[1:], i[:1]])
+        return np.array([-new, new]).ravel()
+
+    model = compiled(strata, {"S": [1, 2], "I": [3, 4]})
+    assert rates(model, 0, [1, 2, 3, 4]) == pytest.approx([-4, -6, 4, 6])
+
+
 def test_the_fingerprint_follows_what_a_helper_reads():
     table = TABLE.copy()
 

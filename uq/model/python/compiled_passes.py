@@ -14,13 +14,14 @@ from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.dispatcher import Dispatcher
 from numba.core.ir_utils import build_definitions, find_const, get_definition, guard
 from numba.core.untyped_passes import InlineClosureLikes
+from numba.extending import overload
 
 from uq.model.python.compiled_stack import check_stack
 
 MAX_TURNS = 5_000_000
 """The most turns that the loops of one call of a function may make between them."""
 _MAX_COPIES = 8
-_JOINERS = (np.concatenate, np.hstack, np.vstack, np.stack, np.column_stack)
+_JOINERS = (np.array, np.concatenate, np.hstack, np.vstack, np.stack, np.column_stack)
 
 
 @numba.njit
@@ -28,6 +29,20 @@ def _one_turn_less(turns: int) -> int:
     if turns == 0:
         raise RuntimeError("a loop does not end")
     return turns - 1
+
+
+def _array(*_args: Any) -> Any:
+    """In compiled code, an `np.array` that also takes a tuple of arrays."""
+
+
+def _array_by_type(*args: Any) -> Any:
+    (items,) = args
+    if isinstance(items, numba.types.BaseTuple) and isinstance(items[0], numba.types.Array):
+        return lambda *args: np.stack(args[0])
+    return lambda *args: np.array(args[0])
+
+
+overload(_array, strict=False)(_array_by_type)
 
 
 @register_pass(mutates_CFG=False, analysis_only=False)
@@ -98,7 +113,10 @@ def _call(block: Any, function: Any, args: list[Any], target: Any) -> list[Any]:
 
 @register_pass(mutates_CFG=False, analysis_only=False)
 class _TakeIdioms(FunctionPass):  # type: ignore[misc]
-    """Respell what NumPy takes and Numba does not: `dtype=float`, and `np.concatenate([a, b])`."""
+    """Respell what NumPy takes and Numba does not: `dtype=float`, and `np.concatenate([a, b])`.
+
+    The list in `np.array([a, b])` becomes a tuple too, which saves two allocations.
+    """
 
     _name = "uq_take_idioms"
 
@@ -116,9 +134,10 @@ class _TakeIdioms(FunctionPass):  # type: ignore[misc]
                 if name == "dtype" and setting and getattr(setting.value, "value", None) is float:
                     setting.value = ir.Global("float64", np.float64, setting.loc)
             if any(called is joiner for joiner in _JOINERS) and call.args:
-                setting = _sole_setting(uses, call.args[0])
-                if setting and _op(setting.value) == "build_list":
-                    setting.value = ir.Expr.build_tuple(setting.value.items, setting.loc)
+                _make_tuples(uses, call.args[0])
+            is_plain = called is np.array and len(call.args) == 1 and not call.kws
+            if is_plain and (setting := _sole_setting(uses, call.func)):
+                setting.value = ir.Global("array", _array, setting.loc)
         function._definitions = build_definitions(function.blocks)
         return True
 
@@ -195,6 +214,15 @@ def _sole_setting(uses: dict[str, list[Any]], variable: Any) -> Any:
     return settings[0] if (len(settings), len(uses[variable.name])) == (1, 2) else None
 
 
+def _make_tuples(uses: dict[str, list[Any]], variable: Any) -> None:
+    """Turn a list that is written out and has no other use into a tuple, and so for its rows."""
+    setting = _sole_setting(uses, variable)
+    if setting and _op(setting.value) == "build_list" and setting.value.items:
+        setting.value = ir.Expr.build_tuple(setting.value.items, setting.loc)
+        for item in setting.value.items:
+            _make_tuples(uses, item)
+
+
 def _callee(function: Any, call: Any) -> Any:
     """The global, or the function of NumPy's, that a call names. None if it is something else."""
     called = guard(get_definition, function, call.func)
@@ -229,7 +257,11 @@ def _is_array_call(function: Any, call: Any) -> bool:
     called = _callee(function, call)
     keywords = (guard(get_definition, function, variable) for _, variable in call.kws)
     is_float = all(getattr(each, "value", None) is np.float64 for each in keywords)
-    return (called is np.array or called is np.asarray) and len(call.args) == 1 and is_float
+    return (
+        any(called is each for each in (np.array, np.asarray, _array))
+        and len(call.args) == 1
+        and is_float
+    )
 
 
 class HelperCompiler(CompilerBase):  # type: ignore[misc]
