@@ -167,7 +167,7 @@ class Model(metaclass=_ShowsPublicNames):
     `read_model` can build the model again from it. Later changes, such as [set], are not in it.
     """
     file_notes: tuple[str, ...] = ()
-    """Notes on how the files of its arrays and series were read, such as rows left out."""
+    """Notes on how its files or its function were read, such as rows that were left out."""
     file_warnings: tuple[str, ...] = ()
 
     def __getstate__(self) -> dict[str, Any]:

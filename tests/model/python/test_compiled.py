@@ -13,7 +13,7 @@ from numba import njit
 from scipy.integrate import solve_ivp
 
 import uq
-from tests.support import QUICK_FIGURES, SMALL_SAMPLES, output_of, run, start_python
+from tests.support import QUICK_FIGURES, SMALL_SAMPLES, output_of, run, said, start_python
 from tests.support import model as from_equations
 from uq.expr.calculus import jacobian
 from uq.expr.evaluator import compute
@@ -90,6 +90,7 @@ def test_a_study_has_a_report_and_says_what_needs_equations(epidemic, tmp_path):
     study = {"model": epidemic, "t_end": 100, "vary": {"beta": [0.2, 0.5], "gamma": "±20%"}}
     study |= {"outputs": {"last": "final(I)"}, "prcc": {"n": 60}} | QUICK_FIGURES
     results = run(study, tmp_path, jobs=2)
+    assert said(results.manifest["notes"], "could not be turned into equations at line")
     assert results.errors == []
     assert not [line for line in results.warnings if "cannot reach" in line]
     assert "compiled Python function" in (tmp_path / "report.html").read_text(encoding="utf-8")

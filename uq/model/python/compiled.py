@@ -24,7 +24,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.errors import InputError, Place, Problem, clipped
+from uq.errors import InputError, Place, Problem, clipped, log_notes
 from uq.expr.external import call
 from uq.expr.graph import EXTERNAL, TIME, ZERO, Expr, input_symbol, state_symbol
 from uq.expr.operations import OPERATIONS, Array
@@ -128,13 +128,25 @@ def compiled_model(
     if labels.infected:
         document["infected"] = list(labels.infected)
     model = read_model(given(document, labels.name))
+    log_notes(notes := (_why_compiled(reason),))
     return replace(
         model,
         place=place_of_function(rhs),
+        file_notes=notes,
         text=None,
         written={},
         rates=dict(zip(states, rates, strict=True)),
         definitions=defined,
+    )
+
+
+def _why_compiled(reason: Untraceable) -> str:
+    problem = reason.problems[0]
+    line = f" at line {problem.place.line}" if problem.place and problem.place.line else ""
+    return (
+        f"The function could not be turned into equations{line}, because {problem.cause}. It runs "
+        "as compiled code, whose switches are found only by probing. A very narrow pulse, or one "
+        "that acts only far from the baseline, could be stepped over."
     )
 
 
