@@ -71,7 +71,7 @@ def test_a_function_takes_from_vary_the_inputs_that_a_sweep_does_not_move():
     study = {"vary": {"a": [0, 1], "b": [2, 4]}, "sweep": {"s": {"a": [1, 2]}}}
     results = run(study | {"model": lambda x: pd.DataFrame({"y": x["a"] * x["b"]})})
     assert results.sweeps["s"]["y"].tolist() == [3, 6]
-    assert said(results.manifest["notes"], "holds b = 3")
+    assert said(results.manifest["notes"], "median of its range: b = 3")
     assert results.warnings == []
 
 

@@ -44,12 +44,14 @@ class FunctionCaller:
         self.function, self.model, self.outputs = function, model, outputs
         self._wanted = labels(outputs.values(), RETURNED)
         self._inputs = Function(map(input_symbol, model.inputs))
+        self._by_columns: dict[tuple[str, ...], tuple[dict[str, Expr], list[str]]] = {}
+        """For the columns that the function gives: the outputs, and the columns that they use."""
 
     def __call__(self, cases: Sequence[Case]) -> tuple[Mapping[str, Expr], list[Returned]]:
         """The outputs, which default to the function's columns, and what it gave for each case."""
         if self.outputs and not self._wanted:
             return self.outputs, [Returned({}, False) for _ in cases]
-        model, outputs = self.model, self.outputs
+        model, columns = self.model, None
         returns: list[Returned] = []
         for case in cases:
             draws = pd.DataFrame(
@@ -57,9 +59,12 @@ class FunctionCaller:
             )
             table = _checked_table(self.function(draws.copy()), model, case.count)
             statuses = table.pop("status").tolist() if "status" in table else ["ok"] * case.count
-            if not returns:
+            columns = columns or tuple(table.columns)  # The first case decides the outputs.
+            if columns not in self._by_columns:
                 outputs = self._outputs_of(table)
-            returned = _returned(table, statuses, labels(outputs.values(), RETURNED), model)
+                self._by_columns[columns] = outputs, labels(outputs.values(), RETURNED)
+            outputs, wanted = self._by_columns[columns]
+            returned = _returned(table, statuses, wanted, model)
             if not self.outputs:
                 returned.warning_counts.update(_hidden_outputs(table, draws))
             returns.append(returned)
