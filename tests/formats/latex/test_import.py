@@ -136,6 +136,14 @@ def test_what_the_left_sides_declare_settles_a_reading(latex, meaning):
         (r"2\frac{1}{2}", "2*(1/2)", "a mixed number"),
         (r"e S + e^{S}", "e*S + exp(S)", "the parameter e"),
         (r"a \\ b", "a*b", "lacks its sign"),
+        (r"a b \qquad [c]", "a*b*c", "a label"),
+        (r"(a + b) (2.1)", "(a + b)*2.1", "the number of the equation"),
+        (r"a - \underbrace{b - c}_{loss}", "a - (b - c)", "only its first term"),
+        (r"\sin{\omega}t", "sin(omega)*t", "one of more"),
+        (r"a S[t]", "a*S", "could be a product"),
+        (r"a/1 + S", "a/1 + S", "the whole sum"),
+        (r"a, \quad \text{for } i = 1, 2", "a", "left out"),
+        (r"a, \quad i = h, v", "a", "left out"),
         (r"a, \quad t < T", "a", "left out"),
         (r"a, \quad i = 1, \dots, n", "a", "left out"),
         (r"\begin{cases} 1 & t < 1 \\ 2 & t > 3 \end{cases}", "1 if t < 1 else 2", "undefined"),
@@ -170,6 +178,9 @@ def test_what_reads_two_ways_is_marked(latex, meaning, warning):
         (r"\dot x = {b + c}^2", "Braces are not printed"),
         (r"\dot x = a \text{ (in flow) } - b", "what follows the equation"),
         (r"\dot x = k_12", "this digit"),
+        (r"\dot x = e^-a", "only the first character"),
+        (r"\dot x = e^at", "only the first character"),
+        (r"\dot x = \langle k x", "cannot read this symbol"),
         (r"\dot x = a - \\ - b", "two minus signs"),
         (r"\dot x = (a + b", "never closed"),
         (r"\dot x = \frac{a}{b", "Add the brace"),
@@ -259,3 +270,51 @@ def test_the_paper_of_opoku_gives_the_bundled_model():
     where = r" where $\lambda = \frac{\beta(I + \eta C)}{N}$ and $N = S + V + I + C + R$."
     assert imported(system).warnings == imported(system + where).warnings == []
     assert_is_hpv_vaccination(imported(system + where))
+
+
+@pytest.mark.parametrize(
+    ("latex", "meaning"),
+    [
+        (r"a \underbrace{-b S}_{\text{loss}} \overbrace{+ c}^{gain}", "a - b*S + c"),
+        (r"a \underbrace{-b + c}_{net}", "a + (-b + c)"),
+        (r"\underbrace{a + b}_{rate} \underbrace{S}_{hosts}", "(a + b)*S"),
+        (r"a/\underbrace{b c}_{size}", "a/(b*c)"),
+        (r"\exp{(a)(b)} + \exp{(a)} S", "exp(a*b) + exp(a)*S"),
+        (r"(S - a)^+ + [S - b]_{+}", "max(S - a, 0) + max(S - b, 0)"),
+        (r"\langle k \rangle S^\frac12", "k_mean*S^(1/2)"),
+        (r"\beta.S \times \\ \times \qty(1 - S) \eqno(2.1)", "beta*S*(1 - S)"),
+        (r"b_H - b_{\mathcal H}", "b_H - b_Hcal"),
+    ],
+)
+def test_typesetting_does_not_change_the_meaning(latex, meaning):
+    translation = imported(rf"\[ \dot S = {latex} \]")
+    assert (equations(translation), translation.warnings) == ([f"dS/dt = {meaning}"], [])
+
+
+@pytest.mark.parametrize(
+    ("prose", "definitions", "warning"),
+    [
+        ("where N = S + I is the total population.", ["N = S + I"], ""),
+        ("where $S(t) + I(t) = N(t)$.", ["N = S + I"], ""),
+        ("where $S + I + R = N$.", [], ""),
+        ("where $N = S + I + R$.", ["N = S + I + R"], "a state that has no rate"),
+        ("At the equilibrium, $N = a/b$.", ["N = a/b"], "a result of the analysis"),
+        ("At the equilibrium, $N = a/b$. The total is $N = S + I$.", ["N = S + I"], "other def"),
+    ],
+)
+def test_a_total_in_the_prose(prose, definitions, warning):
+    translation = imported(f"\\[ \\dot S = -S I/N \\\\ \\dot I = S I/N \\]\n{prose}")
+    assert equations(translation)[:-2] == definitions
+    assert [warning in given for given in translation.warnings] == ([True] if warning else [])
+
+
+@pytest.mark.parametrize(
+    ("latex", "warning"),
+    [
+        (r"\dot S_i = -b_i S_i", "one for each value of an index"),
+        (r"\dot e = e^2 - e^{-a t}", "the model's own e"),
+    ],
+)
+def test_a_state_that_may_be_something_else_is_marked(latex, warning):
+    (given,) = imported(f"$${latex}$$").warnings
+    assert warning in given

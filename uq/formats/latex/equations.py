@@ -9,6 +9,7 @@ from uq.formats.language.infix import Infix, binary
 from uq.formats.language.precedence import PRODUCT
 from uq.formats.language.source import Source
 from uq.formats.latex.expressions import ExpressionParser
+from uq.formats.latex.layout import ROW
 from uq.formats.latex.readings import Doubt, Evidence, doubt_at
 from uq.formats.latex.regions import Region
 from uq.formats.latex.selection import Selection
@@ -119,6 +120,11 @@ class _Reader:
             )
             if statement.left.kind == "other" or is_for_state:
                 self.doubts.append(doubt_at(statement.head, "This equation is left out."))
+        rates = self.selection.rates
+        indexed = [rate for s, rate in rates.items() if {s.below, s.above} & {"i", "j"}]
+        if len(indexed) > len(rates) / 2:
+            message = "This is read as one state, but it could be one for each value of an index."
+            self.doubts.append(doubt_at(indexed[0].head, message))
         return found
 
     def parse(self, statement: Statement) -> Equation:
@@ -169,11 +175,33 @@ class _Reader:
         has_time = bool(re.search(r"\bt\b", equation.value.text))
         return is_function or has_time or any(map(self.evidence.declares, equation.used))
 
+    def is_range(self, statement: Statement) -> bool:
+        """Whether it lists the values of an index, as i = 1, 2 does."""
+        rest = statement.rest
+        labels = {label for state in self.selection.rates for label in (state.below, state.above)}
+        is_list = len(rest) > 1 and rest[0].is_mark(",") and rest[1].kind != "prose"
+        is_index = statement.left.symbol.name in {*labels, "i", "j"}
+        return (is_list and is_index) or any(token.is_mark("\\dots") for token in rest)
+
+    def missing_states(self, equation: Equation) -> list[Doubt]:
+        """Mark the R of N = S + I + R, if the paper leaves its rate out."""
+        is_total = re.fullmatch(r"\w+( \+ \w+)+", equation.value.text)
+        if not is_total or not any(symbol in self.selection.rates for symbol in equation.used):
+            return []
+        return [
+            doubt_at(
+                equation.statement.right,
+                f"{symbol.name} is read as a parameter, but it could be a state that has no rate.",
+            )
+            for symbol in equation.used
+            if symbol.base.isupper() and not self.evidence.declares(symbol)
+        ]
+
     def definition(self, symbol: Symbol) -> Equation | None:
         """None if the symbol is a parameter. A number is a value, and so is no definition."""
         selection, readable = self.selection, list[Equation]()
         for statement in selection.definitions.get(symbol, [])[:_MAX_CANDIDATES]:
-            if any(token.is_mark("\\dots") for token in statement.rest):
+            if self.is_range(statement):
                 self.doubts.append(
                     doubt_at([*statement.head, *statement.rest], "This is left out.")
                 )
@@ -192,6 +220,10 @@ class _Reader:
                     message = f"This cannot be read, so {symbol.name} is left as a parameter."
                     self.doubts.append(doubt_at([*statement.head, *statement.right], message))
                 continue
+            if statement.is_reversed and not selection.rates.keys() >= set(equation.used):
+                if statement in selection.beside:
+                    self.doubts.append(doubt_at(statement.right, "This equation is left out."))
+                continue  # With no rate for R, S + I + R = N gives R and not N.
             # Another section may solve for a parameter, as for the beta at which R0 = 1.
             if (
                 self.varies(equation) or (is_near and equation.used)
@@ -200,8 +232,11 @@ class _Reader:
         if not readable:
             return None
         best = next((e for e in readable if selection.is_near(e.statement)), readable[0])
-        doubts = []
-        if not selection.is_near(best.statement):
+        doubts = self.missing_states(best)
+        if best.statement.region.is_derived and best.statement not in selection.beside:
+            message = "This is read as a definition, but it could be a result of the analysis."
+            doubts.append(doubt_at(best.statement.head, message))
+        elif not selection.is_near(best.statement):
             doubts.append(doubt_at(best.statement.head, "This definition is from another section."))
         elif selection.distance(best.statement) > _FAR and not self.varies(best):
             doubts.append(doubt_at(best.statement.head, "This definition is far from the rates."))
@@ -217,4 +252,4 @@ def _is_value(statement: Statement) -> bool:
     right = statement.right
     if not right or right[0].kind != "digit" or statement.left.arguments:
         return not right
-    return bool(_VALUE.fullmatch(joined(right)))
+    return bool(_VALUE.fullmatch(joined(right).replace(ROW, "")))

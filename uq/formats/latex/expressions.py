@@ -7,7 +7,7 @@ from functools import reduce
 from uq.errors import InputError, clipped
 from uq.formats.language.infix import Infix, binary, call, conditional, prefix
 from uq.formats.latex.functions import FUNCTIONS, remedy_for
-from uq.formats.latex.layout import CASES, ROW
+from uq.formats.latex.layout import CASES, ROW, UNPRINTED
 from uq.formats.latex.operands import OperandParser
 from uq.formats.latex.piecewise import piecewise
 from uq.formats.latex.symbols import (
@@ -21,6 +21,8 @@ _BRACKETS = {"(": (")", ""), "[": ("]", ""), "\\{": ("\\}", ""), "|": ("|", "abs
 _BRACKETS |= {"\\lvert": ("\\rvert", "abs"), "\\lfloor": ("\\rfloor", "floor")}
 _BRACKETS |= {"\\lceil": ("\\rceil", "ceil")}
 _NUMBER = re.compile(r"(\d+(?:\.\d+)?|\.\d+)([eE][-+]?\d+)?")
+
+_NUMBERING = re.compile(r"\([1-9]\d?\.\d\d?[a-z]?\)")
 
 
 class ExpressionParser(OperandParser):
@@ -58,13 +60,18 @@ class ExpressionParser(OperandParser):
 
     def product(self) -> Infix:
         start, value = self.at, self.signed()
+        if self.tokens[start + self.tokens[start].is_mark("-")].font == UNPRINTED:
+            self.doubt(self.since(start), "if all of it were subtracted", "only its first term")
         while True:
             if self.take(ROW) and not self.next.is_mark("*", "/"):
                 if not self.starts_factor():
                     self.at -= 1
                     return value
-                self.doubt([self.next], "a factor of the line above", "a term that lacks its sign")
-            if self.take("*"):
+                self.doubt(
+                    [self.next], "a further factor", "a label, or a term that lacks its sign"
+                )
+            if self.take("*") or self.take_full_stop():
+                self.take("*")  # It may be repeated after a line break.
                 value = binary(value, "*", self.signed())
             elif self.take("/"):
                 value = self.quotient(value, start)
@@ -72,6 +79,11 @@ class ExpressionParser(OperandParser):
                 value = reduce(lambda a, b: binary(a, "*", b), self.factors(), value)
             else:
                 return value
+
+    def take_full_stop(self) -> bool:
+        """Take the point of a.b, which is a product unless a digit follows."""
+        is_product = self.next.is_mark(".") and self.tokens[self.at + 1].kind != "digit"
+        return is_product and self.take(".")
 
     def signed(self) -> Infix:
         """The first factor after an operator. Letters that touch are taken one at a time."""
@@ -83,6 +95,8 @@ class ExpressionParser(OperandParser):
     def quotient(self, above: Infix, start: int) -> Infix:
         """In a/bc, the c may be above or below."""
         below = self.signed()
+        if below.text == "1" and self.next.is_mark("+", "-"):
+            self.doubt(self.since(start), "a division by 1", "one by the whole sum")
         if not self.starts_factor():
             return binary(above, "/", below)
         is_spaced = self.next.is_spaced or (
@@ -122,6 +136,8 @@ class ExpressionParser(OperandParser):
                 )
             if before.kind == "digit" and re.fullmatch(r"\\frac\{\d+\}\{\d+\}", joined([token])):
                 self.doubt([before, token], "a product", "a mixed number")
+            if _NUMBERING.fullmatch(joined(last := self.tokens[self.at : self.at + 10])):
+                self.doubt(last, "a factor", "the number of the equation")
             found.append(self.factor())
         return found
 
@@ -150,6 +166,9 @@ class ExpressionParser(OperandParser):
             (value, *others), function = self.bracketed(), _BRACKETS[token.value][1]
             if others:
                 raise self.error([token], "these brackets hold a list", "Give one value.")
+            if joined([self.next]) in ("^{+}", "_{+}"):  # It is the positive part.
+                self.at += 1
+                return call("max", call(function, value) if function else value, Infix("0"))
             return call(function, value) if function else value
         if self.take("\\frac"):
             above, below = (self.whole(part, token) for part in token.parts)
@@ -215,8 +234,13 @@ class ExpressionParser(OperandParser):
         if ("_" in scripts and name != "log") or scripts.get("^", Infix("")).text.startswith("-"):
             remedy = r"Write \arcsin for an inverse, and give min and max their values in brackets."
             raise self.error(self.since(start), "cannot read the script of this function", remedy)
+        is_unprinted = self.next.font == UNPRINTED
         with self.deeper(self.tokens[start]), self.within(name):
             arguments = self.bracketed() if self.next.is_mark("(", "[", "\\{") else [self.operand()]
+        is_run_on = self.starts_factor() and not self.next.is_spaced and not self.function_ahead()
+        if is_unprinted and (is_run_on or self.next.is_mark("^") or self.next.value == "t"):
+            reading = f"a function of {arguments[0].text}"
+            self.doubt([*self.since(start), self.next], reading, "one of more")
         if (len(arguments) > 1) != (name in ("min", "max")):
             cause = f"{name} cannot take {len(arguments)} value{'s' if len(arguments) > 1 else ''}"
             raise self.error(self.since(start), cause, "Check the commas and brackets.")

@@ -38,7 +38,10 @@ ENVIRONMENTS = dict.fromkeys(_PLAIN_ENVIRONMENTS.split(), 0)
 ENVIRONMENTS |= dict.fromkeys(_WITH_AN_ARGUMENT.split(), 1)
 """The number of arguments of each environment that holds mathematics."""
 ROW, COLUMN, GAP, CASES = "\\\\", "&", "\\quad", "\\cases"
+UNPRINTED = "unprinted"
+"""The font of a bracket that stands for a group which the page shows with none."""
 ACCENTS = {f"\\{name}": name for name in ("hat", "bar", "tilde", "check", "vec", "dot", "ddot")}
+ACCENTS |= {"\\langle": "mean"}
 ACCENTS |= {"\\widehat": "hat", "\\overline": "bar", "\\widetilde": "tilde", "\\underline": "under"}
 _UNSEEN = {"\\,", "\\;", "\\:", "\\!", "\\ ", "\\\n", "\\>", "\\/", "~", "$"} | _commands(
     "displaystyle textstyle scriptstyle nonumber notag limits nolimits thinspace medspace "
@@ -51,7 +54,7 @@ _UNSEEN_WITH_ARGUMENT = _commands(
     "label tag vspace phantom hphantom vphantom color textcolor mspace noalign eqref ref cite"
 )
 _GAPS = _commands("quad qquad hspace")
-_SIZES = re.compile(r"\\(?:left|right|middle|[bB]igg?[lrm]?)")
+_SIZES = re.compile(r"\\(?:m?left|m?right|middle|qty|[bB]igg?[lrm]?)")
 _TEXTS = _commands("text textrm textit textbf textsf textnormal textup mbox hbox emph")
 _FONTS = dict.fromkeys(_commands("mathrm mathit mathsf mathtt operatorname rm"), "")
 _FONTS |= dict.fromkeys(_commands("mathbf boldsymbol bm pmb bf"), "bold")
@@ -61,7 +64,10 @@ _BREAKS = _commands("implies Rightarrow Longrightarrow iff Leftrightarrow theref
 _LOGIC = {"\\land": "and", "\\wedge": "and", "\\lor": "or", "\\vee": "or"}
 _KEYWORDS = {"where", "with", "and", "or", "in"}
 _KEYWORDS |= {"if", "for", "when", "otherwise", "else", "elsewhere"}
-_KEYWORD = re.compile(rf"(?<![A-Za-z])(?:{'|'.join(sorted(_KEYWORDS))})(?=[\s.,]|\\[,; ]|\Z)")
+_KEYWORD = re.compile(
+    rf"(?<![A-Za-z])(?:(?:{'|'.join(sorted(_KEYWORDS))})(?=[\s.,]|\\[,; ]|\Z)"
+    r"|(?:is|are|being|denotes?|represents?) (?:the|an?)(?: [A-Za-z]{2,30}\b){1,20})"
+)
 _GREEK = re.compile(rf"\\(?:up)?((?:var)?(?:{'|'.join(GREEK)})|ell)")
 
 
@@ -100,11 +106,12 @@ class _Layout:
         return seen
 
     def keyword(self, token: Token, pending: list[Token]) -> Token | None:
-        r"""A word such as "where" that was typed with no \text round it."""
+        r"""Words such as "where" or "is the total" that were typed with no \text round them."""
         match = token.kind == "letter" and _KEYWORD.match(self.source.content, token.start)
-        if not match or not joined([token, *pending[:-10:-1]]).startswith(match[0]):
+        letters = match[0].replace(" ", "") if match else ""
+        if not match or joined([token, *pending[: -len(letters) : -1]]) != letters:
             return None
-        del pending[len(pending) + 1 - len(match[0]) :]
+        del pending[len(pending) + 1 - len(letters) :]
         return token._replace(kind="prose", value=match[0], end=match.end())
 
     def command(self, token: Token, pending: list[Token], seen: list[Token], depth: int) -> Tokens:
@@ -119,6 +126,17 @@ class _Layout:
                 take_argument(pending)
         if value in _UNSEEN or value in _UNSEEN_WITH_ARGUMENT:
             return []
+        if value in ("\\eqno", "\\leqno"):
+            while pending and not pending[-1].value.startswith((ROW, "\n", "\\end ")):
+                pending.pop()
+            return []
+        if value in ("\\underbrace", "\\overbrace"):
+            inner = self.sequence(self.argument(token, pending, depth), depth)
+            if pending and pending[-1].is_mark("_", "^"):
+                self.argument(pending.pop(), pending, depth)
+            return _braced(token, inner, seen)
+        if value == "\\langle":
+            return self.mean(token, pending, depth)
         if value in _GAPS:
             return [token._replace(value=GAP)]
         if _SIZES.fullmatch(value):
@@ -145,20 +163,23 @@ class _Layout:
     def construct(self, token: Token, pending: list[Token], depth: int) -> Tokens:
         value, last = token.value, pending[0] if pending else token
         arguments: list[Tokens] = [take_option(pending) or []] if value == "\\sqrt" else []
-        is_brace = value in ("\\underbrace", "\\overbrace")
-        count = (value in ("_", "^", "\\sqrt") or value in ACCENTS or is_brace) + 2 * (
-            value == "\\frac"
-        )
+        count = 2 if value == "\\frac" else int(value in ("_", "^", "\\sqrt", *ACCENTS))
         arguments += [self.argument(token, pending, depth) for _ in range(count)]
         parts = tuple(self.sequence(argument, depth) for argument in arguments)
-        if is_brace:
-            if pending and pending[-1].is_mark("_", "^"):
-                self.argument(pending.pop(), pending, depth)
-            return [token._replace(value="("), *parts[0], token._replace(value=")")]
         if not parts:
             return [token]
         end = min(pending[-1].start if pending else last.end, last.end)
         return [token._replace(parts=parts, end=max(token.end, end))]
+
+    def mean(self, opening: Token, pending: list[Token], depth: int) -> Tokens:
+        r"""\langle k \rangle, as an accent on k. With no closing bracket, it is on nothing."""
+        ahead = pending[:-20:-1]
+        length = next((i for i, token in enumerate(ahead) if token.is_mark("\\rangle")), 0)
+        if not length:
+            return [opening._replace(parts=([],))]
+        del pending[-length - 1 :]
+        inner = self.sequence(ahead[:length], depth)
+        return [opening._replace(parts=(inner,), end=ahead[length].end)]
 
     def argument(self, command: Token, pending: list[Token], depth: int) -> Tokens:
         r"""A command's argument. In x_\text{a}, that is a command with one of its own."""
@@ -168,9 +189,10 @@ class _Layout:
         bottom, taken = pending[0] if pending else None, take_argument(pending)
         if first.is_mark("{") and not pending and [first, *taken][-1] is bottom:
             return [first._replace(value="\\unclosed"), *taken]
-        if not first.is_mark("{") and (first.value in _TEXTS or first.value in _FONTS):
+        count = 2 if first.is_mark("\\frac") else int(first.is_mark(*_TEXTS, *_FONTS))
+        for _ in range(count):
             inner = self.argument(first, pending, depth + 1)
-            return [first, first._replace(value="{"), *inner, first._replace(value="}")]
+            taken += [first._replace(value="{"), *inner, first._replace(value="}")]
         return taken
 
     def delimiter(self, size: Token, pending: list[Token]) -> Tokens:
@@ -223,23 +245,38 @@ class _Layout:
         return found
 
 
+def _is_sum(tokens: Tokens) -> bool:
+    terms = split_at(tokens, lambda token: token.is_mark("+", "-"))
+    return sum(map(bool, terms)) > 1
+
+
+def _is_bracketed(tokens: Tokens) -> bool:
+    """Whether one pair of brackets holds them all."""
+    depths = itertools.accumulate(t.is_mark(*OPENINGS) - t.is_mark(*CLOSINGS) for t in tokens)
+    return len(tokens) > 1 and all(depth > 0 for depth in list(depths)[:-1])
+
+
+def _in_brackets(owner: Token, inner: Tokens, font: str) -> Tokens:
+    end = inner[-1] if inner else owner
+    return [owner._replace(value="(", font=font), *inner, Token("mark", ")", end.start, end.end)]
+
+
+def _braced(brace: Token, inner: Tokens, before: Tokens) -> Tokens:
+    r"""What stands under an \overbrace or over an \underbrace. A sign inside it begins a term."""
+    last = next((t for t in reversed(before) if not t.is_mark(ROW, COLUMN, GAP)), brace)
+    if not _is_sum(inner) and not last.is_mark("/"):
+        return inner
+    plus = [brace._replace(value="+")] if inner and inner[0].is_mark("+", "-") else []
+    return [*plus, *_in_brackets(brace, inner, UNPRINTED if last.is_mark("-") else "")]
+
+
 def _ungrouped(brace: Token, inner: Tokens, before: Tokens, pending: list[Token]) -> Tokens:
     r"""What a group shows. Braces are not printed, so a/{b + c} is not what it seems to be."""
     last = before[-1] if before else brace._replace(value="(")
-    if last.kind == "mark" and last.value[1:] in FUNCTIONS and not last.parts:
-        is_bracketed = inner and inner[0].is_mark(*OPENINGS) and inner[-1].is_mark(*CLOSINGS)
-        if not is_bracketed:
-            return [brace._replace(value="("), *inner, brace._replace(value=")")]
-    is_sum = (
-        len(
-            split_at(
-                inner[1:] if inner and inner[0].is_mark("+", "-") else inner,
-                lambda t: t.is_mark("+", "-"),
-            )
-        )
-        > 1
-    )
-    if not is_sum or any(token.is_mark("=") for token in inner):
+    is_function = last.kind == "mark" and last.value[1:] in FUNCTIONS and not last.parts
+    if is_function and not _is_bracketed(inner):
+        return _in_brackets(brace, inner, UNPRINTED)
+    if not _is_sum(inner) or any(token.is_mark("=") for token in inner):
         return inner
     is_free = last.is_mark("+", "=", ",", ROW, COLUMN, GAP, *OPENINGS) or (
         inner[0].is_mark("+", "-") and not last.is_mark("/", "*", "-")

@@ -91,8 +91,15 @@ class OperandParser(Cursor):
         symbol = whole_symbol(self.since(start)) if length > 1 else atom(self.tokens[start])
         if symbol is None:
             raise self.error(self.since(start), "cannot read this symbol", "Accent one symbol.")
+        if symbol == E and self.next.is_mark("^") and not self.is_declared(E):
+            self.check_exponent()
         symbol, power = self.with_scripts(symbol, start)
         self.check_symbol(symbol, start)
+        if power and symbol == E and self.is_declared(E) and not joined(power.parts[0]).isdigit():
+            self.doubt(self.since(start), "a power of the model's own e", "exp(...)")
+        if joined(self.tokens[self.at : self.at + 3]) == f"[{self.evidence.time.base}]":
+            self.doubt(self.tokens[start : self.at + 3], "its value at that time", "a product")
+            self.at += 3
         if power and symbol == E and not self.is_declared(E):
             if E in self.evidence.alone and E in self.evidence.unapplied:
                 self.doubt([*self.since(start), power], "exp(...)", "a power of the parameter e")
@@ -111,6 +118,15 @@ class OperandParser(Cursor):
         if not self.next.is_mark("(") and self.at == self.scripts_end(start + length):
             self.evidence.unapplied.add(symbol)
         return self.power(value, power) if power else value
+
+    def check_exponent(self) -> None:
+        """Refuse e^-a and e^at, of which TeX raises only the first character."""
+        script, after = self.next, self.tokens[self.at + 1]
+        is_braced = "{" in self.source.content[script.start : after.start]
+        is_run_on = after.kind != "mark" and not after.is_spaced and script.start < after.start
+        if not is_braced and (is_run_on or joined(script.parts[0]) == "-"):
+            cause = "only the first character after this ^ is raised"
+            raise self.error([script], cause, "Put the whole exponent in braces, as in e^{-at}.")
 
     def with_scripts(self, symbol: Symbol, start: int) -> tuple[Symbol, Token | None]:
         """The symbol with its labels, and the superscript that is a power."""
@@ -187,9 +203,12 @@ class OperandParser(Cursor):
         else:
             self.doubt(run, "*".join(token.value for token in run), "one name")
 
+    @property
+    def is_in_angle(self) -> bool:
+        return any(name in TRIGONOMETRIC for name in self.calls)
+
     def use(self, symbol: Symbol) -> Infix:
-        is_in_angle = any(name in TRIGONOMETRIC for name in self.calls)
-        if symbol == PI and is_in_angle and not self.is_declared(PI):
+        if symbol == PI and self.is_in_angle and not self.is_declared(PI):
             return Infix(repr(math.pi) if PI in self.evidence.names else "pi")
         self.used.append(symbol)
         return Infix(
@@ -215,7 +234,8 @@ class OperandParser(Cursor):
             if not self.is_declared(symbol):
                 self.doubt(self.since(start), "a constant", "a function of time that is not given")
             return Infix(self.use(symbol).text + ("(0)" if text == "0" else ""))
-        if self.is_declared(symbol) and re.match(rf"{time}[-+]", text):
+        is_frequency = symbol not in evidence.states and self.is_in_angle
+        if self.is_declared(symbol) and re.match(rf"{time}[-+]", text) and not is_frequency:
             cause = "this looks like a delay, and delays are not supported"
             raise self.error([*self.since(start), *inside], cause, r"For a product, write \cdot.")
         self.check_product(symbol, start, inside)

@@ -16,6 +16,12 @@ _CLOSINGS = {"$": "$", "\\(": "\\)", "$$": "$$", "\\[": "\\]"}
 _CLOSINGS |= {f"\\begin {name}": f"\\end {name}" for name in ENVIRONMENTS}
 _HEADING = re.compile(r"\\(?:chapter|(?:sub)*section|appendix)\b|^#+ ", re.MULTILINE)
 _SUPPOSITION = re.compile(r"\b(if|when|whenever|for|case|suppose|at|unless)\W*\Z", re.IGNORECASE)
+_ANALYSIS = re.compile(
+    r"equilibri|steady|stationary|eigenvalue|characteristic|jacobian|bifurcat|asymptotic|limit\b"
+    r"|converge|threshold|critical|solving|obtain|yields|implies|\b(?:hence|thus|therefore|get)\b",
+    re.IGNORECASE,
+)
+_SENTENCE_END = re.compile(r"\.\$?\s|\n\s*\n|\\end\{|\bwhere\b")
 _PROSE = re.compile(
     r"[A-Za-z][a-z]+\b(?![_^(])|\\(?:document|use|item|(?:sub)*section|\w+\{document)"
 )
@@ -34,6 +40,7 @@ class Region:
         kind: "bare" is text outside any mathematics, which may yet be equations pasted as they are.
         section: How many headings come before it.
         is_supposed: Whether the prose puts it as a special case, as in "if $a = b$".
+        is_derived: Whether its sentence speaks of a result, as in "at equilibrium, $a = b$".
     """
 
     kind: Kind
@@ -42,6 +49,7 @@ class Region:
     end: int
     section: int
     is_supposed: bool
+    is_derived: bool
 
 
 def find_regions(source: Source, tokens: list[Token]) -> list[Region]:
@@ -60,7 +68,10 @@ def find_regions(source: Source, tokens: list[Token]) -> list[Region]:
         start, seen = part[0].start, laid_out(source, part, is_bare=kind == "bare")
         is_supposed = kind == "inline" and _SUPPOSITION.search(text, max(0, start - 20), start)
         section = bisect.bisect(headings, start)
-        regions.append(Region(kind, seen, start, part[-1].end, section, bool(is_supposed)))
+        sentence = _SENTENCE_END.split(text[max(0, start - 200) : start])[-1]
+        is_derived = bool(_ANALYSIS.search(sentence))
+        end = part[-1].end
+        regions.append(Region(kind, seen, start, end, section, bool(is_supposed), is_derived))
     return regions
 
 

@@ -110,10 +110,10 @@ def _check_size(source: Source, rates: Sequence[Statement]) -> None:
 def _definitions(
     statements: Sequence[Statement], system: Sequence[Statement]
 ) -> dict[Symbol, list[Statement]]:
-    """The statements that may define each symbol, the nearest to the system first."""
+    """The statements that may define each symbol, the nearest first, and results last."""
     states, span = {rate.left.symbol for rate in _rates(system)}, _span(system)
     found: dict[Symbol, list[Statement]] = {}
-    for statement in sorted(statements, key=lambda s: _distance(s, span)):
+    for statement in sorted(statements, key=lambda s: (s.region.is_derived, _distance(s, span))):
         left = statement.left
         # Away from the rates, bS = ... is an identity about the state S.
         is_product = len(statement.head) > 1 and statement.head[1].kind == "letter"

@@ -49,6 +49,11 @@ class Statement:
     def start(self) -> int:
         return self.head[0].start
 
+    @property
+    def is_reversed(self) -> bool:
+        """Whether the paper has its sides the other way round, as in S + I = N."""
+        return bool(self.right) and self.right[0].start < self.start
+
 
 def is_space(token: Token) -> bool:
     return token.is_mark(ROW, COLUMN, GAP)
@@ -79,7 +84,11 @@ def split_statements(region: Region) -> Iterator[Statement]:
         left, (right, rest) = _left(head), _cut(tokens[sign + 1 : end])
         if rest and rest[0].is_mark("=") and left.kind == "rate" and _is_alias(right, left):
             right, rest = _cut(rest[1:])
-        yield Statement(region, head, left, right, rest)
+        is_sum = left.kind == "other" and any(token.is_mark("+") for token in head)
+        if is_sum and (total := _left(right)).kind == "definition" and total.symbol.base == "N":
+            yield Statement(region, right, total, head, rest)
+        else:
+            yield Statement(region, head, left, right, rest)
 
 
 def _is_alias(side: Tokens, rate: Left) -> bool:
@@ -136,7 +145,7 @@ def _start_of_left(tokens: Tokens, previous: int, sign: int) -> int | None:
 
 
 def _cut(tokens: Tokens) -> tuple[Tokens, Tokens]:
-    """A right side, and what follows it. The right side keeps only its breaks between rows."""
+    """A right side, and what follows it. Any gap after a whole value is kept as a break."""
     right: list[Token] = []
     depth = 0
     for i, token in enumerate(tokens):
@@ -153,8 +162,8 @@ def _cut(tokens: Tokens) -> tuple[Tokens, Tokens]:
             return _trimmed(right), [token for token in tokens[i:] if not is_space(token)]
         if not is_space(token):
             right.append(token._replace(is_spaced=token.is_spaced or is_space(tokens[i - 1])))
-        elif token.is_mark(ROW) and is_complete:
-            right.append(token)
+        elif is_complete:
+            right.append(token._replace(value=ROW))
     return _trimmed(right), []
 
 

@@ -78,7 +78,8 @@ def label(tokens: Tokens, has_sign: bool = False) -> str | None:
         elif token.kind == "mark":
             parts.append(_IN_LABELS.get(token.value))
         else:
-            parts.append(re.sub(r"[^A-Za-z0-9]+", "_", token.value).strip("_"))
+            font = "" if token.font == "bold" else token.font
+            parts.append(re.sub(r"[^A-Za-z0-9]+", "_", token.value).strip("_") + font)
     return None if None in parts else "".join(filter(None, parts)) or None
 
 
