@@ -276,6 +276,11 @@ class Scope(Indexing):
             remedy = f"Write {written} alone for its value at time t, or {written}*t for a product."
         elif operands and re.match(r"t\s*[-−]", operands[0].written):
             remedy = f"Delays are not supported. {remedy}"
+        if not node.is_of_time and re.search(rf"(?m)^\s*{name}\(t\)\s*=", node.text.value):
+            remedy = (
+                f"{name}(t) = ... defines a value at the present time. For a formula that you can "
+                f"call at other times, give its argument another name: {name}(u) = ..."
+            )
         return self.fault(node, f"'{name}' is not a function", remedy[:200])
 
     def aggregate(self, call: Call) -> Expr | None:

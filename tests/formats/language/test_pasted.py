@@ -178,3 +178,29 @@ PIECES = [
 @given(st.lists(st.sampled_from([*PIECES, " "]), max_size=12).map("".join))
 def test_any_line_gets_a_plain_error(line):
     assert complaint(uq.load_model, document(f"{line}\nx = oops"))
+
+
+@pytest.mark.parametrize(
+    ("line", "suggested"),
+    [
+        ("dS <- -delta.S * S", "dS/dt = -delta_S*S"),
+        ("dS <- -p.I * S", "dS/dt = -p_I*S"),
+        ("dSdt = -self.beta * S", "dS/dt = -beta*S"),
+        ("dS/dt = -beta*S // loss", "dS/dt = -beta*S  # loss"),
+        ("dS/dt = S // N", "dS/dt = floor(S/N)"),
+    ],
+)
+def test_points_and_slashes_keep_their_meaning(line, suggested):
+    assert suggested_for(line) == suggested
+
+
+def test_a_step_in_discrete_time_is_not_shown_as_a_function():
+    message = complaint(uq.load_model, document("update(S) <- S - beta"))
+    assert "discrete time" in message
+    assert "In uq, write" not in message
+
+
+def test_a_definition_in_time_is_not_advised_to_be_a_product():
+    message = complaint(uq.load_model, document("f(t) = 2*t\ndS/dt = f(3)"))
+    assert "f(u) = ..." in message
+    assert "f*(3)" not in message

@@ -141,7 +141,8 @@ class _Block:
         position = k if match[3] and self.is_from_zero else k - 1
         if f"{vector}{k}" in self.states or not 0 <= position < len(self.states):
             return f"{vector}{k}"
-        self.notes.append(f"This takes the states in the order {listing(self.states, 6)}.")
+        order = listing(self.states, 6)
+        self.notes.append(f"This takes the states in the order {order}, from {k - position}.")
         return self.states[position]
 
     def advice(self, line: Line) -> str:
@@ -167,6 +168,10 @@ class _Block:
             return f"In uq, write under [initial]:\n  {match[2]} = {self.entry(right)}"
         if _joined(right[:2]) in ("user(", "parameter(") and right[-1].is_mark(")"):
             return f"In uq, write under [parameters]:\n  {name} = {self.entry(right[2:-1])}"
+        if name.startswith("update("):
+            return "odin's update() is a step in discrete time. In uq, give a rate: dX/dt = ..."
+        if name.startswith("output(") and right:
+            return "In uq, remove this line. Outputs go in the study, under [outputs]."
         if name in self.aliases.values():
             return f"In uq, remove this line. Its own equation makes {name} a state."
         return ""

@@ -26,6 +26,7 @@ from uq.formats.language.syntax import (
 from uq.formats.language.tokens import Token
 
 _MODULES = ("np", "numpy", "math", "Math", "jnp", "sp", "scipy", "special", "torch")
+_CONTAINERS = ("self", "p", "P", "par", "pars", "param", "params", "parms", "parameters", "args")
 # R's remainder and integer division bind more tightly than a product. Python's do not.
 _LEVELS = {"%": PRODUCT, "//": PRODUCT, "%%": SIGN, "%/%": SIGN}
 _RENAMED = {"ln": "log", "fabs": "abs", "absolute": "abs", "ceiling": "ceil", "gammaln": "lgamma"}
@@ -91,15 +92,21 @@ class Translator:
                 raise Untranslatable
         return self.node(_ForeignParser(text, tokens, 0).whole())
 
-    def name(self, dotted: str) -> str:
+    def name(self, node: Name) -> str:
         """A name with no module or container before it. R's beta.h becomes beta_h."""
+        dotted = node.name
+        # In R a point is a part of a name, and elsewhere it takes a field.
+        is_field = "$" in node.written or bool(SIGNS_OF_MATLAB.search(node.text.value))
+        is_r = "<-" in node.text.value
         parts = dotted.split(".")
         if len(parts) > 1 and parts[0] in _MODULES:
             return "exp(1)" if parts[-1] == "e" else parts[-1]
         joined = "_".join(parts)
         if joined in self.known:
             return joined
-        return parts[-1] if parts[-1] in self.known else _CONSTANTS.get(joined, joined)
+        if parts[-1] in self.known and (is_field or (parts[0] in _CONTAINERS and not is_r)):
+            return parts[-1]
+        return _CONSTANTS.get(joined, joined)
 
     def node(self, node: Node) -> Infix:
         if state := self.element(node):
@@ -110,7 +117,7 @@ class Translator:
             case Number():
                 return Infix(repr(node.value).removesuffix(".0"), SIGN if node.value < 0 else ATOM)
             case Name():
-                return Infix(self.name(node.name))
+                return Infix(self.name(node))
             case Prefix():
                 return prefix(node.operator, self.node(node.operands[0]))
             case Conditional():
@@ -153,7 +160,7 @@ class Translator:
         return reduce(lambda a, b: binary(a, "and", b), tests)
 
     def call(self, node: Call) -> Infix:
-        name, arguments = self.name(node.function.name), list(map(self.node, node.operands))
+        name, arguments = self.name(node.function), list(map(self.node, node.operands))
         if node.function.name in self.known and name not in FUNCTION_NAMES:
             return call(name, *arguments)
         name = _RENAMED.get(name, name)

@@ -65,7 +65,8 @@ def _tokens(text: str, start: int, end: int, divisors: Collection[str]) -> tuple
     for mark in _FOREIGN.finditer(text, start, end):
         tokens += _ordinary(text, start, mark.start())
         start, value, rest = mark.end(), mark[0].strip(), text[mark.end() : end][:300]
-        if value == "#" or (value[0] == "%" and _is_comment(tokens, mark, rest, divisors)):
+        may_comment = value[0] == "%" or value == "//"
+        if value == "#" or (may_comment and _is_comment(tokens, mark, rest, divisors)):
             return _with_dotted_names(tokens), rest.strip()
         tokens.append(Token("mark", _SAME.get(value, value), *mark.span()))
         if tokens[-1].value == "...":
@@ -81,10 +82,12 @@ def _ordinary(text: str, start: int, end: int) -> list[Token]:
 def _is_comment(
     before: list[Token], mark: re.Match[str], rest: str, divisors: Collection[str]
 ) -> bool:
-    """Whether a % begins one of MATLAB's comments, and is neither a remainder nor a percentage."""
+    """Whether % or // begins a comment, as in MATLAB or C, and is no division or percentage."""
     if not before or before[-1].is_mark(";", ","):
         return True
-    if mark[0] != "%" or (before[-1].kind == "number" and before[-1].end == mark.start()):
+    if mark[0] not in ("%", "//") or (
+        before[-1].kind == "number" and before[-1].end == mark.start()
+    ):
         return False
     after = _ordinary(rest, 0, len(rest))
     is_prose = any(a.kind == b.kind == "name" for a, b in pairwise(after))
