@@ -72,3 +72,9 @@ def test_a_function_needs_no_outputs_to_be_read_over_time(tmp_path):
 
 def test_an_output_over_time_cannot_choose_the_draws():
     assert "over time" in complaint(run, STUDY | {"model": decay, "keep": "y > 0"})
+
+
+def test_a_dict_of_series_is_paired_by_label():
+    X = pd.DataFrame(np.random.default_rng(0).random((30, 3)), columns=["a", "b", "c"])
+    y = X.pop("c") + X["a"]
+    pd.testing.assert_frame_equal(uq.prcc(X, {"y": y[::-1]}), uq.prcc(X, y.rename("y")))

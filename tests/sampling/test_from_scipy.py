@@ -7,6 +7,7 @@ from scipy import stats
 import uq
 from tests.support import complaint, run
 from uq.api.studies import load_study
+from uq.sampling.from_scipy import as_univariate
 
 MODEL = {"equations": "y = x", "parameters": {"x": 1}}
 LEVELS = np.array([0.001, 0.2, 0.5, 0.9, 0.999])
@@ -92,3 +93,9 @@ def test_bounds_truncate_a_continuous_one_and_refuse_a_discrete_one():
 )
 def test_what_is_not_one_distribution_is_refused(value, words):
     assert words in complaint(run, study(value))
+
+
+def test_a_truncated_random_variable():
+    found = as_univariate(stats.truncate(stats.Normal(), 0, 1))
+    assert not found.is_discrete
+    assert found.ppf(np.array([0.3])) == pytest.approx(stats.truncnorm(0, 1).ppf([0.3]))

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -81,7 +81,7 @@ def prcc(X: pd.DataFrame, Y: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
     if len(inputs) != len(outputs) or not inputs.shape[1]:
         cause = f"X is {len(inputs)} rows by {inputs.shape[1]}, and Y has {len(outputs)} rows"
         raise refuse(None, cause, "Give both a row for each draw, and X a column for each input.")
-    are_labelled = all(isinstance(table, pd.DataFrame | pd.Series) for table in (X, Y))
+    are_labelled = _has_row_labels(X) and _has_row_labels(Y)
     if are_labelled and not inputs.index.equals(outputs.index):
         if not (inputs.index.is_unique and inputs.index.isin(outputs.index).all()):
             remedy = "Give them one index. To pair them by position, use reset_index(drop=True)."
@@ -105,6 +105,11 @@ def prcc(X: pd.DataFrame, Y: "pd.DataFrame | pd.Series[Any]") -> pd.DataFrame:
     )
     warn(findings.warnings + findings.errors)
     return table
+
+
+def _has_row_labels(table: object) -> bool:
+    parts = table.values() if isinstance(table, Mapping) else [table]
+    return any(isinstance(part, pd.DataFrame | pd.Series | Mapping) for part in parts)
 
 
 def analyze(

@@ -80,7 +80,10 @@ def as_univariate(distribution: Any) -> Univariate:
     if np.shape(median := ppf(0.5)) or not np.isfinite(median):
         raise ValueError("its parameters are not single numbers, or give no distribution")
     low, high = map(float, distribution.support())
-    is_discrete = bool(getattr(distribution, "pmf", lambda _: 0)(median) > 0)
+    try:
+        is_discrete = bool(getattr(distribution, "pmf", lambda _: 0)(median) > 0)
+    except RecursionError:  # SciPy's pmf() does this for a truncated continuous variable.
+        is_discrete = False
     return Univariate(ppf, distribution.cdf, low, high, is_discrete)
 
 
