@@ -16,6 +16,9 @@ from uq.model.values import Formulas, as_inputs, read_values
 
 def not_an_input(model: Model, name: str, place: Place) -> InputError:
     """The error for a name that was to be set or varied, and is no input of the model."""
+    if name in model.constants and name not in model.symbols:
+        reason, remedy = model.constants[name]
+        return refuse(place, f"'{name}' is fixed, because {reason}", remedy)
     try:
         array, slots = select(model.symbols, name, place)
     except InputError as error:

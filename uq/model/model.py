@@ -169,6 +169,8 @@ class Model(metaclass=_ShowsPublicNames):
     file_notes: tuple[str, ...] = ()
     """Notes on how its files or its function were read, such as rows that were left out."""
     file_warnings: tuple[str, ...] = ()
+    constants: Mapping[str, tuple[str, str]] = field(default_factory=dict)
+    """For each number of a Python function that is no parameter, the reason and a remedy."""
 
     def __getstate__(self) -> dict[str, Any]:
         """Pickle the fields alone. The cached properties are quick to work out again."""

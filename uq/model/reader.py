@@ -121,6 +121,7 @@ def starting_on(model: Model, start_date: datetime.date) -> Model:
         text=model.text,
         file_notes=model.file_notes,
         file_warnings=model.file_warnings,
+        constants=model.constants,
     )
 
 

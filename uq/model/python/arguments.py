@@ -1,19 +1,22 @@
 """Bind a right-hand side to its arguments: find its states and its parameters, and name them."""
 
+import argparse
 import contextlib
 import dataclasses
+import enum
 import inspect
 import math
 import sys
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from types import SimpleNamespace
+from dataclasses import dataclass, field, replace
+from types import MemberDescriptorType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from uq.errors import InputError, Place, listing, refuse, suggest
+from uq.expr.graph import Expr, labels
 from uq.formats.language.names import element_name
 from uq.model.axes import MAX_AXES, MAX_LABELS
 from uq.model.python.naming import Namespace, legal_name
@@ -24,9 +27,14 @@ from uq.model.python.templates import (
     Group,
     Number,
     Template,
+    Valued,
+    ValuedDict,
+    is_cached,
+    is_named_tuple,
     is_number,
     is_pandas,
     rebuild,
+    walk,
 )
 from uq.model.reader import MAX_STATES
 
@@ -61,6 +69,9 @@ class Binding:
     """One for each argument after t and y."""
     fixed: tuple[Scalar, ...] = ()
     """The numbers in the arguments that are not parameters, such as counts."""
+    derived: Mapping[str, Expr] = field(default_factory=dict)
+    """The formula of each parameter that a constructor works out from others."""
+    warnings: tuple[str, ...] = ()
 
     @property
     def initial(self) -> np.ndarray:
@@ -79,15 +90,19 @@ class Binding:
     def fixing(self, names: Collection[str]) -> "Binding":
         """The binding in which these parameters are constants.
 
-        An array of integers, or one with several axes, is fixed as a whole or not at all.
+        An array of integers, or one with several axes, is fixed as a whole or not at all. A
+        derived parameter fixes those that it is derived from.
         """
         names = set(names)
-        for block in _blocks(self.templates):
+        for block in (each for each in walk(self.templates) if isinstance(each, Block)):
             is_integer = np.asarray(block.original).dtype.kind in "iu"
             if is_integer and "[" in block.names[0] and not names.isdisjoint(block.names):
                 names.update(block.names)
         arrays = {name.partition("[")[0] for name in names if "," in name}
         names.update(p.name for p in self.parameters if p.name.partition("[")[0] in arrays)
+        sources = labels([self.derived[name] for name in names if name in self.derived], "input")
+        if not names.issuperset(sources):
+            return self.fixing(names.union(sources))
         return replace(
             self,
             parameters=tuple(p for p in self.parameters if p.name not in names),
@@ -98,14 +113,6 @@ class Binding:
         """The names that the states and parameters have taken."""
         scalars = (*self.states, *self.parameters, *self.fixed)
         return Namespace({scalar.name.partition("[")[0] for scalar in scalars})
-
-
-def _blocks(templates: Collection[Template]) -> Iterator[Block]:
-    for template in templates:
-        if isinstance(template, Block):
-            yield template
-        elif isinstance(template, Group):
-            yield from _blocks(template.parts.values())
 
 
 def bind(
@@ -135,7 +142,8 @@ def bind(
         templates += (
             last.parts.values() if isinstance(last, Group) else map(Constant, last.original)
         )
-    return Binding(bool(tfirst), states, tuple(finder.parameters), tuple(templates))
+    parameters, warnings = tuple(finder.parameters), tuple(finder.warnings)
+    return Binding(bool(tfirst), states, parameters, tuple(templates), warnings=warnings)
 
 
 def _as_tuple(rhs: Callable[..., Any], args: Any, place: Place) -> tuple[Any, ...]:
@@ -202,7 +210,7 @@ def _checked_names(names: Any) -> dict[str, list[str]]:
 
 def _numeric_array(value: Any) -> np.ndarray | None:
     """A list, a tuple or an array of finite numbers, as an array. None for anything else."""
-    if hasattr(value, "_fields") or isinstance(value, np.ma.MaskedArray):
+    if is_named_tuple(value) or isinstance(value, np.ma.MaskedArray):
         return None
     if isinstance(value, np.ndarray) or is_pandas(value, "Series", "DataFrame"):
         array = np.asarray(value)
@@ -218,9 +226,9 @@ def _numeric_array(value: Any) -> np.ndarray | None:
     return array if array.size and np.isfinite(array.astype(float)).all() else None
 
 
-def _entries(value: Any) -> dict[Any, Any] | None:
+def entries_of(value: Any) -> dict[Any, Any] | None:
     """The parts of a container by key, attribute or position. None if it is not one."""
-    if isinstance(value, tuple) and hasattr(value, "_fields"):
+    if is_named_tuple(value):
         return dict(zip(value._fields, value, strict=True))
     if isinstance(value, list | tuple):
         return dict(enumerate(value))
@@ -229,21 +237,43 @@ def _entries(value: Any) -> dict[Any, Any] | None:
     if is_pandas(value, "Series"):
         has_keys = value.index.is_unique and all(isinstance(key, str) for key in value.index)
         return dict(value.items()) if has_keys else None
-    if isinstance(value, type):
+    if isinstance(value, type):  # A class may serve as a namespace.
+        is_plain = type(value) is type and is_own(value)
+        shared = vars(value) if is_plain else {}
+        return {k: x for k, x in shared.items() if k[0] != "_" and not hasattr(x, "__get__")}
+    is_namespace = isinstance(value, SimpleNamespace | argparse.Namespace)
+    if not (is_namespace or dataclasses.is_dataclass(value) or is_own(type(value))):
         return None
-    if dataclasses.is_dataclass(value):
-        fields = [f.name for f in dataclasses.fields(value) if hasattr(value, f.name)]
-        # What __post_init__ worked out is a parameter too, so that it is not a hidden constant.
-        return {name: getattr(value, name) for name in fields} | getattr(value, "__dict__", {})
-    module = sys.modules.get(type(value).__module__)
-    is_own = type(value).__module__ == "__main__" or not (
-        type(value).__module__ in sys.builtin_module_names
+    if isinstance(value, enum.Enum):
+        return None
+    keys = [f.name for f in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
+    for base in type(value).__mro__:
+        for key, member in vars(base).items():
+            is_slot = isinstance(member, MemberDescriptorType) and "__slots__" in vars(base)
+            if is_slot or (is_number(member) and key[0] != "_"):
+                keys.append(key)
+    keys += getattr(value, "__dict__", ())
+    found = {k: getattr(value, k) for k in keys if hasattr(value, k) and not is_cached(value, k)}
+    # A private array or dict is more often a buffer or a cache than a parameter.
+    return {key: each for key, each in found.items() if key[0] != "_" or is_number(each)}
+
+
+def is_own(kind: type) -> bool:
+    """Whether a class is the user's, and not a library's."""
+    module = sys.modules.get(kind.__module__)
+    return kind.__module__ == "__main__" or not (
+        kind.__module__ in sys.builtin_module_names
         or is_library_file(getattr(module, "__file__", None) or "")
     )
-    if isinstance(value, SimpleNamespace) or (is_own and hasattr(value, "__dict__")):
-        shared = {key: each for key, each in vars(type(value)).items() if is_number(each)}
-        return {k: each for k, each in (shared | vars(value)).items() if not k.startswith("_")}
-    return None
+
+
+def _from_lmfit(value: Any) -> Any:
+    """The Parameters of lmfit turn whatever they hold into floats, so others take their place."""
+    if any(base.__module__ == "lmfit.parameter" for base in type(value).__mro__):
+        if isinstance(value, dict):
+            return ValuedDict({key: Valued(each.value) for key, each in value.items()})
+        return Valued(value.value)
+    return value
 
 
 def _indexed(name: str, shape: tuple[int, ...]) -> list[str]:
@@ -257,6 +287,7 @@ class _Finder:
         self.names, self.unused = names, set(names)
         self.namespace = Namespace()
         self.parameters: list[Scalar] = []
+        self.warnings: list[str] = []
         self.lists: list[str] = []
         """What `names` could name."""
         self.wanted: list[str] = []
@@ -264,8 +295,8 @@ class _Finder:
         """The keys that more than one state or parameter has."""
 
     def states(self, initial: Any, argument: str) -> tuple[Scalar, ...]:
-        is_named = isinstance(initial, Mapping) or hasattr(initial, "_fields")
-        entries = _entries(initial) if is_named or is_pandas(initial, "Series") else None
+        is_named = isinstance(initial, Mapping) or is_named_tuple(initial)
+        entries = entries_of(initial) if is_named or is_pandas(initial, "Series") else None
         if entries is None:
             values = _initial_values("initial", initial).ravel()
             listed = self.listed(argument, len(values)) or [f"y{i}" for i in range(len(values))]
@@ -324,6 +355,15 @@ class _Finder:
         if depth > MAX_NESTING:
             cause = f"the argument '{path[0]}' is nested over the limit of {MAX_NESTING} deep"
             raise refuse(None, cause, "Pass only what the function needs.")
+        if (stand_in := _from_lmfit(value)) is not value:
+            given = value.values() if isinstance(value, dict) else [value]
+            self.warnings += (
+                f"The parameter {each.name} keeps its present value, and does not follow its expr, "
+                f"{each.expr}. Work it out in the function."
+                for each in given
+                if each.expr
+            )
+            value = stand_in
         if is_number(value):
             is_finite = abs(value) < 2**1023 if isinstance(value, int) else math.isfinite(value)
             return (
@@ -331,24 +371,28 @@ class _Finder:
             )
         if type(value).__module__ == "numba.typed.typedlist":
             value = list(value)
-        entries = _entries(value)
+        entries = entries_of(value)
         is_keyed = entries is not None and is_pandas(value, "Series")
         if not is_keyed and (array := _numeric_array(value)) is not None:
             return self.array(value, array, path)
         if not entries:
             return Constant(value)
         listed = None
-        if isinstance(value, list | tuple) and not hasattr(value, "_fields"):
+        if isinstance(value, list | tuple) and not is_named_tuple(value):
             listed = self.listed(path[-1], len(entries))
         parts = {}
         for key, part in entries.items():
             if listed:
                 inner = (*path, listed[key])
+            elif isinstance(key, str) and not isinstance(value, Mapping) and not is_keyed:
+                # The number in p["beta"].value is beta, and so is that in self._beta.
+                plain = key.lstrip("_") if key.lstrip("_") not in entries else key
+                inner = path if plain in ("value", "val") and len(path) > 1 else (*path, plain)
             elif isinstance(key, str):
                 inner = (*path, key)
             else:
-                labels = key if isinstance(key, tuple) else (key,)
-                suffix = "_".join(str(getattr(label, "name", label)) for label in labels)
+                keys = key if isinstance(key, tuple) else (key,)
+                suffix = "_".join(str(getattr(label, "name", label)) for label in keys)
                 inner = (*path[:-1], f"{path[-1]}_{suffix}")
             parts[key] = self.template(part, inner, depth + 1)
         if all(isinstance(part, Constant) for part in parts.values()):

@@ -7,7 +7,7 @@ import dis
 import random
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from types import CodeType
 from typing import Any
@@ -22,7 +22,7 @@ from uq.model.python.failures import Refusal, Untraceable
 from uq.model.python.places import place_of_error, place_of_function, place_of_line
 from uq.model.python.points import Points, constants_of, random_points
 from uq.model.python.sandbox import Sandbox, assign, contents, draws_at_random
-from uq.model.python.templates import is_number
+from uq.model.python.templates import Template, is_number, rebuild
 
 RTOL = 1e-6
 """The relative difference that is let pass. It allows for single precision in the function."""
@@ -148,6 +148,22 @@ def check_function(function: Callee, binding: Binding, points: Points | None = N
             if (np.abs(values - fresh[:, safe]) > RTOL * np.abs(values) + 1e-12 * scale).any():
                 raise _stale(caller.sandbox.compiled)
     return fresh
+
+
+def differs_if_shared(function: Callee, binding: Binding, containers: Sequence[Template]) -> bool:
+    """Whether the function reads these containers of parameters other than through its args."""
+    points = random_points(binding, constants_of(function))
+    names = [each.name for each in binding.parameters]
+    with quietly():
+        for k in range(1, len(points), 4):
+            plain, shared = _Caller(function, binding), _Caller(function, binding)
+            values = dict(zip(names, points.parameters[:, k], strict=True))
+            for each in containers:
+                shared.sandbox.substitute(each.original, rebuild(each, values))
+            a, b = plain(points, k), shared(points, k)
+            if a is not None and b is not None and (a.shape != b.shape or _differ(a, b)):
+                return True
+    return False
 
 
 def _state_of_chance() -> object:

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from uq.expr.graph import input_symbol, number, substitute
+from uq.expr.printing import show
 from uq.formats.language.names import split_element
 from uq.model.python.arguments import Binding, Scalar
 from uq.model.python.naming import Namespace
@@ -28,6 +30,9 @@ def sections(binding: Binding, namespace: Namespace, others: Iterable[str] = ())
         others: The elements of any definitions, which need axes too.
     """
     axes: dict[tuple[int, ...], str] = {}
+    fixed = {input_symbol(each.name): number(each.value) for each in binding.fixed}
+    derived = {name: substitute(formula, fixed) for name, formula in binding.derived.items()}
+    formulas = {name: show(x, most=None) for name, x in derived.items() if x.op != "number"}
 
     def axes_of(elements: Sequence[str]) -> list[tuple[int, ...]]:
         """The labels along each axis. Arrays that have the same labels share the axis."""
@@ -39,10 +44,12 @@ def sections(binding: Binding, namespace: Namespace, others: Iterable[str] = ())
         return shape
 
     def entries(scalars: Sequence[Scalar], with_axes: bool) -> dict[str, Any]:
-        values, found = {scalar.name: scalar.value for scalar in scalars}, {}
+        values = {scalar.name: formulas.get(scalar.name, scalar.value) for scalar in scalars}
+        found = {}
         for name, elements in _by_array(values).items():
             shape = axes_of(elements)
-            value = np.reshape([values[each] for each in elements], list(map(len, shape))).tolist()
+            flat = np.array([values[each] for each in elements], object)
+            value = flat.reshape(list(map(len, shape))).tolist()
             if shape and with_axes:
                 value = {"axes": [axes[labels] for labels in shape], "value": value}
             found[name] = value

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from uq.errors import Problem, listing, refuse, suggest
+from uq.errors import Problem, listing, refuse, suggest, warn
 from uq.expr.evaluator import Function
 from uq.expr.graph import NAN, Expr, ordered
 from uq.expr.operations import JUMPS, KINKS, OPERATIONS, Array
@@ -16,6 +16,8 @@ from uq.formats.language.source import Source
 from uq.model.model import Model
 from uq.model.python.arguments import Binding, bind
 from uq.model.python.checks import ROUNDING, check_function, compare, shape_of
+from uq.model.python.constants import reasons_for_constants, stale_value_warnings
+from uq.model.python.derived import with_derived
 from uq.model.python.document import Labels
 from uq.model.python.failures import Untraceable
 from uq.model.python.interpolation import SERIES
@@ -76,6 +78,16 @@ def from_function(
         cause = f"the function returns {count} rates for {len(binding.states)} states"
         remedy = "Return one rate for each entry of initial, in the same order."
         raise refuse(place_of_function(rhs), cause, remedy)
+    binding, warnings = with_derived(binding)
+    model = _model(rhs, binding, named, labels)
+    binding = binding.fixing([p.name for p in binding.parameters if p.name not in model.inputs])
+    warnings += [*binding.warnings, *stale_value_warnings([rhs, *named.values()], binding, model)]
+    warn(warnings)
+    constants = reasons_for_constants(rhs, binding.fixed)
+    return replace(model, constants=constants, file_warnings=(*model.file_warnings, *warnings))
+
+
+def _model(rhs: Callee, binding: Binding, named: Mapping[str, Callee], labels: Labels) -> Model:
     try:
         return _traced_model(rhs, binding, named, labels)
     except Untraceable as error:

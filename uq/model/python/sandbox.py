@@ -124,6 +124,7 @@ class Sandbox:
         self.interruption: Interruption | None = None
         self.line: tuple[str, int] | None = None
         self._copies: dict[int, tuple[Any, Any]] = {}
+        self._substitutes: dict[int, Any] = {}
         self._made: set[int] = set()
         self._globals: dict[int, Globals] = {}
 
@@ -152,9 +153,14 @@ class Sandbox:
     def copy(self, value: Any) -> Any:
         if type(value) in _PLAIN:
             return value
+        value = self._substitutes.get(id(value), value)
         if id(value) not in self._copies:
             self._remember(value, self.make_copy(value))
         return self._copies[id(value)][1]
+
+    def substitute(self, value: Any, other: Any) -> None:
+        """Give a copy of the other value wherever this one is reached."""
+        self._substitutes[id(value)] = other
 
     def is_copy(self, value: Any) -> bool:
         """Whether this sandbox made a value."""
@@ -357,7 +363,7 @@ class Sandbox:
             base: Any = next(base for base in (dict, list, object) if isinstance(value, base))
             new = base.__new__(kind)
         self._remember(value, new)
-        attributes = getattr(value, "__dict__", {})
+        attributes = vars(value) if type(value).__dictoffset__ else {}
         if isinstance(value, dict):
             self._fill(new, value)
         elif isinstance(value, list):

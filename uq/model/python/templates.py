@@ -4,8 +4,9 @@ A template is a tree. Its leaves are parameters, by name, and values that are pa
 """
 
 import copy
+import functools
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -46,6 +47,54 @@ class Group:
 Template = Constant | Number | Block | Group
 
 
+class Valued(float):
+    """Stands for a Parameter of lmfit, which is a number that also has a `value`."""
+
+    @property
+    def value(self) -> float:
+        return float(self)
+
+
+class ValuedDict(dict[str, Any]):
+    """Stands for the Parameters of lmfit."""
+
+    __slots__ = ()
+
+    def valuesdict(self) -> dict[str, Any]:
+        return {key: each.value for key, each in self.items()}
+
+    def copy(self) -> "ValuedDict":
+        return ValuedDict(self)
+
+
+def walk(templates: Iterable[Template]) -> Iterator[Template]:
+    """The templates and all their parts, each before its own parts."""
+    for template in templates:
+        yield template
+        if isinstance(template, Group):
+            yield from walk(template.parts.values())
+
+
+def names_in(templates: Iterable[Template]) -> list[str]:
+    """The names of the numbers in these templates."""
+    names: list[str] = []
+    for template in walk(templates):
+        if isinstance(template, Number):
+            names.append(template.name)
+        elif isinstance(template, Block):
+            names += template.names
+    return names
+
+
+def is_named_tuple(value: Any) -> bool:
+    return isinstance(value, tuple) and hasattr(value, "_fields")
+
+
+def is_cached(owner: Any, key: str) -> bool:
+    """Whether an attribute only holds the last result of a `cached_property`."""
+    return isinstance(getattr(type(owner), key, None), functools.cached_property)
+
+
 def is_pandas(value: Any, *kinds: str) -> bool:
     """Whether a value is of one of these classes of pandas, which this does not import."""
     pandas = sys.modules.get("pandas")
@@ -73,6 +122,8 @@ def rebuild(template: Template, values: Mapping[str, Any]) -> Any:
             return value
         if isinstance(original, int | np.integer) and float(value).is_integer():
             return int(value)
+        if isinstance(original, Valued):
+            return Valued(value)
         return np.float64(value) if isinstance(original, np.generic) else float(value)
     if isinstance(template, Block):
         return _rebuild_block(template, values)
@@ -111,7 +162,11 @@ def with_parts(original: Any, parts: Mapping[Any, Any]) -> Any:
         return type(original)(dict(parts), dtype=None if is_numeric else object)
     if isinstance(original, Mapping):
         return _mapping_like(original, parts)
+    if isinstance(original, type):
+        return type(original.__name__, (original,), {"__module__": original.__module__, **parts})
     new = copy.copy(original)
+    for key in [key for key in getattr(new, "__dict__", ()) if is_cached(new, key)]:
+        del vars(new)[key]
     for key, part in parts.items():
         object.__setattr__(new, key, part)
     return new
@@ -122,9 +177,10 @@ def _mapping_like(original: Any, parts: Mapping[Any, Any]) -> Any:
         new = original.copy()
     elif isinstance(original, dict):
         new = dict.__new__(type(original)) if type(original).__dictoffset__ else original.copy()
-        for key, value in getattr(original, "__dict__", {}).items():
+        attributes = vars(original) if type(original).__dictoffset__ else {}
+        for key, value in attributes.items():
             vars(new)[key] = value
-        if getattr(original, "__dict__", None) is original:  # Its keys are its attributes.
+        if attributes is original:  # Its keys are its attributes.
             object.__setattr__(new, "__dict__", new)
     else:
         new = {}

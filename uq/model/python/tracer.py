@@ -235,7 +235,7 @@ class Tracer:
 
     def __getattr__(self, name: str) -> Any:
         """The attributes of a NumPy number, and what NumPy asks of an element of objects."""
-        if name in ("real", "T"):
+        if name in ("real", "T", "value"):  # The last is for a Parameter of lmfit.
             return self
         if name in ("item", "copy", "squeeze", "sum", "mean", "max", "min"):
             return lambda: self
