@@ -1,12 +1,14 @@
-"""Models from Python functions. Start with `uq.from_function`, in `function.py`.
+"""Models from Python functions. Start with `uq.from_function`, in `function`.
 
-arguments, templates, naming    find and name the states and the parameters
-sandbox                         copies the function, so that no call changes what the user has
-tracer, mathematics             are the numbers and arrays that record their arithmetic
-stand_ins, interpolation        take the place of library functions in the copy
-paths, run, joining, merging    follow each answer to each test, and join the results
-writing, document               write the equations as a model file
-checks, points                  compare the model with the function, and refuse state and chance
-compiled and compiled_*         run a function that cannot be traced, by way of Numba
-pointer                         notices a right-hand side that is given in place of a model
+`arguments`, `templates` and `naming` find the states and the parameters, and `derived` the formulas
+that a constructor gives to some of them. `constants` explains the numbers that cannot be varied.
+
+`sandbox` copies the function, so that no call changes what the user has. The copy is called with
+the numbers and arrays of `tracer`, which record their arithmetic as `mathematics` defines it, and
+with `stand_ins` and `interpolation` in place of library functions. `paths`, `run`, `joining` and
+`merging` follow each answer to each test, and join the results.
+
+`writing` and `document` write the equations as a model file, and `checks` compares them with the
+function at the points that `points` chooses. `compiled/` runs a function that cannot be traced.
+`failures` and `places` serve the messages, and `pointer` notices a function given as a model.
 """

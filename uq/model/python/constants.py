@@ -20,7 +20,8 @@ def reasons_for_constants(rhs: Callee, fixed: Sequence[Scalar]) -> dict[str, tup
     """Why each number that the function knows by name is no parameter, and a remedy."""
     found: dict[str, tuple[str, Any]] = {}
     if plain := python_function(rhs):
-        read = plain.__globals__.keys() & plain.__code__.co_names
+        codes = [plain.__code__, *filter(inspect.iscode, plain.__code__.co_consts)]
+        read = [name for code in codes for name in code.co_names if name in plain.__globals__]
         found |= {name: ("a global", plain.__globals__[name]) for name in read}
         owner = getattr(getattr(rhs, "__self__", rhs), "__dict__", {})
         found |= {name: ("an attribute of the function's object", x) for name, x in owner.items()}

@@ -94,7 +94,7 @@ def _model(rhs: Callee, binding: Binding, named: Mapping[str, Callee], labels: L
         reason = error
     for function in (rhs, *named.values()):
         check_function(function, binding)
-    from uq.model.python.compiled import compiled_model
+    from uq.model.python.compiled.model import compiled_model
 
     return compiled_model(rhs, binding, named, labels, reason)
 

@@ -163,7 +163,8 @@ def with_parts(original: Any, parts: Mapping[Any, Any]) -> Any:
     if isinstance(original, Mapping):
         return _mapping_like(original, parts)
     if isinstance(original, type):
-        return type(original.__name__, (original,), {"__module__": original.__module__, **parts})
+        members = {k: x for k, x in vars(original).items() if k not in ("__dict__", "__weakref__")}
+        return type(original.__name__, original.__bases__, {**members, **parts})
     new = copy.copy(original)
     for key in [key for key in getattr(new, "__dict__", ()) if is_cached(new, key)]:
         del vars(new)[key]

@@ -1,14 +1,6 @@
 """The model of a function that cannot be traced, but that Numba compiles.
 
 Its rates and definitions are calls of compiled code (see `uq.expr.external`), so it has no text.
-
-    compiled_values     freezes the function with all that it reads, and hashes that
-    compiled_passes     limits its loops, and finds the states that it reads
-    compiled_native     compiles it inside a loop over points
-    compiled_stack      limits its recursion
-    compiled_loops      limits its loops while it is checked in Python
-
-Numba is imported only when such a model is made, or first evaluated in another process.
 """
 
 import pickle
@@ -33,7 +25,7 @@ from uq.formats.language.names import element_name, split_element
 from uq.model.model import Model
 from uq.model.python.arguments import Binding
 from uq.model.python.checks import check_function, compare, shape_of
-from uq.model.python.compiled_values import FrozenCall, Style, T, Y, digest, freeze
+from uq.model.python.compiled.values import FrozenCall, Style, T, Y, digest, freeze
 from uq.model.python.document import Labels, sections
 from uq.model.python.failures import Untraceable
 from uq.model.python.places import is_library_file, place_of_function, place_of_line
@@ -59,7 +51,7 @@ class CompiledFunction:
     @property
     def native(self) -> Any:
         if self._native is None:
-            from uq.model.python.compiled_native import NativeCall
+            from uq.model.python.compiled.native import NativeCall
 
             with _LOCK, warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # They speak of types that the user never chose.
@@ -258,7 +250,7 @@ def _numba_problem(error: Exception, function: Callee) -> Problem:
 
 def _results(function: CompiledFunction, binding: Binding) -> list[Expr]:
     """The function's values in the graph. Time and the states are passed only if it reads them."""
-    from uq.model.python.compiled_passes import elements_read
+    from uq.model.python.compiled.passes import elements_read
 
     code, arguments = function.frozen.function.code, function.frozen.arguments
     cells = tuple(CellType(None) for _ in code.co_freevars)

@@ -16,7 +16,7 @@ from numba.core.ir_utils import build_definitions, find_const, get_definition, g
 from numba.core.untyped_passes import InlineClosureLikes
 from numba.extending import overload
 
-from uq.model.python.compiled_stack import check_stack
+from uq.model.python.compiled.stack import check_stack
 
 MAX_TURNS = 5_000_000
 """The most turns that the loops of one call of a function may make between them."""

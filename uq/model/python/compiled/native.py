@@ -19,8 +19,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic, overload, overload_attribute, overload_method
 from numba.np.arrayobj import populate_array
 
-from uq.model.python.compiled_passes import HelperCompiler, RatesCompiler
-from uq.model.python.compiled_values import (
+from uq.model.python.compiled.passes import HelperCompiler, RatesCompiler
+from uq.model.python.compiled.values import (
     FrozenCall,
     Helper,
     Module,
