@@ -20,6 +20,7 @@ import numpy as np
 from uq.errors import InputError, listing
 from uq.expr.graph import ZERO, Expr, input_symbol, labels, number, ordered, substitute
 from uq.model.python.arguments import Binding, Scalar, entries_of, is_own
+from uq.model.python.interpolation import Interpolator
 from uq.model.python.paths import trace
 from uq.model.python.run import MustFix, current_run
 from uq.model.python.templates import Block, Group, Number, Template, is_number, names_in, walk
@@ -209,5 +210,6 @@ def _symbols_in(value: Any, depth: int = 4) -> list[Expr]:
     elif isinstance(value, np.ndarray):
         parts = list(value.flat) if value.dtype == object else []
     else:
-        parts = [value.x, value.y] if type(value).__name__ == "interp1d" else []
+        is_table = isinstance(value, Interpolator)
+        parts = [getattr(value, name, None) for name in ("x", "y")] if is_table else []
     return list(dict.fromkeys(x for part in parts if depth for x in _symbols_in(part, depth - 1)))

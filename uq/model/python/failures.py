@@ -7,6 +7,10 @@ class Untraceable(InputError):
     """The function cannot be written as equations, but compiling it may still work."""
 
 
+class OutOfDomain(ValueError):
+    """What a library raises for numbers on this path, as interp1d does beyond its table."""
+
+
 class Interruption(BaseException):
     """Ends a call of the user's function. Its own `except Exception` cannot catch this."""
 

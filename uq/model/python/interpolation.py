@@ -4,8 +4,10 @@ A table of numbers that is read at the time t becomes a series of the model. Any
 binary search that is written out with `if`.
 """
 
+import copy
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +18,15 @@ from uq.expr.lookup import table
 from uq.model.operators import both, compare
 from uq.model.python.mathematics import FUNCTIONS, mod, where
 from uq.model.python.run import current_run
-from uq.model.python.tracer import OTHER_WAYS, elementwise, expression, has_tracer, objects
+from uq.model.python.tracer import (
+    OTHER_WAYS,
+    concrete,
+    elementwise,
+    expression,
+    has_tracer,
+    holding_tracers,
+    objects,
+)
 
 SERIES = "series"
 """The operation of a series. Its arguments are t, the times and the values, and its label gives its
@@ -178,6 +188,7 @@ def _interp1d(f: Any, x: Expr) -> Expr:
         series = _series(x, [knots[0] - 1, *ends], values, "step")
         value = series or _search(x, ends, values, before)
     if f.bounds_error:
+        current_run().raise_if_caught(both(compare(x, ">=", knots[0]), compare(x, "<=", knots[-1])))
         _require_within(x, knots[0], knots[-1])
     elif not f._extrapolate:
         below, above = (_nodes(fill)[0] for fill in (f._fill_value_below, f._fill_value_above))
@@ -195,21 +206,78 @@ def _piecewise_polynomial(f: Any, x: Expr) -> Expr:
     return _polynomials(x, np.append(f.x[:-1][has_width], f.x[-1]), f.c[:, has_width])
 
 
-def interpolator(f: Any) -> Callable[..., Any]:
-    """What stands for one of SciPy's interpolators of one variable."""
+def _components(f: Any) -> tuple[tuple[int, ...], list[Any]]:
+    """The shape of an interpolator's value, and an interpolator for each element of that."""
     from scipy import interpolate
 
-    def one(x: Expr) -> Expr:
-        if isinstance(f, interpolate.interp1d) and f.y.ndim == 1:
-            return _interp1d(f, x)
-        if isinstance(f, interpolate.PPoly) and f.c.ndim == 2:
-            return _piecewise_polynomial(f, x)
-        if isinstance(f, interpolate.BSpline) and f.c.ndim == 1:
-            return _piecewise_polynomial(interpolate.PPoly.from_spline(f.tck, f.extrapolate), x)
-        if isinstance(f, interpolate.UnivariateSpline) and f.ext in (0, 3):  # type: ignore[attr-defined]
-            spline = interpolate.PPoly.from_spline(f._eval_args)  # type: ignore[attr-defined]
-            ends = map(number, spline.x[[0, -1]])
-            return _piecewise_polynomial(spline, FUNCTIONS["clip"](x, *ends) if f.ext else x)  # type: ignore[attr-defined]
-        raise current_run().refusal(f"equations cannot hold this {type(f).__name__}", OTHER_WAYS)
+    if isinstance(f, interpolate.PPoly):
+        shape = f.c.shape[2:]
+        columns = (f.c[(..., *index)] for index in np.ndindex(shape))
+        return shape, [interpolate.PPoly(c, f.x, f.extrapolate) for c in columns]
+    if isinstance(f, interpolate.BSpline):
+        shape = f.c.shape[1:]
+        splines = ((f.t, f.c[(..., *index)], f.k) for index in np.ndindex(shape))
+        return shape, [interpolate.PPoly.from_spline(each, f.extrapolate) for each in splines]
+    if not isinstance(f, interpolate.interp1d) or f.y.ndim == 1:
+        return (), [f]
+    values, parts = np.moveaxis(f.y, f.axis, -1), []
+    shape = values.shape[:-1]
+    for k, index in enumerate(np.ndindex(shape)):
+        part: Any = copy.copy(f)
+        part.y = values[index]
+        if getattr(part, "_spline", None) is not None:
+            t, c, degree = part._spline.tck
+            part._spline = interpolate.BSpline(t, c[:, k], degree)
+        for side in () if part._extrapolate else ("_fill_value_below", "_fill_value_above"):
+            setattr(part, side, np.resize(getattr(f, side), math.prod(shape))[k])
+        parts.append(part)
+    return shape, parts
 
-    return lambda x: elementwise(one, x) if has_tracer(x) else f(x)
+
+def _interpolated(f: Any, x: Expr) -> Expr:
+    from scipy import interpolate
+
+    if isinstance(f, interpolate.interp1d):
+        return _interp1d(f, x)
+    if isinstance(f, interpolate.PPoly):
+        return _piecewise_polynomial(f, x)
+    if isinstance(f, interpolate.UnivariateSpline) and f.ext in (0, 3):  # type: ignore[attr-defined]
+        spline = interpolate.PPoly.from_spline(f._eval_args)  # type: ignore[attr-defined]
+        ends = map(number, spline.x[[0, -1]])
+        return _piecewise_polynomial(spline, FUNCTIONS["clip"](x, *ends) if f.ext else x)  # type: ignore[attr-defined]
+    raise current_run().refusal(f"equations cannot hold this {type(f).__name__}", OTHER_WAYS)
+
+
+class Interpolator:
+    """Stands for one of SciPy's interpolators of one variable."""
+
+    def __init__(self, f: Any) -> None:
+        self.f = f
+
+    def __call__(self, x: Any, nu: int = 0) -> Any:
+        f = self.f.derivative(nu) if nu else self.f
+        if not has_tracer([x, getattr(f, "x", None), getattr(f, "y", None)]):
+            return holding_tracers(f(concrete(x)))
+        shape, parts = _components(f)
+        values = [elementwise(partial(_interpolated, part), x) for part in parts]
+        if not shape:
+            return values[0]
+        # SciPy puts the axes of x where the table had its own.
+        array, count = objects(values).reshape(*shape, *np.shape(x)), np.ndim(x)
+        axes = range(f.axis, f.axis + count)
+        return holding_tracers(np.moveaxis(array, range(-count, 0), axes))
+
+    def derivative(self, *args: Any, **kwargs: Any) -> "Interpolator":
+        return Interpolator(self.f.derivative(*args, **kwargs))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("x", "y"):
+            raise AttributeError(name)
+        return holding_tracers(getattr(self.f, name).copy())
+
+
+def splev(x: Any, tck: Any, der: int = 0) -> Any:
+    from scipy.interpolate import BSpline
+
+    spline = tck.f if isinstance(tck, Interpolator) else BSpline(*concrete(tck))
+    return Interpolator(spline)(x, der)

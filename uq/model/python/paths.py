@@ -6,6 +6,8 @@ test, so a function that has many is traced again by `merging.py`, which joins t
 """
 
 import dis
+import re
+import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
@@ -18,7 +20,7 @@ from uq.expr.graph import NAN, ONE, ZERO, Expr
 from uq.model.operators import both
 from uq.model.python.arguments import Binding
 from uq.model.python.checks import described, quietly
-from uq.model.python.failures import Interruption, Refusal, Untraceable
+from uq.model.python.failures import Interruption, OutOfDomain, Refusal, Untraceable
 from uq.model.python.joining import Joiner
 from uq.model.python.mathematics import negation, where
 from uq.model.python.merging import Interpreter, Unmergeable
@@ -125,11 +127,18 @@ def _call(function: Callee, run: Run, interpreter: Interpreter | None) -> Trace:
         if not sandbox.interruption and not _would_raise_anyway(error):
             cause = f"uq cannot follow this line with symbols for numbers ({described(error)})"
             place = place_of_error(error, function)
-            raise Untraceable(Problem(place, cause, OTHER_WAYS)) from None
+            raise Untraceable(Problem(place, cause, _remedy(error))) from None
     if sandbox.interruption:
         raise sandbox.interruption
     condition = reduce(both, (test if holds else negation(test) for test, holds in run.path), ONE)
     return Trace(values, run.defined if values else ZERO, _variables(run), (condition,))
+
+
+def _remedy(error: Exception) -> str:
+    frames = traceback.walk_tb(error.__traceback__)
+    if any(frame.f_globals.get("__name__", "").startswith("pandas.") for frame, _ in frames):
+        return "Take an array from the table beforehand with .to_numpy(), and use that here."
+    return OTHER_WAYS
 
 
 def _would_raise_anyway(error: Exception) -> bool:
@@ -137,6 +146,9 @@ def _would_raise_anyway(error: Exception) -> bool:
     if isinstance(error, UnboundLocalError | ZeroDivisionError | AssertionError | StopIteration):
         return True
     if isinstance(error, IndexError) and "out of" in str(error):
+        return True
+    is_empty = isinstance(error, ValueError) and re.match(r"m(in|ax)\(\) .*empty", str(error))
+    if is_empty or isinstance(error, OutOfDomain):
         return True
     last = error.__traceback__
     while last and last.tb_next:

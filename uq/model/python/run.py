@@ -1,6 +1,8 @@
 """One call of a function with tracers, and the answers that it gets to its tests."""
 
+import dis
 import math
+import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -13,9 +15,9 @@ from uq.errors import Place, Problem
 from uq.expr.graph import ONE, ZERO, Expr, labels, ordered
 from uq.model.operators import both
 from uq.model.python.arguments import Binding
-from uq.model.python.failures import Interruption, Refusal, Untraceable
+from uq.model.python.failures import Interruption, OutOfDomain, Refusal, Untraceable
 from uq.model.python.mathematics import TESTS, as_test
-from uq.model.python.sandbox import Sandbox
+from uq.model.python.sandbox import Globals, Sandbox
 
 MAX_TESTS = 1000
 """The most tests with an open answer in one call."""
@@ -161,6 +163,16 @@ class Run:
     def require(self, test: Expr) -> None:
         self.defined = both(self.defined, test)
 
+    def raise_if_caught(self, is_in_domain: Expr) -> None:
+        """Within a `try`, raise ValueError outside the domain, so that the `except` is followed."""
+        frame: FrameType | None = sys._getframe()
+        while frame:
+            if isinstance(frame.f_globals, Globals) and _is_in_try(frame):
+                if not self.decide(is_in_domain):
+                    raise OutOfDomain
+                return
+            frame = frame.f_back
+
     def is_whole_parameter(self, name: str) -> bool:
         return any(p.name == name and p.value.is_integer() for p in self.binding.parameters)
 
@@ -173,6 +185,14 @@ class Run:
         return self.sandbox.noted(
             Refusal(Untraceable(Problem(self.sandbox.place(), cause, remedy)))
         )
+
+
+def _is_in_try(frame: FrameType) -> bool:
+    """Whether an exception here would go to a handler. A generator's own clean-up is not one."""
+    code = dis.Bytecode(frame.f_code)
+    handlers = {step.offset for step in code if step.opname == "PUSH_EXC_INFO"}
+    entries = getattr(code, "exception_entries", ())
+    return any(e.start <= frame.f_lasti < e.end and e.target in handlers for e in entries)
 
 
 def current_run() -> Run:

@@ -12,11 +12,12 @@ import numpy as np
 
 from uq.expr.graph import ZERO, Expr
 from uq.model.operators import compare
-from uq.model.python.interpolation import interp, interpolator, sorted_knots
+from uq.model.python.interpolation import Interpolator, interp, sorted_knots, splev
 from uq.model.python.mathematics import FUNCTIONS, trunc, where
 from uq.model.python.run import current_run
 from uq.model.python.sandbox import Sandbox
 from uq.model.python.tracer import (
+    OTHER_WAYS,
     Selection,
     TracedArray,
     Tracer,
@@ -33,6 +34,7 @@ from uq.model.python.tracer import (
 )
 
 Callee = Callable[..., Any]
+_MOST_UNKNOWNS = 4
 
 
 class _Conversion(type):
@@ -106,6 +108,9 @@ def _of_math(real: Callee) -> Callee:
             a, b = args
             near = kwargs.get("rel_tol", 1e-9) * np.maximum(abs(a), abs(b))
             return abs(a - b) <= np.maximum(near, kwargs.get("abs_tol", 0.0))
+        if name in ("sqrt", "log", "log10", "log2"):
+            sign = ">=" if name == "sqrt" else ">"
+            current_run().raise_if_caught(compare(expression(args[0]), sign, 0))
         if name == "log" and len(args) == 2:
             return stand_in(args[0]) / stand_in(args[1])
         function, nodes = function_named(_MATH_NAMES.get(name, name)), list(map(expression, args))
@@ -202,13 +207,31 @@ def _norm(x: Any, ord: Any = None, axis: Any = None) -> Any:
     return (sizes ** (ord or 2)).sum(axis) ** (1 / (ord or 2))
 
 
-def _solve(a: Any, b: Any) -> Any:
-    if has_tracer(a):
+def _determinant(a: Any) -> Any:
+    """Laplace's expansion, which needs no test for a pivot."""
+    a = objects(a)
+    if len(a) > _MOST_UNKNOWNS or a.ndim != 2:
         raise current_run().refusal(
-            "equations cannot solve a linear system whose matrix varies",
+            f"equations cannot solve a linear system of over {_MOST_UNKNOWNS} unknowns whose "
+            "matrix varies",
             "Write out its solution, or work it out beforehand and pass the result in args.",
         )
-    return np.linalg.inv(concrete(a)) @ holding_tracers(objects(b))
+    return sum(a[0, j] * _cofactor(a, 0, j) for j in range(len(a))) if len(a) else 1
+
+
+def _cofactor(a: np.ndarray, i: int, j: int) -> Any:
+    return (-1) ** (i + j) * _determinant(np.delete(np.delete(a, i, 0), j, 1))
+
+
+def _inverse(a: Any) -> Any:
+    if not has_tracer(a):
+        return holding_tracers(np.linalg.inv(concrete(a)))
+    determinant, order = _determinant(a), range(len(a))
+    return _traced([[_cofactor(objects(a), j, i) for j in order] for i in order]) / determinant
+
+
+def _solve(a: Any, b: Any) -> Any:
+    return _inverse(a) @ _traced(b)
 
 
 def _interp1d(real: Callee, x: Any, y: Any, *args: Any, **kwargs: Any) -> Any:
@@ -236,21 +259,63 @@ def _gradient(f: Any, spacing: Any = 1.0, **options: Any) -> Any:
     return np.gradient(np.eye(len(f)), concrete(steps), axis=0, **options) @ _traced(f) / scale
 
 
-class _Normal:
-    """scipy.stats.norm, whose density is a common shape for a pulse."""
+_LOG_DENSITIES: dict[str, Callee] = {
+    "norm": lambda z: -z * z / 2 - math.log(2 * math.pi) / 2,
+    "expon": lambda z: -z,
+    "gamma": lambda z, a: (a - 1) * np.log(z) - z - _of_math(math.lgamma)(a),
+    "lognorm": lambda z, s: -((np.log(z) / s) ** 2) / 2 - np.log(s * z * math.sqrt(2 * math.pi)),
+    "weibull_min": lambda z, c: np.log(c) + (c - 1) * np.log(z) - z**c,
+}
+"""The densities of scipy.stats that are common shapes for a pulse, at loc = 0 and scale = 1."""
 
-    def __init__(self, real: Any) -> None:
-        self.real = real
 
-    def __call__(self, *args: Any, **kwargs: Any) -> Any:
-        return self.real(*args, **kwargs)
+class _Distribution:
+    """One of those in scipy.stats, with its arguments if it is frozen."""
 
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self.real, name)
+    def __init__(self, family: Any, *args: Any, **kwargs: Any) -> None:
+        self.family, self.args, self.kwargs = family, args, kwargs
 
-    def pdf(self, x: Any, loc: Any = 0.0, scale: Any = 1.0) -> Any:
-        z = (x - loc) / scale
-        return call_ufunc(np.exp, "__call__", -z * z / 2) / (scale * math.sqrt(2 * math.pi))
+    def __call__(self, *args: Any, **kwargs: Any) -> "_Distribution":
+        return _Distribution(self.family, *args, **kwargs)
+
+    def __getattr__(self, method: str) -> Any:
+        if method.startswith("__"):
+            raise AttributeError(method)
+        return partial(self._call, method)
+
+    def _call(self, method: str, *args: Any, **kwargs: Any) -> Any:
+        args, kwargs, name = (*args, *self.args), self.kwargs | kwargs, self.family.name
+        if not has_tracer([*args, *kwargs.values()]):
+            return holding_tracers(getattr(self.family, method)(*concrete(args), **kwargs))
+        if name == "norm" and method in ("cdf", "sf"):
+            function_named("ndtr")
+        if method != "pdf" or name not in _LOG_DENSITIES:
+            raise current_run().refusal(f"equations have no function {name}.{method}()", OTHER_WAYS)
+        shapes, loc, scale = self.family._parse_args(*args[1:], **kwargs)
+        z = (args[0] - loc) / scale
+        density = np.exp(_LOG_DENSITIES[name](z, *shapes)) / scale
+        if name == "norm":
+            return density
+        return elementwise(where, z >= 0 if name == "expon" else z > 0, density, 0)
+
+
+def _square_wave(t: Any, duty: Any = 0.5) -> Any:
+    return elementwise(where, t % (2 * math.pi) < duty * 2 * math.pi, 1, -1)
+
+
+def _logsumexp(a: Any, axis: Any = None) -> Any:
+    top = _traced(a).max()
+    return top + np.log(np.exp(_traced(a) - top).sum(axis))
+
+
+_OF_SCIPY: dict[tuple[str, str], Callee] = {
+    ("signal", "square"): _square_wave,
+    ("special", "logsumexp"): _logsumexp,
+    ("interpolate", "splev"): splev,
+    ("linalg", "solve"): lambda a, b, **options: _solve(a, b),
+    ("linalg", "inv"): _inverse,
+}
+"""By subpackage and name, so that none need be imported. They serve if there is a tracer."""
 
 
 _ALWAYS: dict[Any, Callee] = {
@@ -286,7 +351,9 @@ _FOR_TRACERS: dict[Any, Callee] = {
     np.fromiter: lambda values, *args, **k: objects(values),
     np.linalg.norm: _norm,
     np.linalg.solve: _solve,
-    np.linalg.inv: lambda a: _solve(a, None),
+    np.linalg.inv: _inverse,
+    np.linalg.det: _determinant,
+    np.sinc: lambda x: elementwise(where, x == 0, 1, np.sin(np.pi * x) / (np.pi * x)),
     **dict.fromkeys((np.round, np.around), lambda a, decimals=0: _traced(a).round(decimals)),
 }
 """These replace NumPy's functions if an argument holds a tracer."""
@@ -376,6 +443,8 @@ class TracingSandbox(Sandbox):
     def make_copy(self, value: Any) -> Any:
         if callable(value) and (stand_in := self._stand_in(value)) is not None:
             return stand_in
+        if type(value).__name__ == "rv_continuous_frozen":
+            return _Distribution(value.dist, *value.args, **value.kwds)
         if type(value).__module__.startswith("scipy.sparse"):
             return _Sparse(value)
         return super().make_copy(value)
@@ -389,16 +458,20 @@ class TracingSandbox(Sandbox):
                 make = (
                     partial(_interp1d, value) if value.__name__ == "interp1d" else _of_numpy(value)
                 )
-                return lambda *args, **kwargs: interpolator(make(*args, **kwargs))
+                return lambda *args, **kwargs: Interpolator(make(*args, **kwargs))
             return _BUILT_IN.get(value)
         if isinstance(value, np.ufunc):
             return _Ufunc(value)
         if value is builtins.max or value is builtins.min:
             return _BUILT_IN[value]
         if type(value).__module__.startswith("scipy.interpolate"):
-            return interpolator(value)
-        if type(value).__name__ == "norm_gen":
-            return _Normal(value)
+            return Interpolator(value)
+        if type(value).__module__ == "scipy.stats._continuous_distns":
+            return _Distribution(value)
+        if home.startswith("scipy."):
+            key = home.split(".")[1], getattr(value, "__name__", "")
+            if key in _OF_SCIPY:
+                return lambda *a, **k: (_OF_SCIPY[key] if has_tracer(a) else value)(*a, **k)
         if isinstance(value, np.vectorize):
             return self.vectorized(self.copy(value.pyfunc))
         if home == "math":

@@ -26,6 +26,7 @@ OTHER_WAYS = (
     "Write it with arithmetic, comparisons and elementary functions, or tabulate it beforehand "
     "and read the table with np.interp."
 )
+_BY_ERF = "Write it with math.erf, which Numba compiles, or use a logistic curve such as expit."
 _BITWISE = ("bitwise_and", "bitwise_or", "bitwise_xor", "invert")
 
 
@@ -163,7 +164,8 @@ def _symbolic(ufunc: Any, method: str) -> np.ufunc:
 
 def function_named(name: str) -> Callable[..., Expr]:
     if name not in FUNCTIONS:
-        raise current_run().refusal(f"equations have no function {name}()", OTHER_WAYS)
+        remedy = _BY_ERF if name in ("erf", "erfc", "ndtr") else OTHER_WAYS
+        raise current_run().refusal(f"equations have no function {name}()", remedy)
     if name not in _BITWISE:
         return FUNCTIONS[name]
 
