@@ -297,6 +297,7 @@ def test_typesetting_does_not_change_the_meaning(latex, meaning):
         ("where N = S + I is the total population.", ["N = S + I"], ""),
         ("where $S(t) + I(t) = N(t)$.", ["N = S + I"], ""),
         ("where $S + I + R = N$.", [], ""),
+        ("Thus the total is $N = S + I$.", ["N = S + I"], ""),
         ("where $N = S + I + R$.", ["N = S + I + R"], "a state that has no rate"),
         ("At the equilibrium, $N = a/b$.", ["N = a/b"], "a result of the analysis"),
         ("At the equilibrium, $N = a/b$. The total is $N = S + I$.", ["N = S + I"], "other def"),
@@ -318,3 +319,14 @@ def test_a_total_in_the_prose(prose, definitions, warning):
 def test_a_state_that_may_be_something_else_is_marked(latex, warning):
     (given,) = imported(f"$${latex}$$").warnings
     assert warning in given
+
+
+@pytest.mark.parametrize("opening", ["", "$", "$$", r"\begin{align}"])
+def test_a_file_is_read_no_further_than_its_first_limit(opening):
+    latex = opening + r"\dot x = " + "x+" * 25_000 + r"\def\a{\a\a} \a"
+    assert "limit of 20,000 tokens" in complaint(imported, latex)
+
+
+def test_a_macro_may_take_a_long_argument():
+    latex = r"\def\new#1{#1} \new{" + "Some words. " * 300 + r"$\dot x = -x$}"
+    assert equations(imported(latex)) == ["dx/dt = -x"]

@@ -233,7 +233,7 @@ class _Reader:
             return None
         best = next((e for e in readable if selection.is_near(e.statement)), readable[0])
         doubts = self.missing_states(best)
-        if best.statement.region.is_derived and best.statement not in selection.beside:
+        if selection.is_result(best.statement):
             message = "This is read as a definition, but it could be a result of the analysis."
             doubts.append(doubt_at(best.statement.head, message))
         elif not selection.is_near(best.statement):

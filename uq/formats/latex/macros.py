@@ -1,10 +1,19 @@
 r"""Expand the macros that a file defines with \newcommand, \def, \let or \DeclareMathOperator."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 from uq.formats.language.source import Source
-from uq.formats.latex.tokens import Token, Tokens, fault, take_argument, take_option, tokenize
+from uq.formats.latex.tokens import (
+    Stack,
+    Token,
+    Tokens,
+    fault,
+    take_argument,
+    take_option,
+    tokenize,
+)
 
 MAX_EXPANDED_TOKENS = 200_000
 
@@ -24,16 +33,14 @@ class _Macro:
     """The value of the first argument, if that is optional."""
 
 
-def expanded(source: Source) -> list[Token]:
+def expanded(source: Source) -> Iterator[Token]:
     """The file's tokens. Those that come from a macro's body have the place of its use."""
     macros: dict[str, _Macro] = {}
-    pending = [*tokenize(_PACKAGES.replace("\n", " ")), *tokenize(source.content)][::-1]
-    done: list[Token] = []
+    pending = Stack(chain(tokenize(_PACKAGES.replace("\n", " ")), tokenize(source.content)))
     work = 0
-    while pending:
-        token = pending.pop()
+    for token in pending.popped():
         if token.value[0] != "\\":
-            done.append(token)
+            yield token
         elif token.value in macros:
             body = list(_used(macros[token.value], token, pending, MAX_EXPANDED_TOKENS - work))
             if (work := work + len(body) + 1) > MAX_EXPANDED_TOKENS:
@@ -46,8 +53,7 @@ def expanded(source: Source) -> list[Token]:
             for take in (take_argument, take_option, take_option, take_argument, take_argument):
                 take(pending)
         else:
-            done.append(token)
-    return done
+            yield token
 
 
 def _define(command: Token, pending: list[Token], macros: dict[str, _Macro]) -> None:

@@ -8,12 +8,13 @@ from typing import Literal
 
 from uq.formats.language.source import Source
 from uq.formats.latex.layout import ENVIRONMENTS, ROW, laid_out
-from uq.formats.latex.tokens import Token, Tokens, fault
+from uq.formats.latex.tokens import Stack, Token, Tokens, fault
 
 MAX_REGION_TOKENS, MAX_TOKENS = 20_000, 150_000
 
 _CLOSINGS = {"$": "$", "\\(": "\\)", "$$": "$$", "\\[": "\\]"}
 _CLOSINGS |= {f"\\begin {name}": f"\\end {name}" for name in ENVIRONMENTS}
+_DOCUMENT = re.compile(r"^[^%\n]*?\\begin\s*\{document\}", re.MULTILINE)
 _HEADING = re.compile(r"\\(?:chapter|(?:sub)*section|appendix)\b|^#+ ", re.MULTILINE)
 _SUPPOSITION = re.compile(r"\b(if|when|whenever|for|case|suppose|at|unless)\W*\Z", re.IGNORECASE)
 _ANALYSIS = re.compile(
@@ -52,16 +53,8 @@ class Region:
     is_derived: bool
 
 
-def find_regions(source: Source, tokens: list[Token]) -> list[Region]:
-    text, pieces = source.content, _joined_up(source, _pieces(source, tokens))
-    size = 0
-    for _, part in pieces:
-        if len(part) > MAX_REGION_TOKENS:
-            cause = f"this mathematics is over the limit of {MAX_REGION_TOKENS:,} tokens"
-            raise fault(source, part[:1], cause, "Divide it among several environments.")
-        if (size := size + len(part)) > MAX_TOKENS:
-            cause = f"the file is over the limit of {MAX_TOKENS:,} tokens of mathematics"
-            raise fault(source, part[:1], cause, "Put the model in a file of its own.")
+def find_regions(source: Source, tokens: Iterator[Token]) -> list[Region]:
+    text, pieces = source.content, _joined_up(source, _pieces(source, Stack(tokens)))
     headings = [match.start() for match in _HEADING.finditer(text)]
     regions = []
     for kind, part in pieces:
@@ -75,9 +68,13 @@ def find_regions(source: Source, tokens: list[Token]) -> list[Region]:
     return regions
 
 
-def _joined_up(source: Source, pieces: Iterator[Piece]) -> list[Piece]:
-    """Join a piece to the one just before it, if an operator shows that it continues that one."""
+def _joined_up(source: Source, pieces: Iterable[Piece]) -> list[Piece]:
+    """Join a piece to the one just before it, if an operator shows that it continues that one.
+
+    The limits on size are checked as each piece comes.
+    """
     found: list[Piece] = []
+    size = 0
     for kind, part in pieces:
         last = found[-1][1] if found else []
         is_next = last and _NO_PROSE.fullmatch(source.content, last[-1].end, part[0].start)
@@ -85,6 +82,12 @@ def _joined_up(source: Source, pieces: Iterator[Piece]) -> list[Piece]:
             last += [part[0]._replace(kind="mark", value=ROW), *part]
         else:
             found.append((kind, part))
+        if len(whole := found[-1][1]) > MAX_REGION_TOKENS:
+            cause = f"this mathematics is over the limit of {MAX_REGION_TOKENS:,} tokens"
+            raise fault(source, whole[:1], cause, "Divide it among several environments.")
+        if (size := size + len(part)) > MAX_TOKENS:
+            cause = f"the file is over the limit of {MAX_TOKENS:,} tokens of mathematics"
+            raise fault(source, part[:1], cause, "Put the model in a file of its own.")
     return found
 
 
@@ -94,28 +97,22 @@ def _edge(tokens: Iterable[Token]) -> str:
     return next((token.value for token in tokens if not token.value.startswith(unseen)), "")
 
 
-def _pieces(source: Source, tokens: list[Token]) -> Iterator[Piece]:
+def _pieces(source: Source, tokens: Stack) -> Iterator[Piece]:
     # In a whole document, what stands outside mathematics is prose, tables and drawings.
-    is_fragment = not any(token.is_mark("\\begin document") for token in tokens)
-    at, outside = 0, list[Token]()
-    while at < len(tokens):
-        token = tokens[at]
+    is_fragment = not _DOCUMENT.search(source.content)
+    outside: list[Token] = []
+    for token in tokens.popped():
         if token.value not in _CLOSINGS or _is_within_bare_line(token, outside):
             if is_fragment:
                 outside.append(token)
-            at += 1
+                if len(outside) == 2 * MAX_REGION_TOKENS:  # It may be over a limit already.
+                    _joined_up(source, _bare_lines(source, outside))
             continue
-        yield from (("bare", lines) for lines in _bare_lines(source, outside))
+        yield from _bare_lines(source, outside)
         outside = []
-        end = _end_of(source, tokens, at)
-        part = tokens[at : end + 1] if token.value.startswith("\\begin") else tokens[at + 1 : end]
-        if part:
+        if part := _take_mathematics(source, token, tokens):
             yield "inline" if token.is_mark("$", "\\(") else "display", part
-        if token.is_mark("$") and tokens[end : end + 1] and tokens[end].is_mark("$$"):
-            tokens[end] = tokens[end]._replace(value="$")  # In $a$$b$, it also opens the next.
-            end -= 1
-        at = end + 1
-    yield from (("bare", lines) for lines in _bare_lines(source, outside))
+    yield from _bare_lines(source, outside)
 
 
 def _is_within_bare_line(token: Token, before: list[Token]) -> bool:
@@ -130,30 +127,37 @@ def _is_within_bare_line(token: Token, before: list[Token]) -> bool:
     return False
 
 
-def _end_of(source: Source, tokens: list[Token], start: int) -> int:
-    """Where the mathematics that opens at `start` closes."""
-    opening = tokens[start]
+def _take_mathematics(source: Source, opening: Token, tokens: Stack) -> list[Token]:
+    """Take what `opening` opens, or enough of it to be over the limit."""
     closing, depth, braces = _CLOSINGS[opening.value], 0, 0
-    for at in range(start + 1, len(tokens)):
-        value = tokens[at].value
+    is_inline, is_environment = opening.is_mark("$", "\\("), opening.value.startswith("\\begin")
+    taken = [opening] if is_environment else []
+    for token in tokens.popped():
+        value = token.value
         braces += (value == "{") - (value == "}")
-        if opening.is_mark("$", "\\("):
+        if is_inline:
             # Prose may have a stray dollar sign, which must not hide the displays after it.
-            is_paragraph = value == "\n" == tokens[at - 1].value
+            is_paragraph = value == "\n" and taken and taken[-1].value == "\n"
             if is_paragraph or (value in (closing, "$$") and braces <= 0):
-                return at
+                if opening.is_mark("$") and value == "$$":  # In $a$$b$, it also opens the next.
+                    tokens.append(token._replace(value="$"))
+                return taken
             if value in ("\\[", "\\begin equation", "\\begin align", "\\begin eqnarray"):
-                return at - 1
+                tokens.append(token)
+                return taken
         elif value == closing and not depth:
-            return at
+            return [*taken, token] if is_environment else taken
         else:
             depth += (value == opening.value) - (value == closing)
-    if opening.is_mark("$", "\\("):
-        return len(tokens)
+        taken.append(token)
+        if len(taken) > MAX_REGION_TOKENS:
+            return taken
+    if is_inline:
+        return taken
     raise fault(source, [opening], "this mathematics is never closed", "Add the end that it needs.")
 
 
-def _bare_lines(source: Source, tokens: list[Token]) -> Iterator[list[Token]]:
+def _bare_lines(source: Source, tokens: list[Token]) -> Iterator[Piece]:
     """The runs of lines that have an equals sign among them, and are not sentences."""
     ends = [i for i, token in enumerate(tokens) if token.value == "\n"]
     runs: list[list[Token]] = [[]]
@@ -168,4 +172,4 @@ def _bare_lines(source: Source, tokens: list[Token]) -> Iterator[list[Token]]:
         runs[-1] += [*line, line[-1]._replace(kind="mark", value="\n")]
     for run in runs:
         if any(token.is_mark("=") for token in run):
-            yield run
+            yield "bare", run

@@ -44,6 +44,10 @@ class Selection:
         """How many characters it lies before the first rate or after the last."""
         return _distance(statement, self._span)
 
+    def is_result(self, statement: Statement) -> bool:
+        """Whether it is a formula of constants that the prose derives, as at an equilibrium."""
+        return _is_result(statement, set(self.rates), self._span)
+
     @cached_property
     def _sections(self) -> set[int]:
         return {rate.region.section for rate in self.rates.values()}
@@ -59,6 +63,13 @@ def _span(system: Sequence[Statement]) -> tuple[int, int]:
 
 def _distance(statement: Statement, span: tuple[int, int]) -> int:
     return max(span[0] - statement.start, statement.start - span[1], 0)
+
+
+def _is_result(statement: Statement, states: set[Symbol], span: tuple[int, int]) -> bool:
+    if not statement.region.is_derived or not _distance(statement, span):
+        return False
+    is_starred = "^{*}" in joined(statement.right)
+    return is_starred or mentioned(statement.right).isdisjoint({*states, TIME})
 
 
 def select(source: Source, regions: Sequence[Region]) -> Selection:
@@ -113,7 +124,9 @@ def _definitions(
     """The statements that may define each symbol, the nearest first, and results last."""
     states, span = {rate.left.symbol for rate in _rates(system)}, _span(system)
     found: dict[Symbol, list[Statement]] = {}
-    for statement in sorted(statements, key=lambda s: (s.region.is_derived, _distance(s, span))):
+    for statement in sorted(
+        statements, key=lambda s: (_is_result(s, states, span), _distance(s, span))
+    ):
         left = statement.left
         # Away from the rates, bS = ... is an identity about the state S.
         is_product = len(statement.head) > 1 and statement.head[1].kind == "letter"

@@ -1,5 +1,6 @@
 """Cut LaTeX into tokens as TeX does: a command or one character each, with no comments."""
 
+import itertools
 import re
 import string
 import unicodedata
@@ -81,6 +82,26 @@ class Token(NamedTuple):
 
 
 Tokens = Sequence[Token]
+
+
+class Stack(list[Token]):
+    """Tokens with the next on top. Asking whether it is empty reads more of them, if need be.
+
+    A file is thus read only as far as the first limit that it passes.
+    """
+
+    def __init__(self, tokens: Iterator[Token]) -> None:
+        self._unread = tokens
+
+    def __bool__(self) -> bool:
+        if not len(self):
+            self.extend(reversed(list(itertools.islice(self._unread, 1000))))
+        return len(self) > 0
+
+    def popped(self) -> Iterator[Token]:
+        """Take the tokens one by one, with any that are put back meanwhile."""
+        while len(self) or self:
+            yield self.pop()
 
 
 def tokenize(text: str) -> Iterator[Token]:
