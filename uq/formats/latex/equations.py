@@ -233,6 +233,9 @@ class _Reader:
             return None
         best = next((e for e in readable if selection.is_near(e.statement)), readable[0])
         doubts = self.missing_states(best)
+        if best.statement.region.has_sequel:
+            message = "This is read as whole and always true, but what follows could change it."
+            doubts.append(doubt_at(best.statement.head, message))
         if selection.is_result(best.statement):
             message = "This is read as a definition, but it could be a result of the analysis."
             doubts.append(doubt_at(best.statement.head, message))

@@ -48,14 +48,15 @@ _UNSEEN = {"\\,", "\\;", "\\:", "\\!", "\\ ", "\\\n", "\\>", "\\/", "~", "$"} | 
     "thickspace enspace enskip negthinspace hfill allowbreak xspace small footnotesize scriptsize "
     "normalsize mathstrut strut relax protect hline it mathnormal boxed mathop mathord mathbin "
     "mathrel smash lefteqn mathclap mathllap mathrlap shoveleft shoveright MoveEqLeft noindent "
-    "IEEEnonumber IEEEyesnumber IEEEyessubnumber displaybreak centering"
+    "IEEEnonumber IEEEyesnumber IEEEyessubnumber displaybreak centering scriptscriptstyle tiny"
 )
 _UNSEEN_WITH_ARGUMENT = _commands(
-    "label tag vspace phantom hphantom vphantom color textcolor mspace noalign eqref ref cite"
+    "label tag vspace phantom hphantom vphantom color textcolor mspace noalign eqref ref cite "
+    "footnote"
 )
 _GAPS = _commands("quad qquad hspace")
 _SIZES = re.compile(r"\\(?:m?left|m?right|middle|qty|[bB]igg?[lrm]?)")
-_TEXTS = _commands("text textrm textit textbf textsf textnormal textup mbox hbox emph")
+_TEXTS = _commands("text textrm textit textbf textsf textnormal textup textsc mbox hbox emph")
 _FONTS = dict.fromkeys(_commands("mathrm mathit mathsf mathtt operatorname rm"), "")
 _FONTS |= dict.fromkeys(_commands("mathbf boldsymbol bm pmb bf"), "bold")
 _FONTS |= {"\\mathcal": "cal", "\\cal": "cal", "\\mathscr": "scr", "\\mathbb": "bb"}
@@ -135,6 +136,12 @@ class _Layout:
             if pending and pending[-1].is_mark("_", "^"):
                 self.argument(pending.pop(), pending, depth)
             return _braced(token, inner, seen)
+        if value in ("\\underset", "\\overset"):
+            note = self.sequence(self.argument(token, pending, depth), depth)
+            inner = self.sequence(self.argument(token, pending, depth), depth)
+            # Anything but words may be an accent, which tells two symbols apart.
+            is_caption = sum(len(t.value) for t in note if t.kind not in ("mark", "greek")) > 2
+            return _braced(token, inner, seen) if is_caption else [token, *inner]
         if value == "\\langle":
             return self.mean(token, pending, depth)
         if value in _GAPS:

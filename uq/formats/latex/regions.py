@@ -22,6 +22,11 @@ _ANALYSIS = re.compile(
     r"|converge|threshold|critical|solving|obtain|yields|implies|\b(?:hence|thus|therefore|get)\b",
     re.IGNORECASE,
 )
+_SEQUEL = re.compile(
+    r"(?:\$|\\\))[ ~]*(?:\$(?!\$)|,?\s*(?:"
+    r"(?:if|when|whenever|unless|before|after|until|during|otherwise)\b"
+    r"|for\s+\$(?!t\s*(?:>|\\geq?)\s*0)|in\s+(?:Fig\w*|Table|Scenario|scenario)))"
+)
 _SENTENCE_END = re.compile(r"\.\$?\s|\n\s*\n|\\end\{|\bwhere\b")
 _PROSE = re.compile(
     r"[A-Za-z][a-z]+\b(?![_^(])|\\(?:document|use|item|(?:sub)*section|\w+\{document)"
@@ -42,6 +47,7 @@ class Region:
         section: How many headings come before it.
         is_supposed: Whether the prose puts it as a special case, as in "if $a = b$".
         is_derived: Whether its sentence speaks of a result, as in "at equilibrium, $a = b$".
+        has_sequel: Whether what follows may belong to it, as in "$a = b$ before the lockdown".
     """
 
     kind: Kind
@@ -51,6 +57,7 @@ class Region:
     section: int
     is_supposed: bool
     is_derived: bool
+    has_sequel: bool
 
 
 def find_regions(source: Source, tokens: Iterator[Token]) -> list[Region]:
@@ -64,7 +71,10 @@ def find_regions(source: Source, tokens: Iterator[Token]) -> list[Region]:
         sentence = _SENTENCE_END.split(text[max(0, start - 200) : start])[-1]
         is_derived = bool(_ANALYSIS.search(sentence))
         end = part[-1].end
-        regions.append(Region(kind, seen, start, end, section, bool(is_supposed), is_derived))
+        has_sequel = kind == "inline" and bool(_SEQUEL.match(text[end : end + 60].lstrip()))
+        regions.append(
+            Region(kind, seen, start, end, section, bool(is_supposed), is_derived, has_sequel)
+        )
     return regions
 
 
