@@ -5,6 +5,7 @@ import functools
 import math
 import warnings
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -64,7 +65,7 @@ class Cached:
     gamma: float
 
     def __post_init__(self):
-        assert self.beta > 0
+        print(self.beta)
 
     @functools.cached_property
     def beta(self):
@@ -187,3 +188,25 @@ def test_a_derived_count_fixes_its_source():
 
     model = uq.from_function(lambda t, y, p: p.n * y[: p.size], Y0, (Stages(2),))
     assert model.parameters == {}
+
+
+@pytest.mark.parametrize(
+    "write",
+    [
+        lambda path: open(path, "w").close(),  # noqa: PTH123
+        lambda path: Path(path).write_text(""),
+        lambda path: np.savetxt(path, [1]),
+    ],
+)
+@pytest.mark.parametrize("kind", [str, Path])
+def test_a_constructor_does_not_write_its_files_again(write, kind, tmp_path):
+    class Logged:
+        def __init__(self, k, path):
+            self.k, self.path, self.double = k, path, 2 * k
+            write(path)
+
+    p = Logged(0.3, kind(log := tmp_path / "log.txt"))
+    log.write_text("results")
+    with pytest.warns(uq.UqWarning, match="cannot follow the constructor of Logged"):
+        uq.from_function(lambda t, y, p: p.double * y, Y0, (p,))
+    assert log.read_text() == "results"

@@ -35,7 +35,10 @@ def reasons_for_constants(rhs: Callee, fixed: Sequence[Scalar]) -> dict[str, tup
             f"the function needs its value, {format_number(each.value)}, as a count, an index, a "
             "key or a point of a table"
         )
-        reasons[each.name] = cause, "Call uq.from_function again for each value."
+        remedy = "Call uq.from_function again for each value."
+        if each.is_integer:
+            remedy += f" If it need not be whole, give it as {float(each.value)} in args."
+        reasons[each.name] = cause, remedy
     return reasons | {
         name.partition("[")[0]: reason for name, reason in reasons.items() if "[" in name
     }

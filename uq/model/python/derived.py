@@ -6,13 +6,15 @@ symbol, so each formula is in terms of the other parameters.
 """
 
 import dis
+import enum
 import inspect
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from graphlib import CycleError, TopologicalSorter
-from types import FunctionType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -23,13 +25,60 @@ from uq.model.python.arguments import Binding, Scalar, entries_of, is_own
 from uq.model.python.interpolation import Interpolator
 from uq.model.python.paths import trace
 from uq.model.python.run import MustFix, current_run
-from uq.model.python.templates import Block, Group, Number, Template, is_number, names_in, walk
+from uq.model.python.stand_ins import TracingSandbox
+from uq.model.python.templates import (
+    Block,
+    Group,
+    Number,
+    Template,
+    is_number,
+    is_pandas,
+    names_in,
+    walk,
+)
 from uq.model.python.tracer import Tracer, expression, objects
 
 _UNKNOWN = "?"
 """It begins the name of an argument of the constructor that the object has not kept."""
 _MOST_NODES = 2000
 _REMEDY = "Work it out in the function, or in a property."
+
+
+_PURE = re.compile(
+    r"(builtins|math|numpy|numba|scipy\.(?!io)\w+|_?(collections|functools|operator|bisect)"
+    r"|itertools|copy|dataclasses|types|typing|abc|attr|_?warnings|uq\.model\.python)\b"
+)
+"""The libraries that only compute, apart from the functions in `_WRITERS`."""
+_WRITERS = {"save", "savez", "savez_compressed", "savetxt", "save_npz", "memmap", "open_memmap"}
+_WRITERS |= {"tofile", "dump", "input", "exec", "eval", "exit", "quit"}
+
+
+class _Inert:
+    """Stands for what could act on the world, such as `open` or a path. Any use ends the trace."""
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        raise current_run().refusal("a constructor is not called again to do this", _REMEDY)
+
+
+class _Sealed(TracingSandbox):
+    """A sandbox with no way out, since a constructor may also start a log or make a folder."""
+
+    def make_copy(self, value: Any) -> Any:
+        if isinstance(value, ModuleType | enum.Enum | enum.EnumType):
+            return super().make_copy(value)
+        if isinstance(value, FunctionType) and not _WRITERS.isdisjoint(value.__code__.co_names):
+            return _Inert()
+        new = super().make_copy(value)
+        if is_pandas(value, "Series", "DataFrame"):
+            return _Inert()
+        if not inspect.isroutine(value) and not isinstance(value, type):
+            home = type(value).__module__
+        elif getattr(value, "__name__", "") in _WRITERS:
+            return _Inert()
+        else:
+            owner = getattr(value, "__self__", None)
+            home = getattr(value, "__module__", None) or type(owner).__module__
+        return new if new is not value or _PURE.match(home) else _Inert()
 
 
 def with_derived(binding: Binding) -> tuple[Binding, list[str]]:
@@ -62,7 +111,9 @@ def _formulas(group: Group, binding: Binding) -> tuple[dict[str, Expr], list[str
     formulas: dict[str, Expr] = {}
     stale: dict[str, list[str]] | None = None
     # With its defaults, a constructor shows what `if beta is None: beta = R0*gamma` does.
-    for with_defaults in (True, False):
+    constructor = type(group.original).__init__
+    has_defaults = constructor.__defaults__ or constructor.__kwdefaults__
+    for with_defaults in (True, False) if has_defaults else (False,):
         if (found := _traced_attributes(group, binding, with_defaults)) is None:
             continue
         stale = {}
@@ -164,7 +215,7 @@ def _traced_attributes(
 
     parameters = (*binding.parameters, *unknowns)
     try:
-        traced = trace(construct, Binding(True, binding.states, parameters, (group,)))
+        traced = trace(construct, Binding(True, binding.states, parameters, (group,)), _Sealed)
     except InputError:
         return None
     except MustFix as counts:

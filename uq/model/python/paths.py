@@ -27,7 +27,7 @@ from uq.model.python.merging import Interpreter, Unmergeable
 from uq.model.python.places import place_of_error
 from uq.model.python.points import leaves
 from uq.model.python.run import Run, TooManyPaths
-from uq.model.python.sandbox import Globals
+from uq.model.python.sandbox import Globals, Sandbox
 from uq.model.python.stand_ins import TracingSandbox
 from uq.model.python.tracer import OTHER_WAYS, Tracer, expression, holding_tracers, objects
 
@@ -55,16 +55,16 @@ class Trace:
     conditions: tuple[Expr, ...]
 
 
-def trace(function: Callee, binding: Binding) -> Trace:
+def trace(function: Callee, binding: Binding, sandbox: type[Sandbox] = TracingSandbox) -> Trace:
     """Raises InputError if the function cannot be traced, and MustFix if a parameter is a count."""
     try:
         try:
-            return _explore(function, binding, _PATHS_BEFORE_MERGING, None)
+            return _explore(function, binding, _PATHS_BEFORE_MERGING, None, sandbox)
         except TooManyPaths:
             interpreter = Interpreter()
         while True:
             try:
-                return _explore(function, binding, MAX_PATHS, interpreter)
+                return _explore(function, binding, MAX_PATHS, interpreter, sandbox)
             except Unmergeable as error:
                 interpreter.forked.add(error.site)
     except Refusal as refusal:
@@ -72,14 +72,18 @@ def trace(function: Callee, binding: Binding) -> Trace:
 
 
 def _explore(
-    function: Callee, binding: Binding, most: int, interpreter: Interpreter | None
+    function: Callee,
+    binding: Binding,
+    most: int,
+    interpreter: Interpreter | None,
+    sandbox: type[Sandbox],
 ) -> Trace:
     joiner = Joiner()
     script: list[bool] = []
     if_true: dict[int, Trace] = {}
     """For each test of the script that is now answered with False, the result for True."""
     for _ in range(most):
-        run = Run(TracingSandbox(function), binding, script)
+        run = Run(sandbox(function), binding, script)
         with run.active(), quietly():
             result = _call(function, run, interpreter)
         path = run.path
