@@ -1,4 +1,4 @@
-"""How near the kernel is to the processor's limit, what one point costs, and how size matters."""
+"""How near the kernel is to the processor's limit, and how size matters."""
 
 import os
 import tempfile
@@ -99,20 +99,6 @@ def at_size(ages, count, folder):
     }
 
 
-def one_point(count):
-    """One point of W1 through uq.prepare, against a draw in a batch. The two are timed in turn."""
-    work = next(workloads())
-    f = uq.prepare(work.model, work.ranges, work.outputs, work.t_end, jobs=1)
-    points = work.draws(count).to_numpy()
-    few = list(points[: count // 80])
-    rounds = [
-        (least_seconds(lambda: f(points), 1), least_seconds(lambda: list(map(f, few)), 1))
-        for _ in range(20)
-    ]
-    batched, alone = 1e6 * np.min(rounds, axis=0) / [count, len(few)]
-    return {"microseconds_batched": batched, "microseconds_alone": alone, "ratio": alone / batched}
-
-
 def main():
     options = read_options(__doc__)
     keep_to_one_core()
@@ -123,7 +109,6 @@ def main():
         peak = peak_gflops(2000 * count)
         rows = [near_the_limit(rtol, 8 * count, peak) for rtol in (1e-6, 1e-10)]
         save(pd.DataFrame(rows), options.out / "limit.csv")
-        save(pd.DataFrame([one_point(4 * count)]), options.out / "one_point.csv")
         rows = [at_size(ages, count // 2, Path(name)) for ages in sizes]
         save(pd.DataFrame(rows), options.out / "sizes.csv")
 
