@@ -90,7 +90,7 @@ class Field:
     @property
     def is_frame(self) -> bool:
         """Whether it is a pandas DataFrame or Series."""
-        return _is_pandas(self.value, "DataFrame", "Series")
+        return is_pandas(self.value, "DataFrame", "Series")
 
     @property
     def is_table(self) -> bool:
@@ -99,7 +99,7 @@ class Field:
     @property
     def is_list(self) -> bool:
         is_array = isinstance(self.value, np.ndarray) and self.value.ndim > 0
-        is_column = _is_pandas(self.value, "Series", "Index")
+        is_column = is_pandas(self.value, "Series", "Index")
         return is_array or is_column or isinstance(self.value, list | tuple | range)
 
     @property
@@ -193,7 +193,7 @@ class Field:
     def entries(self, spelling: Callable[[str], str] = str) -> dict[str, "Field"]:
         """A table whose keys the user chooses. Two keys with the same `spelling` are a problem."""
         pairs: Any = self.value
-        if _is_pandas(pairs, "Series"):
+        if is_pandas(pairs, "Series"):
             self.standing_for(dict(pairs.items()))
         elif not self.is_table:
             raise self.error(f"{self.label} must be a table", "Give it as name = value pairs.")
@@ -221,7 +221,7 @@ class Field:
         return {key: entry for key, entry in found.items() if key in keys}
 
 
-def _is_pandas(value: object, *kinds: str) -> bool:
+def is_pandas(value: object, *kinds: str) -> bool:
     """pandas is slow to import, and a value can be one of its objects only if it is loaded."""
     pandas = sys.modules.get("pandas")
     return pandas is not None and isinstance(value, tuple(getattr(pandas, kind) for kind in kinds))

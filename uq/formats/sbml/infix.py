@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from uq.formats.language import infix
 from uq.formats.language.precedence import (
     ATOM,
     BINARY_LEVELS,
@@ -25,12 +26,9 @@ class Untranslatable(Exception):
 
 
 @dataclass(frozen=True)
-class Infix:
+class Infix(infix.Infix):
     """An expression as text. Python's arithmetic operators build larger ones."""
 
-    text: str
-    level: int = ATOM
-    """How tightly its outermost operator binds."""
     symbol: str = ""
     """The SBML id, if the expression is a single id."""
 
@@ -39,10 +37,6 @@ class Infix:
         if len(self.text) > MAX_LENGTH:
             cause = f"a formula is over the limit of {MAX_LENGTH:,} characters when written out"
             raise Untranslatable(cause, "Give parts of it rules of their own.")
-
-    def within(self, level: int) -> str:
-        """The text, in brackets if it binds less tightly than `level`."""
-        return self.text if self.level >= level else f"({self.text})"
 
     @property
     def value(self) -> float | None:
@@ -67,10 +61,10 @@ class Infix:
         return chain("/", [self, other])
 
     def __pow__(self, other: "Infix") -> "Infix":
-        return Infix(f"{self.within(ATOM)}^{other.within(ATOM)}", POWER)
+        return Infix(f"{self.at(ATOM)}^{other.at(ATOM)}", POWER)
 
     def __neg__(self) -> "Infix":
-        text = f"({self.text})" if self.text[0] == "-" else self.within(PRODUCT)
+        text = f"({self.text})" if self.text[0] == "-" else self.at(PRODUCT)
         return Infix(f"-{text}", PRODUCT if self.level == PRODUCT else SIGN)
 
 
@@ -92,8 +86,8 @@ def chain(mark: str, operands: Sequence[Infix]) -> Infix:
     if not others:
         return first
     # In (a < b) < c the brackets are needed, since a < b < c means something else.
-    parts = [first.within(level + 1 if level == COMPARE else level)]
-    parts += [f"({o.text})" if o.text[0] == "-" else o.within(level + 1) for o in others]
+    parts = [first.at(level + 1 if level == COMPARE else level)]
+    parts += [f"({o.text})" if o.text[0] == "-" else o.at(level + 1) for o in others]
     return Infix((mark if level == PRODUCT else f" {mark} ").join(parts), level)
 
 
@@ -102,7 +96,7 @@ def call(function: str, *arguments: Infix) -> Infix:
 
 
 def choice(value: Infix, test: Infix, otherwise: Infix) -> Infix:
-    return Infix(f"{value.within(OR)} if {test.within(OR)} else {otherwise.text}", IF)
+    return Infix(f"{value.at(OR)} if {test.at(OR)} else {otherwise.text}", IF)
 
 
 def truth(term: Infix) -> Infix:
@@ -111,4 +105,4 @@ def truth(term: Infix) -> Infix:
 
 
 def negation(term: Infix) -> Infix:
-    return Infix(f"not {term.within(SUM)}", NOT)
+    return Infix(f"not {term.at(SUM)}", NOT)

@@ -16,7 +16,7 @@ import numpy as np
 
 from uq.errors import InputError, Place, Problem, clipped, refuse
 from uq.expr.operations import Array
-from uq.model.python.arguments import Binding
+from uq.model.python.binding import Binding
 from uq.model.python.compiled.loops import limited_loops
 from uq.model.python.failures import Refusal, Untraceable
 from uq.model.python.places import place_of_error, place_of_function, place_of_line

@@ -7,8 +7,9 @@ from typing import Any
 
 from uq.errors import listing
 from uq.expr.printing import format_number
+from uq.formats.language.names import split_element
 from uq.model.model import Model
-from uq.model.python.arguments import Binding, Scalar
+from uq.model.python.binding import Binding, Scalar
 from uq.model.python.checks import differs_if_shared
 from uq.model.python.places import python_function
 from uq.model.python.templates import Block, Group, is_number, names_in, walk
@@ -40,7 +41,7 @@ def reasons_for_constants(rhs: Callee, fixed: Sequence[Scalar]) -> dict[str, tup
             remedy += f" If it need not be whole, give it as {float(each.value)} in args."
         reasons[each.name] = cause, remedy
     return reasons | {
-        name.partition("[")[0]: reason for name, reason in reasons.items() if "[" in name
+        split_element(name)[0]: reason for name, reason in reasons.items() if "[" in name
     }
 
 

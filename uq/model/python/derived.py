@@ -21,18 +21,19 @@ import numpy as np
 
 from uq.errors import InputError, listing
 from uq.expr.graph import ZERO, Expr, input_symbol, labels, number, ordered, substitute
-from uq.model.python.arguments import Binding, Scalar, entries_of, is_own
+from uq.formats.language.document import is_pandas
+from uq.model.python.binding import Binding, Scalar
+from uq.model.python.finder import entries_of, is_own
 from uq.model.python.interpolation import Interpolator
 from uq.model.python.paths import trace
 from uq.model.python.run import MustFix, current_run
-from uq.model.python.stand_ins import TracingSandbox
+from uq.model.python.stand_ins.choice import TracingSandbox
 from uq.model.python.templates import (
     Block,
     Group,
     Number,
     Template,
     is_number,
-    is_pandas,
     names_in,
     walk,
 )

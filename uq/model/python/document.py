@@ -9,7 +9,7 @@ import numpy as np
 from uq.expr.graph import input_symbol, number, substitute
 from uq.expr.printing import show
 from uq.formats.language.names import split_element
-from uq.model.python.arguments import Binding, Scalar
+from uq.model.python.binding import Binding, Scalar
 from uq.model.python.naming import Namespace
 
 
@@ -65,5 +65,5 @@ def sections(binding: Binding, namespace: Namespace, others: Iterable[str] = ())
 def _by_array(elements: Iterable[str]) -> dict[str, list[str]]:
     arrays: dict[str, list[str]] = {}
     for element in elements:
-        arrays.setdefault(element.partition("[")[0], []).append(element)
+        arrays.setdefault(split_element(element)[0], []).append(element)
     return arrays

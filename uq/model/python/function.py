@@ -14,14 +14,15 @@ from uq.formats.language.document import parse_document
 from uq.formats.language.names import element_name, split_element
 from uq.formats.language.source import Source
 from uq.model.model import Model
-from uq.model.python.arguments import Binding, bind
+from uq.model.python.arguments import bind
+from uq.model.python.binding import Binding
 from uq.model.python.checks import ROUNDING, check_function, compare, shape_of
 from uq.model.python.constants import reasons_for_constants, stale_value_warnings
 from uq.model.python.derived import with_derived
 from uq.model.python.document import Labels
 from uq.model.python.failures import Untraceable
 from uq.model.python.interpolation import SERIES
-from uq.model.python.naming import legal_name
+from uq.model.python.naming import element_names, legal_name
 from uq.model.python.paths import Trace, trace, with_guard
 from uq.model.python.places import place_of_function, python_function
 from uq.model.python.points import constants_of, leaves, points_for
@@ -105,8 +106,7 @@ def _traced_model(
     functions = [rhs, *definitions.values()]
     elements = [[state.name for state in binding.states]]
     for name, function in definitions.items():
-        indices = np.ndindex(shape_of(function, binding))
-        elements.append([element_name(name, list(map(str, index))) for index in indices])
+        elements.append(element_names(name, shape_of(function, binding)))
     binding, traces = _traces(functions, binding)
     equations = []
     variables: dict[str, Expr] = {}

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 
-from uq.formats.language.names import KEYWORDS, MAX_NAME_LENGTH, ascii_name
+import numpy as np
+
+from uq.formats.language.names import KEYWORDS, MAX_NAME_LENGTH, ascii_name, element_name
 
 _RESERVED = frozenset({"t", "ngm_R0", *KEYWORDS})
 _ROOM_FOR_SUFFIX = 10
@@ -22,6 +24,11 @@ def legal_name(text: str) -> str:
     if not name or name[0].isdigit():
         name = f"_{name}"
     return f"{name}_" if name in _RESERVED else name
+
+
+def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
+    """The elements of an array in NumPy's order, counted from 0. A scalar has its own name."""
+    return [element_name(name, list(map(str, index))) for index in np.ndindex(shape)]
 
 
 class Namespace:

@@ -18,7 +18,7 @@ import numpy as np
 from uq.errors import Problem
 from uq.expr.graph import NAN, ONE, ZERO, Expr
 from uq.model.operators import both
-from uq.model.python.arguments import Binding
+from uq.model.python.binding import Binding
 from uq.model.python.checks import described, quietly
 from uq.model.python.failures import Interruption, OutOfDomain, Refusal, Untraceable
 from uq.model.python.joining import Joiner
@@ -28,8 +28,14 @@ from uq.model.python.places import place_of_error
 from uq.model.python.points import leaves
 from uq.model.python.run import Run, TooManyPaths
 from uq.model.python.sandbox import Globals, Sandbox
-from uq.model.python.stand_ins import TracingSandbox
-from uq.model.python.tracer import OTHER_WAYS, Tracer, expression, holding_tracers, objects
+from uq.model.python.stand_ins.choice import TracingSandbox
+from uq.model.python.tracer import (
+    OTHER_WAYS,
+    Tracer,
+    expression,
+    objects,
+    traced_array,
+)
 
 MAX_PATHS = 1024
 _PATHS_BEFORE_MERGING, _TESTS_BEFORE_MERGING = 32, 12
@@ -115,7 +121,7 @@ def _joined(joiner: Joiner, test: Expr, a: Trace, b: Trace) -> Trace:
 def _call(function: Callee, run: Run, interpreter: Interpreter | None) -> Trace:
     binding, sandbox = run.binding, run.sandbox
     t, *symbols = map(Tracer, leaves(binding))
-    y = holding_tracers(objects(symbols[: len(binding.states)]))
+    y = traced_array(symbols[: len(binding.states)])
     arguments = sandbox.copy(binding.arguments(t, None, symbols[len(y) :])[2:])
     arguments = (t, y, *arguments) if binding.tfirst else (y, t, *arguments)
     copy = sandbox.copy(function)

@@ -11,7 +11,7 @@ from uq.expr.evaluator import Function
 from uq.expr.graph import TIME, Expr, input_symbol, ordered, state_symbol
 from uq.expr.lookup import numbers_of
 from uq.expr.operations import Array
-from uq.model.python.arguments import Binding
+from uq.model.python.binding import Binding
 from uq.model.python.places import python_function
 from uq.model.python.templates import is_number
 

@@ -14,7 +14,7 @@ from typing import Any
 from uq.errors import Place, Problem
 from uq.expr.graph import ONE, ZERO, Expr, labels, ordered
 from uq.model.operators import both
-from uq.model.python.arguments import Binding
+from uq.model.python.binding import Binding
 from uq.model.python.failures import Interruption, OutOfDomain, Refusal, Untraceable
 from uq.model.python.mathematics import TESTS, as_test
 from uq.model.python.sandbox import Globals, Sandbox

@@ -23,9 +23,10 @@ from typing import Any, NoReturn
 import numpy as np
 
 from uq.errors import InputError, Place, refuse
+from uq.formats.language.document import is_pandas
 from uq.model.python.failures import Interruption, Refusal
 from uq.model.python.places import is_library_file, place_of_line, python_function
-from uq.model.python.templates import is_pandas, with_parts
+from uq.model.python.templates import with_parts
 
 _NEVER_COPIED = frozenset({"numpy", "scipy", "pandas", "numba", "uq", *sys.stdlib_module_names})
 _PLAIN = (int, float, complex, bool, str, bytes, type(None), np.float64, range, slice)

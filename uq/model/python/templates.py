@@ -5,12 +5,13 @@ A template is a tree. Its leaves are parameters, by name, and values that are pa
 
 import copy
 import functools
-import sys
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from uq.formats.language.document import is_pandas
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,12 +94,6 @@ def is_named_tuple(value: Any) -> bool:
 def is_cached(owner: Any, key: str) -> bool:
     """Whether an attribute only holds the last result of a `cached_property`."""
     return isinstance(getattr(type(owner), key, None), functools.cached_property)
-
-
-def is_pandas(value: Any, *kinds: str) -> bool:
-    """Whether a value is of one of these classes of pandas, which this does not import."""
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(value, tuple(getattr(pandas, k) for k in kinds))
 
 
 def is_number(value: Any) -> bool:

@@ -16,9 +16,10 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from uq.errors import clipped
 from uq.expr.graph import Expr, labels, number, ordered, substitute
 from uq.expr.printing import show
+from uq.formats.language.document import is_pandas
 from uq.model.python.mathematics import FUNCTIONS, PREDICATES, TESTS, is_truth, rint, trunc, where
 from uq.model.python.run import current_run
-from uq.model.python.templates import is_number, is_pandas, like
+from uq.model.python.templates import is_number, like
 
 MAX_OBJECTS = 100_000
 """A larger array of floats is not made able to hold tracers."""
@@ -86,6 +87,11 @@ def holding_tracers(value: Any) -> Any:
 def objects(value: Any) -> np.ndarray:
     """Any number, list or array as a plain array of objects."""
     return np.asarray(value, dtype=object)
+
+
+def traced_array(value: Any) -> Any:
+    """Any number, list or array as a `TracedArray` of objects."""
+    return holding_tracers(objects(value))
 
 
 def elementwise(function: Callable[..., Expr], *operands: Any, is_test: bool = False) -> Any:
@@ -382,7 +388,7 @@ class TracedArray(np.ndarray):
         if kind_of(dtype) == "b":
             return call_ufunc(np.not_equal, "__call__", self, 0)
         if kind_of(dtype) in "iu":
-            return holding_tracers(objects(elementwise(trunc, self)))
+            return traced_array(elementwise(trunc, self))
         return self.copy()
 
     def round(self, decimals: Any = 0, out: Any = None) -> Any:

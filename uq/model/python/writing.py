@@ -10,7 +10,8 @@ from typing import Any
 from uq.expr.graph import Expr, ordered
 from uq.expr.lookup import numbers_of
 from uq.expr.printing import format_number, show
-from uq.model.python.arguments import Binding
+from uq.formats.language.names import split_element
+from uq.model.python.binding import Binding
 from uq.model.python.document import Labels, sections
 from uq.model.python.interpolation import SERIES
 from uq.model.python.naming import Namespace, legal_name
@@ -36,7 +37,7 @@ def model_file(
         variables: The function's local variables, whose names are given to their values.
     """
     namespace = binding.namespace()
-    namespace.taken |= {name.partition("[")[0] for name in definitions}
+    namespace.taken |= {split_element(name)[0] for name in definitions}
     roots = [*rates.values(), *definitions.values()]
     names = _name_parts(roots, _wanted_names(rates, definitions, variables), namespace)
     own = {node: name for name, node in reversed(list(definitions.items())) if node.args}

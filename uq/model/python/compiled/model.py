@@ -23,11 +23,12 @@ from uq.expr.operations import OPERATIONS, Array
 from uq.formats.language.document import given
 from uq.formats.language.names import element_name, split_element
 from uq.model.model import Model
-from uq.model.python.arguments import Binding
+from uq.model.python.binding import Binding
 from uq.model.python.checks import check_function, compare, shape_of
 from uq.model.python.compiled.values import FrozenCall, Style, T, Y, digest, freeze
 from uq.model.python.document import Labels, sections
 from uq.model.python.failures import Untraceable
+from uq.model.python.naming import element_names
 from uq.model.python.places import is_library_file, place_of_function, place_of_line
 from uq.model.python.points import Points, constants_of, random_points
 from uq.model.python.templates import Block, Group, Number, Template
@@ -108,8 +109,7 @@ def compiled_model(
 
     namespace, defined = binding.namespace(), dict[str, Expr]()
     for name, shape, results in zip(definitions, shapes[1:], values, strict=True):
-        name = namespace.claim(name)
-        names = [element_name(name, list(map(str, index))) for index in np.ndindex(shape)]
+        names = element_names(namespace.claim(name), shape)
         defined |= dict(zip(names, results, strict=True))
     # The reader declares and checks the names, with zeros in place of the equations.
     document = sections(binding, namespace, defined)
@@ -156,7 +156,7 @@ def _counts(function: Callee, binding: Binding) -> set[str]:
     """
     integers: dict[str, set[str]] = {}
     for parameter in filter(lambda each: each.is_integer, binding.parameters):
-        integers.setdefault(parameter.name.partition("[")[0], set()).add(parameter.name)
+        integers.setdefault(split_element(parameter.name)[0], set()).add(parameter.name)
     points = random_points(binding, constants_of(function))
     points = points.with_rows(points.rows[:, points.at_baseline(binding)])
 

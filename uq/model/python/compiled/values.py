@@ -19,9 +19,10 @@ from typing import Any
 import numpy as np
 
 from uq.errors import refuse
-from uq.model.python.arguments import Binding
+from uq.formats.language.document import is_pandas
+from uq.model.python.binding import Binding
 from uq.model.python.places import place_of_function
-from uq.model.python.templates import Block, Constant, Number, Template, is_number, is_pandas
+from uq.model.python.templates import Block, Constant, Number, Template, is_number
 
 _MAX_DEPTH = 60
 # Numba is slow to compile a longer tuple, so one of numbers becomes an array.
