@@ -134,6 +134,8 @@ def test_times_may_differ_by_draw_and_one_outside_the_run_is_undefined():
         ("series(I, 11) + totals(I, 1)", 10, "different grids"),
         ("baseline(I)", 10, "baseline(peak(I))"),
         ("max(I)", 10, "peak(x)"),
+        ("sum(I)", 10, "total(x)"),
+        ("I(5)", 10, "at(I, 5)"),
         ("final(I)", -1, "t_end must be above 0"),
     ],
 )

@@ -242,17 +242,22 @@ class Scope(Indexing):
             if len(operands) == 1 and self.lower(operands[0]) is NAN and self.faults > faults:
                 return NAN
             remedy = "Write sum(I) for an array, sum(I[a] for a in age), or a + b for two values."
+            if "total" in self.function_names():
+                remedy += " A sum over time is total(x)."
             return self.fault(node, "sum() has no axis to run over here", remedy)
         if name in SIGNATURES and name not in YIELDING_FUNCTIONS:
             return self.function(node, SIGNATURES[name])
         at_zero = len(operands) == 1 and operands[0].written == "0"
         if at_zero and (initial := initial_name(name)) in self.symbols:
             return self.whole_array(initial, node) if self.shape(initial) else self.symbols[initial]
-        if node.is_of_time and name in self.symbols and self.symbols[name].varies:
+        if node.is_of_time and self._varies(name):
             return self.lower(node.function)  # S(t) is S.
         if name in SIGNATURES:
             return self.function(node, SIGNATURES[name])
         return self._not_a_function(node)
+
+    def _varies(self, name: str) -> bool:
+        return name in self.symbols and self.symbols[name].varies
 
     def _not_a_function(self, node: Call) -> Expr:
         name, operands = node.function.name, node.operands
@@ -276,6 +281,8 @@ class Scope(Indexing):
             remedy = f"Write {written} alone for its value at time t, or {written}*t for a product."
         elif operands and re.match(r"t\s*[-−]", operands[0].written):
             remedy = f"Delays are not supported. {remedy}"
+        elif "at" in self.function_names() and len(operands) == 1 and self._varies(name):
+            remedy = f"Its value at a time is at({written}, {operands[0].written}). {remedy}"
         if not node.is_of_time and re.search(rf"(?m)^\s*{name}\(t\)\s*=", node.text.value):
             remedy = (
                 f"{name}(t) = ... defines a value at the present time. For a formula that you can "

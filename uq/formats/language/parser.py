@@ -40,10 +40,11 @@ MAX_NESTING = 100
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 MEMBERSHIP = ("in", "not in")
 
+_UNIT_WORDS = ("per", "hour", "day", "week", "month", "year")
 _STRAY_REMEDIES = {
     "{}": "Group terms with round brackets.",
     '"“”‘': 'Put a quote on each side of a label: I["old"].',
-    "%": "Write a percentage as a fraction, and a remainder as mod(a, b).",
+    "%": "Write 30% as 0.3, a cut of 30% in x as 0.7*x, and a remainder as mod(a, b).",
     "&|!": "Write 'and', 'or' and 'not' as words.",
     ";": "Put each equation on a line of its own.",
     "√": "Write sqrt(x).",
@@ -272,6 +273,11 @@ class Parser:
             remedy = f"Multiplication is explicit: write {left}*{right}"
             if token.kind == self.last.kind == "number":
                 remedy = "Write a number with one point at most, and no spaces."
+            elif self.last.kind == "number" and right.removesuffix("s") in _UNIT_WORDS:
+                remedy = (
+                    "Leave the unit out, and give the value in the model's unit of time. "
+                    f"For a product, write {left}*{right}"
+                )
             return refuse(place, f"no operator between '{left}' and '{right}'", remedy)
         remedy = {
             ")": "Remove it, or add the '(' it closes.",
