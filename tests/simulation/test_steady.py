@@ -124,3 +124,10 @@ def test_a_conserved_total_is_kept_whether_or_not_the_infection_dies_out():
     equations = "S' = R/10 - b*S*I; I' = b*S*I - I; R' = I - R/10"
     of, b = model(equations, b=1, S=6, I=1, R=0), np.geomspace(0.02, 2, 40)
     np.testing.assert_allclose(steady(of, "I", b=b), np.maximum(0, 7 - 1 / b) / 11, rtol=1e-11)
+
+
+def test_a_total_that_leaks_only_at_some_values_is_not_held():
+    # A passes to B at the rate k, and is lost at the rate d. The fast z keeps the stages short.
+    of = model("A' = -k*A - max(0, T - 30)*A; B' = k*A; z' = B - 20*z", k=1, T=0, A=1, B=0, z=0)
+    k, d = np.linspace(0.2, 3, 30), np.tile([0, 0.5], 15)
+    np.testing.assert_allclose(steady(of, "z", k=k, T=30 + d), k / (k + d) / 20, rtol=1e-6)

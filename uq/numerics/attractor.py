@@ -24,6 +24,7 @@ from uq.numerics.stability import is_stable
 _NEAR = 1e-2
 _NOISE = 1e-6  # A distance below this share of a state may be the error of the path.
 _VANISHED = 1e-9  # A state below this share of its peak has all but reached zero.
+_ROUNDING = 1e-12  # A sum below this share of the size of its terms counts as zero.
 _SAFETY = 4.0
 _NEWTON_STEPS = 3  # Each doubles the correct digits, from the two of `_NEAR`.
 _SAMPLES_COMPARED = 4
@@ -84,6 +85,19 @@ class Attractor:
             restoring -= (weights * np.abs(x) * (fastest / size))[:, None] * weights
         return restoring
 
+    def _keeps_totals(self, known: Values, end: Array, jacobian: Array) -> Mask:
+        """For each draw, whether no total leaks at the end of the path, or beside the root.
+
+        The totals were found at other values, where a loss such as max(0, T - 30)*I may be zero.
+        """
+        rates, sizes = self.system.rates_and_sizes(known, end)
+        columns = [(rates, sizes), *((x, np.abs(x)) for x in jacobian.swapaxes(0, 1))]
+        keeps = np.ones(end.shape[1], dtype=bool)
+        for terms, size in columns:
+            rounding = _ROUNDING * linalg.matvec(np.abs(self._totals), size)
+            keeps &= (np.abs(linalg.matvec(self._totals, terms)) <= rounding).all(axis=0)
+        return keeps
+
     def _attracts(self, known: Values, root: Array, path: Array, peak: Array) -> Mask:
         """For each draw, whether `root` is an equilibrium, and the path is bound for it."""
         system, end = self.system, path[-1]
@@ -103,6 +117,7 @@ class Attractor:
         nonlinear = system.rates_at(known, end) - linalg.matvec(jacobian, end - root)
         margin = _SAFETY * (np.abs(nonlinear) / (np.abs(end - root) + noise + 1e-300)).max(axis=0)
         if len(self._totals):
+            is_root &= self._keeps_totals(known, end, jacobian)
             jacobian += self._restoring(root, jacobian)
         jacobian[range(len(root)), range(len(root))] += margin
         attracts: Mask = closes_in.all(axis=0) & is_plain & is_root
@@ -124,10 +139,7 @@ def _steep_operands(rates: Sequence[Expr]) -> list[Expr]:
 
 
 def _totals(states: Sequence[Expr], rates: Sequence[Expr]) -> Array:
-    """The weights (totals, states) of the totals that are conserved at random values of the inputs.
-
-    If one is not conserved in some draw, Newton's method finds no root of that draw's rates.
-    """
+    """The weights (totals, states) of the totals that are conserved at random inputs."""
     random = np.random.default_rng(0)
     leaves = [leaf for leaf in Function(rates).inputs if leaf not in states]
     known = {leaf: random.uniform(0.1, 0.9, SAMPLES) for leaf in leaves}

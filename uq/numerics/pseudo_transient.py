@@ -75,7 +75,7 @@ class PseudoTransient:
 
     def verified(self, known: Values, found: Array, initial: Array) -> Array:
         """The equilibria, with NaN for any at which the rates vanish only through rounding."""
-        rates, sizes = np.split(self.at(self._rates_and_sizes, known, found), 2)
+        rates, sizes = self.rates_and_sizes(known, found)
         time = drift_time(self.at(self._diagonal, known, initial))
         return np.where(self._drift.stays(known, found, rates, sizes, time), found, np.nan)
 
@@ -86,6 +86,11 @@ class PseudoTransient:
 
     def rates_at(self, known: Values, x: Array) -> Array:
         return self.at(self._rates, known, x)
+
+    def rates_and_sizes(self, known: Values, x: Array) -> tuple[Array, Array]:
+        """The rates, and the size of the terms of each."""
+        rows = self.at(self._rates_and_sizes, known, x)
+        return rows[: len(x)], rows[len(x) :]
 
     def at(self, function: Function, known: Values, x: Array) -> Array:
         """The values of a function of the states."""
@@ -210,7 +215,7 @@ class PseudoTransient:
         self, known: Values, x: Array, jacobian: Array, rtol: float = _LOOSE.residual_rtol
     ) -> Mask:
         """For each state, whether its rate is zero but for rounding, in its terms or in x."""
-        rates, sizes = np.split(self.at(self._rates_and_sizes, known, x), 2)
+        rates, sizes = self.rates_and_sizes(known, x)
         noise = rtol * (sizes + linalg.matvec(np.abs(jacobian), np.abs(x)))
         return (np.abs(rates) <= noise) & np.isfinite(noise)
 
