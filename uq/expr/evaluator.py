@@ -168,6 +168,8 @@ class Function:
         """The values as one array (roots, *shape). The shape is usually the number of draws."""
         if shape == (1,):
             return np.array(self.floats(known))[:, None]
+        if not shape:
+            return np.array(self.floats(known))
         rows = np.empty((len(self._results), *shape))
         for i, value in enumerate(self.values(known)):
             rows[i] = value

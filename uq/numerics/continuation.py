@@ -58,8 +58,8 @@ class Continuation:
     def __init__(self, system: ParametricSystem, positive: Mask, scale: Array) -> None:
         self.system, self.positive, self.scale = system, positive, scale[positive]
         self.low, self.high = system.span
-        self._columns = np.append(positive, True)
         self._rows = system.rows(positive)[positive]
+        self._entries = np.ix_(self._rows, np.append(positive, True))
         self._is_rate = self._rows < len(positive)
         self._kinks: dict[frozenset[bytes], Array] = {}
 
@@ -75,7 +75,8 @@ class Continuation:
         """The weight of each coordinate in the arclength. It resolves small states and small p."""
         width = self.high - self.low
         of_p = max(1 / width, 0.1 / (abs(point[-1]) + 1e-3 * width))
-        return np.append(np.minimum(np.exp(point[:-1]) / self.scale, 1) + _MIN_WEIGHT, of_p)
+        of_states = np.minimum(np.exp(point[:-1]) / self.scale, 1) + _MIN_WEIGHT
+        return np.concatenate([of_states, [of_p]])
 
     def positions(self, points: Array) -> Array:
         """Map (points, coordinates) to a space in which plain distance is close to arclength."""
@@ -83,30 +84,32 @@ class Continuation:
         states = np.exp(logs) / self.scale + _MIN_WEIGHT * logs
         return np.column_stack([states, points[:, -1] / (self.high - self.low)])
 
-    def _linearise(self, point: Array) -> tuple[Array, Array]:
+    def _linearise(self, point: Array, metric: Array) -> tuple[Array, Array]:
         """The residuals, and their Jacobian by the weighted coordinates, with each row scaled."""
         x = self.states(point)
         residuals, jacobian = self.system.linearise(x, point[-1])
-        residuals, jacobian = residuals[self._rows], jacobian[np.ix_(self._rows, self._columns)]
+        residuals, jacobian = residuals[self._rows], jacobian[self._entries]
         jacobian[:, :-1] *= x[self.positive]
         # This term comes from dividing each rate by its state.
         jacobian[:, :-1] -= np.diag(residuals * self._is_rate)
-        jacobian /= self.metric(point)
+        jacobian /= metric
         size = np.abs(jacobian).max(axis=1, initial=0)
         return residuals / size, jacobian / size[:, None]
 
     def tangent(self, point: Array) -> Array:
         """The null vector of the Jacobian, of length 1 in the metric and of either sign."""
-        jacobian = np.nan_to_num(self._linearise(point)[1])
+        metric = self.metric(point)
+        if not np.isfinite(jacobian := self._linearise(point, metric)[1]).all():
+            jacobian = np.nan_to_num(jacobian)
         null_vector = np.linalg.svd(np.vstack([jacobian, 0 * point]))[2][-1]
-        return np.asarray(null_vector / self.metric(point))
+        return np.asarray(null_vector / metric)
 
     def correct(self, guess: Array, normal: Array) -> Array | None:
         """The point of the branch in the plane through `guess` with this normal, if one is near."""
         point = guess
         for _ in range(_CORRECTOR_ITERATIONS):
-            residuals, jacobian = self._linearise(point)
             metric = self.metric(point)
+            residuals, jacobian = self._linearise(point, metric)
             bordered = np.vstack([jacobian, normal / metric])
             try:
                 step = np.linalg.solve(bordered, -np.append(residuals, normal @ (point - guess)))

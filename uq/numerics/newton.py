@@ -29,16 +29,25 @@ def damped_newton_step(
 
 def _newton_direction(residuals: Array, jacobian: Array, x: Array) -> Array:
     """Solved for relative changes, with each row scaled, since states differ by many decades."""
-    matrix = (jacobian * x).transpose(2, 0, 1)
-    held = (x == 0).T
-    matrix = np.where(held[:, :, None] | held[:, None, :], np.eye(len(x)), matrix)
-    size = np.abs(matrix).max(axis=2, keepdims=True)
+    held, identity = x == 0, np.eye(len(x))[:, :, None]
+    matrix = np.where(held[:, None] | held, identity, jacobian * x)
+    size = np.abs(matrix).max(axis=1)
     size[size == 0] = 1
-    matrix, right = matrix / size, -np.where(held, 0, residuals.T)[:, :, None] / size
-    finite = np.isfinite(matrix).all(axis=(1, 2)) & np.isfinite(right).all(axis=(1, 2))
-    matrix[~finite] = np.eye(len(x))
-    singular = np.linalg.slogdet(matrix)[0] == 0
-    step = np.empty_like(right)
-    step[~singular] = np.linalg.solve(matrix[~singular], right[~singular])
-    step[singular] = np.linalg.pinv(matrix[singular]) @ right[singular]
+    matrix /= size[:, None]
+    right = -np.where(held, 0, residuals) / size
+    finite = np.isfinite(matrix).all(axis=(0, 1)) & np.isfinite(right).all(axis=0)
+    matrix[:, :, ~finite] = identity
+    step = _solve(matrix.transpose(2, 0, 1), right.T[:, :, None])
     return np.where(finite, step[:, :, 0].T * x, np.nan)
+
+
+def _solve(matrices: Array, right: Array) -> Array:
+    """Solve a stack of systems, by least squares where one is singular."""
+    try:
+        return np.asarray(np.linalg.solve(matrices, right), float)
+    except np.linalg.LinAlgError:
+        singular = np.linalg.slogdet(matrices)[0] == 0
+    solution = np.empty_like(right)
+    solution[~singular] = np.linalg.solve(matrices[~singular], right[~singular])
+    solution[singular] = np.linalg.pinv(matrices[singular]) @ right[singular]
+    return solution

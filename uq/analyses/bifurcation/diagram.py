@@ -82,11 +82,13 @@ class _BranchStability:
     def __init__(self, field: VectorField, continuation: Continuation, points: list[Array]) -> None:
         self.field, self.continuation = field, continuation
         self._deflation = Deflation(field.weights[:, continuation.positive], continuation.scale)
+        self._tangential = np.ix_(continuation.positive, continuation.positive)
+        self._transverse = np.ix_(~continuation.positive, ~continuation.positive)
         self.tolerance = 0.0
         """Real parts up to this size count as zero."""
         # Where an eigenvalue is zero all along the branch, its rounding must not count as a change.
         samples = points[:: len(points) // 5 + 1]
-        spectra = [np.concatenate(self.spectra(point)) for point in samples]
+        spectra = [np.concatenate(self.spectra(self.jacobian(point))) for point in samples]
         is_small = np.median([np.abs(s.real).min() / np.abs(s).max() for s in spectra]) < 1e-12
         if is_small and np.median(list(map(self._is_neutral, samples))):
             self.tolerance = NEUTRAL_RTOL * max(np.abs(s).max() for s in spectra)
@@ -99,20 +101,20 @@ class _BranchStability:
             return True
         return 0 in real_parts(jacobian, self.field.reduced_jacobian_sizes(x, p))
 
-    def is_stable(self, point: Array) -> bool:
-        jacobian = self.field.reduced_jacobian(self.continuation.states(point), point[-1])
-        return bool((sorted_eigenvalues(jacobian).real < -self.tolerance).all())
+    def jacobian(self, point: Array) -> Array:
+        return self.field.jacobian(self.continuation.states(point), point[-1])
 
-    def spectra(self, point: Array) -> tuple[np.ndarray, np.ndarray]:
+    def is_stable(self, jacobian: Array) -> bool:
+        reduced = self.field.deflation(jacobian)
+        return bool((sorted_eigenvalues(reduced).real < -self.tolerance).all())
+
+    def spectra(self, jacobian: Array) -> tuple[np.ndarray, np.ndarray]:
         """The tangential and the transverse eigenvalues."""
-        jacobian = self.field.jacobian(self.continuation.states(point), point[-1])
-        positive = self.continuation.positive
-        tangential = self._deflation(jacobian[np.ix_(positive, positive)])
-        transverse = jacobian[np.ix_(~positive, ~positive)]
-        return sorted_eigenvalues(tangential), sorted_eigenvalues(transverse)
+        tangential = self._deflation(jacobian[self._tangential])
+        return sorted_eigenvalues(tangential), sorted_eigenvalues(jacobian[self._transverse])
 
-    def count_unstable(self, point: Array) -> _Unstable:
-        return _Unstable(*(int((s.real > self.tolerance).sum()) for s in self.spectra(point)))
+    def count_unstable(self, jacobian: Array) -> _Unstable:
+        return _Unstable(*(int((s.real > self.tolerance).sum()) for s in self.spectra(jacobian)))
 
     def changes(self, a: Array, before: _Unstable, b: Array, after: _Unstable) -> Iterator[_Change]:
         """Each point between a and b at which the counts change, by bisection."""
@@ -123,7 +125,7 @@ class _BranchStability:
         elif (middle := self.continuation.midpoint(a, b)) is None:
             yield _Change((a + b) / 2, before, after)
         else:
-            counts = self.count_unstable(middle)
+            counts = self.count_unstable(self.jacobian(middle))
             yield from self.changes(a, before, middle, counts)
             yield from self.changes(middle, counts, b, after)
 
@@ -167,7 +169,7 @@ class Diagram:
         here = continuation.positions(continuation.point(*seed)[None])
         for branch in self.branches:
             if np.array_equal(branch.x.any(axis=1), continuation.positive):
-                points = np.array(list(map(continuation.point, branch.x.T, branch.p)))
+                points = np.column_stack([np.log(branch.x[continuation.positive]).T, branch.p])
                 path = continuation.positions(points)
                 chords, offsets = np.diff(path, axis=0, append=path[-1:]), here - path
                 shares = (offsets * chords).sum(axis=1) / ((chords**2).sum(axis=1) + 1e-300)
@@ -189,11 +191,14 @@ class Diagram:
                 "A branch could not be followed to its end. The equations may have a kink there."
             )
         stability = _BranchStability(self.field, continuation, curve.points)
-        counted = [(point, stability.count_unstable(point)) for point in curve.points]
+        counted = [
+            (point, stability.count_unstable(jacobian), stability.is_stable(jacobian))
+            for point, jacobian in ((point, stability.jacobian(point)) for point in curve.points)
+        ]
         points, stable, seeds = [], [], []
-        for (a, before), (b, after) in pairwise([*counted, counted[-1]]):
+        for (a, before, is_stable), (b, after, _) in pairwise([*counted, counted[-1]]):
             points.append(a)
-            stable.append(stability.is_stable(a))
+            stable.append(is_stable)
             for change in stability.changes(a, before, b, after):
                 if specials := self._classify(stability, change, a, b):
                     # It is added twice, so that the solid and the dashed line both reach it.
@@ -302,7 +307,7 @@ def _tangential_kind(
     is_odd = (before - after) % 2 == 1
     if is_odd and stability.continuation.kink(a, b) is not None:
         return "fold"  # The branch turns back at a kink.
-    spectra = [stability.spectra(point)[0] for point in (change.point, a, b)]
+    spectra = [stability.spectra(stability.jacobian(point))[0] for point in (change.point, a, b)]
     # The eigenvalues are sorted, so this is the index of the first one that crosses.
     here, *beside = (abs(spectrum[min(before, after)].real) for spectrum in spectra)
     if not here <= 1e-3 * max(beside) + stability.tolerance:

@@ -81,7 +81,7 @@ class VectorField:
         ]
 
         self.drift = DriftTest(self.states, self.rates)
-        self._deflation = Deflation(self.weights, self.scale)
+        self.deflation = Deflation(self.weights, self.scale)
         self._rows: dict[bytes, NDArray[np.intp]] = {}
         arguments = [*self.states, self.p]
         self._linear = Function([*self.equations, *jacobian(self.equations, arguments)], arguments)
@@ -171,18 +171,18 @@ class VectorField:
     def jacobian(self, x: Array, p: float = 0) -> Array:
         """That of the rates at one point. NaN if a rate jumps as an empty state begins to fill."""
         values = self._rates_and_jacobian(self._arguments(self.just_inside(x), p))
-        rates, *rows = values.reshape(len(x) + 1, len(x))
+        rates, matrix = values[: len(x)], values[len(x) :].reshape(len(x), len(x))
         jumps = (np.abs(rates) > 1e-40 * self.scale)[x == 0].any()
-        return np.where(jumps, np.nan, rows)
+        return np.full_like(matrix, np.nan) if jumps else matrix
 
     def reduced_jacobian(self, x: Array, p: float = 0) -> Array:
         """The Jacobian without the zero eigenvalues that the conserved totals cause."""
-        return self._deflation(self.jacobian(x, p))
+        return self.deflation(self.jacobian(x, p))
 
     def reduced_jacobian_sizes(self, x: Array, p: float = 0) -> Array:
         """The size of the terms of each of its entries."""
         sizes = self._jacobian_sizes(self._arguments(self.just_inside(x), p))
-        return self._deflation.sizes(sizes.reshape(len(x), len(x)))
+        return self.deflation.sizes(sizes.reshape(len(x), len(x)))
 
     def stability(self, x: Array) -> Stability:
         return linear_stability(self.reduced_jacobian(x), self.reduced_jacobian_sizes(x))
