@@ -5,6 +5,10 @@ import time
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontManager
+from matplotlib.text import Text
 from PIL import Image
 
 import uq
@@ -12,6 +16,7 @@ from tests.output.test_folder import STUDY, contents
 from tests.support import SMALL_SAMPLES, contents_of
 from uq.analyses.registry import ANALYSES
 from uq.output.contents import Contents
+from uq.output.figures.memos import remember_text
 from uq.output.figures.png import write_png
 from uq.output.figures.sharing import CAN_FORK, DrawRequest, FigureSaver, figure_saver
 from uq.output.writing import appearance_of
@@ -82,3 +87,23 @@ def test_pillow_reads_back_the_pixels_and_the_resolution(tmp_path):
     with Image.open(tmp_path / "a.png") as image:
         assert np.array_equal(image, pixels[..., :3])
         assert image.info["dpi"] == pytest.approx((300, 300), abs=0.02)
+
+
+def test_texts_that_differ_in_one_way_do_not_share_a_remembered_layout(monkeypatch):
+    text = "a $x^2$ and\nsome more"
+    changes = [{}, {"size": 14}, {"weight": "bold"}, {"family": "monospace"}, {"rotation": 30}]
+    changes += [{"rotation": 30, "rotation_mode": "anchor"}, {"ha": "right"}, {"va": "top"}]
+    changes += [{"multialignment": "right"}, {"linespacing": 2}, {"parse_math": False}]
+
+    def pictures():
+        for change, dpi in [*((change, 50) for change in changes), ({}, 60)]:
+            figure = Figure((3, 1), dpi)
+            figure.text(0.5, 0.4, text, **change)
+            yield bytes(FigureCanvasAgg(figure).print_to_buffer()[0])
+
+    expected = list(pictures())
+    for owner, name in [(FontManager, "_find_fonts_by_props"), (Text, "_get_layout")]:
+        monkeypatch.setattr(owner, name, getattr(owner, name))  # It is restored after the test.
+    remember_text()
+    assert len(set(expected)) == len(expected)
+    assert list(pictures()) == expected

@@ -171,8 +171,8 @@ def _stop(number: int, _: object) -> None:
 
 def program() -> None:
     """Run `main` as a process of its own, with settings that a library must not make."""
-    # The imports make a million lasting objects. Frequent garbage collection would take seconds.
-    gc.set_threshold(100_000)
+    # The imports make half a million lasting objects, and no garbage that is worth collecting.
+    gc.set_threshold(1_000_000)
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     signal.signal(signal.SIGTERM, _stop)

@@ -15,8 +15,7 @@ import pickle
 import shutil
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,6 +25,7 @@ if TYPE_CHECKING:
     from uq.output.presentation import PlannedFigure
 
 _MOST_PROCESSES = 8
+_LAST = "last"  # The file of the request with the finished results, once it has been read.
 
 
 def _load_libraries() -> None:
@@ -39,35 +39,39 @@ def _load_libraries() -> None:
     importlib.import_module("matplotlib.backends.backend_pdf")
     importlib.import_module("uq.output.report.page")
     importlib.import_module("uq.output.figures.font").lean_fonts()
+    importlib.import_module("uq.output.figures.memos").remember_text()
 
 
-@contextlib.contextmanager
-def _in_forks(work: Callable[[], None], count: int) -> Iterator[Callable[[], None]]:
-    """Begin the work in each of `count` processes, and give a function that waits for them.
+class _Forks:
+    """Copies of this process, which wait to share the figures of the last request.
 
-    This process never draws if it can fork, as its forks would share their places in a font's file.
+    They are made before anything is drawn, or they would share their places in a font's file.
     """
-    if not CAN_FORK:
-        work()
-    children = []
-    for _ in range(count if CAN_FORK else 0):
-        if not (child := os.fork()):
-            try:
-                work()
-                os._exit(0)
-            finally:
-                os._exit(1)
-        children.append(child)
 
-    def wait() -> None:
-        statuses = [os.waitpid(children.pop(), 0)[1] for _ in range(len(children))]
+    def __init__(self, count: int, private: Path) -> None:
+        self._children: list[int] = []
+        waiting, self._starting = os.pipe()
+        for _ in range(count if CAN_FORK else 0):
+            if not (child := os.fork()):
+                try:
+                    os.close(self._starting)
+                    if os.read(waiting, 1):
+                        request = pickle.loads((private / _LAST).read_bytes())
+                        _draw_share(_planned(request), request, private)
+                    os._exit(0)
+                finally:
+                    os._exit(1)
+            self._children.append(child)
+
+    def start(self, count: int) -> None:
+        """Set at most this many to work. The others exit."""
+        os.write(self._starting, bytes(count))
+        os.close(self._starting)
+
+    def wait(self) -> None:
+        statuses = [os.waitpid(child, 0)[1] for child in self._children]
         if any(statuses):
             raise ChildProcessError
-
-    try:
-        yield wait
-    finally:
-        wait()
 
 
 def _planned(request: DrawRequest) -> "list[PlannedFigure]":
@@ -88,11 +92,11 @@ def _kept_at(figure: "PlannedFigure", request: DrawRequest, private: Path) -> Pa
     return private / hashlib.sha256(data.getvalue()).hexdigest()
 
 
-def _draw_ahead(figures: "list[PlannedFigure]", request: DrawRequest, path: Path) -> None:
+def _draw_ahead(request: DrawRequest, path: Path) -> None:
     """Draw until the request at `path` is withdrawn."""
     from uq.output.figures import gallery
 
-    for figure in figures:
+    for figure in _planned(request):
         if not path.exists():
             return
         if (kept := _kept_at(figure, request, path.parent)) and not kept.exists():
@@ -101,47 +105,62 @@ def _draw_ahead(figures: "list[PlannedFigure]", request: DrawRequest, path: Path
             draft.rename(kept)
 
 
-def _finish(request: DrawRequest, draft: Path, private: Path) -> None:
+def _draw_share(figures: "list[PlannedFigure]", request: DrawRequest, private: Path) -> None:
+    """Save each figure that no other process has begun."""
     from uq.output.figures import gallery
+
+    assert request.draft
+    folder = request.draft / "figures"
+
+    def not_drawn_ahead() -> "Iterator[PlannedFigure]":
+        # The study's own process starts at the other end.
+        for figure in claim(reversed(figures), folder, set()):
+            if (kept := _kept_at(figure, request, private)) and kept.exists():
+                for path in kept.iterdir():
+                    shutil.copyfile(path, folder / path.name)
+            else:
+                yield figure
+
+    gallery.save_figures(not_drawn_ahead(), request.appearance, folder)
+
+
+def _finish(request: DrawRequest, forks: _Forks, private: Path) -> None:
     from uq.output.report.page import write_report
 
-    folder, left = draft / "figures", []
-    has_drawn_ahead = any(path.is_dir() for path in private.glob("?" * 64))
-    for figure in reversed(_planned(request)):  # The study's own process starts at the other end.
-        kept = _kept_at(figure, request, private) if has_drawn_ahead else None
-        if not (kept and kept.exists()):
-            left.append(figure)
-        elif list(claim([figure], folder, set())):
-            for path in kept.iterdir():
-                shutil.copyfile(path, folder / path.name)
-    draw = partial(gallery.save_figures, claim(left, folder, set()), request.appearance, folder)
-    with _in_forks(draw, min(request.processes, len(left), _MOST_PROCESSES)) as wait:
-        if request.with_report:
-            write_report(request.contents, request.presenters, request.appearance, draft, wait)
+    def draw(figures: "list[PlannedFigure]") -> None:
+        _draw_share(figures, request, private)
+        forks.wait()
+
+    forks.start(request.processes - 1)
+    if request.draft and request.with_report:
+        write_report(request.contents, request.presenters, request.appearance, request.draft, draw)
+    else:
+        draw(_planned(request))
 
 
 def _serve(private: Path) -> None:
     gc.disable()  # Importing makes many objects that stay, and no garbage.
     tempfile.tempdir = str(private)  # The study's process removes it, even if this one is killed.
     _load_libraries()
+    forks = None
     for line in sys.stdin:
         path = private / line.strip()
         try:
             request = pickle.loads(path.read_bytes())
         except FileNotFoundError:
             continue
-        gc.freeze()
-        gc.set_threshold(100_000)
-        gc.enable()
+        if forks is None:
+            gc.freeze()
+            gc.set_threshold(100_000)
+            gc.enable()
+            forks = _Forks(min(request.processes, _MOST_PROCESSES) - 1, private)
         if request.draft:
-            _finish(request, request.draft, private)
+            path.rename(private / _LAST)
+            _finish(request, forks, private)
             return
         # An analysis need not be able to draw results that are unfinished.
-        with (
-            contextlib.suppress(Exception),
-            _in_forks(partial(_draw_ahead, _planned(request), request, path), 1),
-        ):
-            pass
+        with contextlib.suppress(Exception):
+            _draw_ahead(request, path)
 
 
 if __name__ == "__main__":

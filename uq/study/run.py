@@ -321,7 +321,8 @@ class _Run:
         return finished
 
     def to_draw(self, contents: Contents) -> DrawRequest:
-        return DrawRequest(contents, self.study.analyses, appearance_of(contents))
+        appearance = appearance_of(contents)
+        return DrawRequest(contents, self.study.analyses, appearance, processes=self.context.jobs)
 
 
 def _write_once(folder: Path, manifest: Mapping[str, Any]) -> None:

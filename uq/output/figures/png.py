@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import Image
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _BITS, _RGB, _PER_METRE = 8, 2, 1
@@ -21,8 +20,8 @@ def write_png(pixels: NDArray[np.uint8], dpi: float, path: Path) -> None:
     """`pixels` is (height, width, 4): red, green, blue, and an alpha that is left out."""
     height, width, _ = pixels.shape
     rows = np.zeros((height, 1 + 3 * width), np.uint8)  # Each begins with 0, for no filter.
-    colours = Image.fromarray(pixels).tobytes("raw", "RGB")
-    rows[:, 1:] = np.frombuffer(colours, np.uint8).reshape(height, -1)
+    for colour in range(3):
+        rows[:, 1 + colour :: 3] = pixels[:, :, colour]
     density = round(dpi / _METRES_PER_INCH)
     chunks = [
         _chunk(b"IHDR", struct.pack(">2I5B", width, height, _BITS, _RGB, 0, 0, 0)),

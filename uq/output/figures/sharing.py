@@ -36,6 +36,7 @@ class DrawRequest:
     draft: Path | None = None
     """Where the figures and the report go. None if the results are unfinished."""
     processes: int = 1
+    """How many may draw the finished results."""
     with_report: bool = False
 
 
@@ -47,13 +48,13 @@ class FigureSaver:
     """
 
     def __init__(self, helper: tuple[subprocess.Popen[bytes], Path] | None = None) -> None:
-        self._helper, self._sent, self._next_preview = helper, 0, 0.0
+        self._helper, self._sent, self._next_preview = helper, 0, time.monotonic()
 
     def preview(self, request: Callable[[], DrawRequest]) -> None:
         """Offer the results so far. A figure of them is kept if the rest leave it as it is."""
         if self._helper and (start := time.monotonic()) >= self._next_preview:
             self._send(request())
-            self._next_preview = start + (time.monotonic() - start) / _SHARE_OF_PREVIEWS
+            self._next_preview += (time.monotonic() - start) / _SHARE_OF_PREVIEWS
 
     def save(
         self,

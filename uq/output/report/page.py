@@ -26,6 +26,7 @@ from uq.output.presentation import (
     Item,
     LatexFile,
     Passage,
+    PlannedFigure,
     Presenter,
     Table,
     chapters_of,
@@ -48,9 +49,9 @@ def write_report(
     presenters: Sequence[Presenter],
     appearance: Appearance,
     folder: Path,
-    await_figures: Callable[[], None] = lambda: None,
+    draw: Callable[[list[PlannedFigure]], None] = lambda _: None,
 ) -> None:
-    """Write the report and the LaTeX tables. The figures are in `folder` once they are awaited."""
+    """Write the report and the LaTeX tables. The figures are in `folder` once `draw` returns."""
     planned = gallery.plan_figures(contents, presenters, appearance)
     drawn = gallery.within_limit(planned)
     manifest, written = contents.manifest, contents.settings.model
@@ -64,7 +65,7 @@ def write_report(
         titles = chapters_of(presenters)
         shown_findings, folded_findings = findings_of(contents, items)
         template, methods = _template(contents, presenters), methods_paragraph(contents, items)
-        await_figures()
+        draw(drawn)
         chapters = fill_chapters(titles, leading, passages, figures, folder / "figures")
         page = template.render(
             manifest=manifest,
