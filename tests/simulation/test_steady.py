@@ -131,3 +131,10 @@ def test_a_total_that_leaks_only_at_some_values_is_not_held():
     of = model("A' = -k*A - max(0, T - 30)*A; B' = k*A; z' = B - 20*z", k=1, T=0, A=1, B=0, z=0)
     k, d = np.linspace(0.2, 3, 30), np.tile([0, 0.5], 15)
     np.testing.assert_allclose(steady(of, "z", k=k, T=30 + d), k / (k + d) / 20, rtol=1e-6)
+
+
+def test_a_root_is_not_mistaken_for_its_close_neighbour():
+    of = model("y' = (1 - y)*(y - 1 - a)*(y - 1 - 2*a)/a", a=0.01, y=1)
+    a, share = (x.ravel() for x in np.meshgrid([0.003, 0.01, 0.03], [-2, 0.5, 0.99, 1.01, 1.5, 4]))
+    found = steady(of, "y", a=a, **{"y(0)": 1 + share * a})
+    np.testing.assert_allclose(found, np.where(share < 1, 1, 1 + 2 * a), rtol=1e-12)

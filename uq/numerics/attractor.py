@@ -11,6 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from uq.expr.calculus import is_sum_of_states
 from uq.expr.evaluator import Function, Values, subset
 from uq.expr.graph import Expr, ordered
 from uq.expr.operations import Array
@@ -21,13 +22,16 @@ from uq.numerics.pseudo_transient import PseudoTransient
 from uq.numerics.stability import is_stable
 
 # The path must be within this share of each state at the root, or of its peak if it is zero there.
-_NEAR = 1e-2
+_NEAR = 3e-2
+_STEEP = 1e-2  # The share by which a divisor or a function's argument may differ from the root's.
 _NOISE = 1e-6  # A distance below this share of a state may be the error of the path.
 _VANISHED = 1e-9  # A state below this share of its peak has all but reached zero.
 _ROUNDING = 1e-12  # A sum below this share of the size of its terms counts as zero.
 _SAFETY = 4.0
-_NEWTON_STEPS = 3  # Each doubles the correct digits, from the two of `_NEAR`.
+# So few steps reach full precision only if the rates are nearly linear between path and root.
+_NEWTON_STEPS = 3
 _SAMPLES_COMPARED = 4
+_DRAWS_AT_ONCE = 4000  # The arrays of more would not stay in the processor's cache.
 
 
 class Attractor:
@@ -35,7 +39,8 @@ class Attractor:
 
     def __init__(self, system: PseudoTransient, rates: Sequence[Expr]) -> None:
         self.system = system
-        self._operands = Function(_steep_operands(rates))
+        shares = _steep_operands(rates)
+        self._operands, self._shares = Function(shares), np.array([*shares.values()])[:, None]
         self._totals = _totals(system.states, rates)[:, :, None]
 
     def __call__(self, known: Values, path: Array, peak: Array, initial: Array) -> Array:
@@ -45,32 +50,38 @@ class Attractor:
         `initial` is where each run began.
         """
         found, end = np.full_like(peak, np.nan), path[-1]
-        size = np.abs(end)
-        is_slow = np.abs(end - path[-_SAMPLES_COMPARED]) <= _NEAR * np.maximum(size, peak)
-        draws = np.flatnonzero(is_slow.all(axis=0))
-        known, end = subset(known, draws), end.take(draws, axis=1)
-
-        root = self._newton_step(known, end, end)
-        # Newton's steps would never make a state exactly zero. They refill one that has an inflow.
-        root[np.abs(root) < 0.1 * np.abs(end)] = 0
-        near = np.flatnonzero(_is_near(end, root, peak.take(draws, axis=1)).all(axis=0))
-        if not len(near):
-            return found
-        known, draws, root = subset(known, near), draws[near], root.take(near, axis=1)
-        path, peak = path.take(draws, axis=2), peak.take(draws, axis=1)
-        for _ in range(_NEWTON_STEPS - 1):
-            root = self._newton_step(known, root, path[-1])
-        root = np.where(self._attracts(known, root, path, peak), root, np.nan)
-        found[:, draws] = self.system.verified(known, root, initial.take(draws, axis=1))
+        is_slow = np.abs(end - path[-_SAMPLES_COMPARED]) <= _NEAR * peak
+        slow = np.flatnonzero(is_slow.all(axis=0))
+        for first in range(0, len(slow), _DRAWS_AT_ONCE):
+            draws = slow[first : first + _DRAWS_AT_ONCE]
+            last = end.take(draws, axis=1)
+            root = self._newton_step(subset(known, draws), last, last)[0]
+            # Newton's steps would never make a state zero. They refill one that has an inflow.
+            root[np.abs(root) < 0.1 * np.abs(last)] = 0
+            near = np.flatnonzero(_is_near(last, root, peak.take(draws, axis=1)).all(axis=0))
+            if len(draws := draws[near]):
+                parts = (a.take(draws, axis=-1) for a in (path, peak, initial))
+                found[:, draws] = self._finish(subset(known, draws), root.take(near, 1), *parts)
         return found
 
-    def _newton_step(self, known: Values, x: Array, end: Array) -> Array:
-        """One step from x towards the root that has the same conserved totals as `end`."""
+    def _finish(
+        self, known: Values, root: Array, path: Array, peak: Array, initial: Array
+    ) -> Array:
+        """The root to full precision, from the first step towards it. NaN if it may not attract."""
+        for _ in range(_NEWTON_STEPS - 1):
+            root, jacobian = self._newton_step(known, root, path[-1])
+        # The last step is far shorter than the path's distance, so its Jacobian serves at the root.
+        root = np.where(self._attracts(known, root, jacobian, path, peak), root, np.nan)
+        return self.system.verified(known, root, initial)
+
+    def _newton_step(self, known: Values, x: Array, end: Array) -> tuple[Array, Array]:
+        """A step towards the root with the conserved totals of `end`, and the Jacobian at x."""
         rates, jacobian = self.system.linearise(known, x)
+        matrix = jacobian
         if len(self._totals):
             restoring = self._restoring(x, jacobian)
-            rates, jacobian = rates + linalg.matvec(restoring, x - end), jacobian + restoring
-        return x - linalg.lu_solve(linalg.lu_factor(jacobian), rates)
+            rates, matrix = rates + linalg.matvec(restoring, x - end), jacobian + restoring
+        return x - linalg.lu_solve(linalg.lu_factor(matrix), rates), jacobian
 
     def _restoring(self, x: Array, jacobian: Array) -> Array:
         """The Jacobian of a flow that restores each total, by changing its states in proportion.
@@ -98,7 +109,9 @@ class Attractor:
             keeps &= (np.abs(linalg.matvec(self._totals, terms)) <= rounding).all(axis=0)
         return keeps
 
-    def _attracts(self, known: Values, root: Array, path: Array, peak: Array) -> Mask:
+    def _attracts(
+        self, known: Values, root: Array, jacobian: Array, path: Array, peak: Array
+    ) -> Mask:
         """For each draw, whether `root` is an equilibrium, and the path is bound for it."""
         system, end = self.system, path[-1]
         before = np.abs(path[:_SAMPLES_COMPARED] - root).max(axis=0)
@@ -109,10 +122,9 @@ class Attractor:
         # Between the path and the root, a divisor or a function's argument that changes much could
         # hide another equilibrium, which neither end would show.
         there, here = (system.at(self._operands, known, x) for x in (root, end))
-        is_plain = (np.abs(here - there) <= _NEAR * np.abs(there)).all(axis=0)
+        is_plain = (np.abs(here - there) <= self._shares * np.abs(there)).all(axis=0)
         is_plain |= (lately <= noise).all(axis=0)
 
-        jacobian = system.linearise(known, root)[1]
         is_root = system.is_balanced(known, root, jacobian).all(axis=0)
         nonlinear = system.rates_at(known, end) - linalg.matvec(jacobian, end - root)
         margin = _SAFETY * (np.abs(nonlinear) / (np.abs(end - root) + noise + 1e-300)).max(axis=0)
@@ -129,13 +141,19 @@ def _is_near(x: Array, root: Array, peak: Array) -> Mask:
     return np.asarray(np.abs(x - root) <= _NEAR * np.where(root == 0, peak, np.abs(root)))
 
 
-def _steep_operands(rates: Sequence[Expr]) -> list[Expr]:
-    """The divisors and the arguments of functions, through which the rates are no polynomial."""
-    operands: list[Expr] = []
+def _steep_operands(rates: Sequence[Expr]) -> dict[Expr, float]:
+    """The divisors and the arguments of functions, and the share by which each may change.
+
+    Through these the rates are no polynomial. A division by a population's size is not steep.
+    """
+    shares: dict[Expr, float] = {}
     for node in ordered(rates):
-        if node.op not in ("add", "sub", "mul", "neg"):
-            operands += node.args[1:] if node.op == "div" else node.args
-    return [operand for operand in dict.fromkeys(operands) if operand.has_state]
+        if node.op == "div":
+            divisor = node.args[1]
+            shares.setdefault(divisor, _NEAR if is_sum_of_states(divisor) else _STEEP)
+        elif node.op not in ("add", "sub", "mul", "neg"):
+            shares |= dict.fromkeys(node.args, _STEEP)
+    return {operand: share for operand, share in shares.items() if operand.has_state}
 
 
 def _totals(states: Sequence[Expr], rates: Sequence[Expr]) -> Array:

@@ -16,11 +16,12 @@ from uq.expr.operations import Array
 from uq.numerics import linalg
 from uq.numerics.exact_linalg import characteristic_polynomial, determinant
 from uq.numerics.linalg import Mask
+from uq.numerics.routh import is_stable_by_routh
 
 NEUTRAL_RTOL = 1e-10
 """A real part below this share of the terms that make it up cannot be told from zero."""
 _LAPACK_RTOL = 1e-14  # The share of the largest eigenvalue that LAPACK can resolve.
-_MAX_DEGREE = 12  # The exact arithmetic of the Routh-Hurwitz criterion is too slow beyond this.
+_MAX_DEGREE = 12  # The Routh-Hurwitz criterion is too slow beyond this.
 _CAYLEY_STEP, _CAYLEY_SQUARINGS = 20.0, 21
 
 
@@ -163,7 +164,12 @@ def _cayley_transform(jacobian: Array) -> Array:
 
 def is_stable(jacobian: Array) -> Mask:
     """For each draw of (n, n, draws), whether every eigenvalue is clearly left of zero."""
-    stable = _has_vanishing_cayley_powers(jacobian)
+    stable = np.zeros(jacobian.shape[2], dtype=bool)
+    if len(jacobian) <= _MAX_DEGREE:
+        stable = is_stable_by_routh(jacobian)
+    if stable.all():
+        return stable
+    stable[~stable] = _has_vanishing_cayley_powers(jacobian[:, :, ~stable])
     eigenvalues = linalg.eigenvalues(jacobian[:, :, ~stable])
     largest = np.abs(eigenvalues).max(axis=1)
     stable[~stable] = eigenvalues.real.max(axis=1) < -_LAPACK_RTOL * largest
