@@ -13,6 +13,8 @@ from uq.kernel.passes.equations import Equations
     [
         ("S' = -b*S*I/N; I' = b*I*S/N", True),
         ("S' = m*N - (b*I/N + m)*S; I' = b*S*I/N - m*I", True),
+        ("S' = -b*S*I/N/(1 + I/N); I' = b*S*I/N/(1 + I/N)", True),
+        ("K = m*N; S' = -b*S*I/K - S/K; I' = b/m*S*I/N + S/K", False),
         ("S' = -b*S*I/N; I' = b*S*I/N - m*I", False),
         ("S' = -b*S*I/N; I' = 0.999*b*S*I/N", False),
         ("S' = -b*S*(1 - S/N); I' = b*S*(1 - S/N)", False),
@@ -35,3 +37,10 @@ def test_the_total_follows_an_event_and_each_draw():
     exact = total / (1 + (total / middle - 1) / np.e)
     assert_allclose(run.final["I"], exact, rtol=1e-7)
     assert_allclose(found.integrals[0], exact - 1, rtol=1e-7)
+
+
+def test_a_total_stays_when_a_flow_divides_by_it_in_two_ways():
+    rates = "S' = I - b*S*I/K - S/K; I' = b*S*I/N/(1 + a*I) + S/K - I"
+    run = Run(f"N = S + I; K = N*(1 + a*I); {rates}", S=9, I=1, b=3, a=0.01)
+    run(400, {"b": np.linspace(2, 4, 9)}, rtol=1e-6)
+    assert_allclose(run.final["S"] + run.final["I"], 10, rtol=1e-11)

@@ -32,7 +32,12 @@ def hold_reciprocals(
     differences = [x for x in nodes if x.op == "sub" and not all(a.has_state for a in x.args)]
     exact = set(ordered(differences))
     divisors = dict.fromkeys(x.args[1] for x in nodes if x.op == "div" and x.args[1] not in exact)
-    rows = {x: new_row() for x in divisors if is_sum_of_states(x) and _is_conserved(x, system)}
+    # If a flow left one state as x/N and entered another as x/(k*N), and only the first were held,
+    # they would no longer cancel, and N's rounding error could grow without bound.
+    sums = {x for x in nodes if x.op in ("add", "sub")}
+    factors = set(ordered({x.args[1] for x in nodes if x.op == "div"} - sums, sums))
+    totals = [x for x in divisors if is_sum_of_states(x) and x not in factors]
+    rows = {x: new_row() for x in totals if _is_conserved(x, system)}
 
     def multiply(old: Expr, new: Expr) -> Expr:
         return new.args[0] * rows[old.args[1]] if old.op == "div" and old.args[1] in rows else new
