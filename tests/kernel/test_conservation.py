@@ -13,7 +13,7 @@ from uq.kernel.passes.equations import Equations
     [
         ("S' = -b*S*I/N; I' = b*I*S/N", True),
         ("S' = m*N - (b*I/N + m)*S; I' = b*S*I/N - m*I", True),
-        ("S' = -b*S*I/N/(1 + I/N); I' = b*S*I/N/(1 + I/N)", True),
+        ("S' = -b*S*I/N/(1 + I); I' = b*S*I/N/(1 + I)", True),
         ("K = m*N; S' = -b*S*I/K - S/K; I' = b/m*S*I/N + S/K", False),
         ("S' = -b*S*I/N; I' = b*S*I/N - m*I", False),
         ("S' = -b*S*I/N; I' = 0.999*b*S*I/N", False),
