@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from tests.support import model, output_of, start_python, value
+from tests.support import complaint, model, output_of, start_python, value
 from uq.kernel.codegen import cache, compiler, loader
 
 SCRIPT = """
@@ -67,6 +67,11 @@ def test_a_damaged_entry_is_rebuilt(fetch, tmp_path, damage):
     (path,) = tmp_path.rglob("*.bin")
     path.write_bytes(damage(path.read_bytes()))
     assert fetch() == fetch() == b"\2" * 100
+
+
+def test_a_compiler_that_is_switched_off_is_named(fetch, monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", 1)
+    assert "NUMBA_DISABLE_JIT" in complaint(fetch)
 
 
 def test_a_sound_entry_under_another_name_is_not_used(fetch, tmp_path):

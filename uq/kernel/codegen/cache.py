@@ -20,6 +20,7 @@ import llvmlite
 from llvmlite import binding
 
 import uq
+from uq.errors import Place, refuse
 from uq.files import cache_root, replace_file
 
 # Of Numba's settings, these differ from job to job, and do not change the code.
@@ -79,6 +80,9 @@ def cached(key: str, compile_: Callable[[], bytes]) -> bytes:
         data = entry.read_bytes()
         if data[:_CHECKSUM_BYTES] == checksum(code := data[_CHECKSUM_BYTES:]):
             return code
+    if importlib.import_module("numba").config.DISABLE_JIT:
+        cause = "Numba's compiler is switched off, and uq cannot solve a model without it"
+        raise refuse(Place("NUMBA_DISABLE_JIT"), cause, "Unset it, or set it to 0.")
     code = compile_()
     with contextlib.suppress(OSError):  # A cache that cannot be written only costs time.
         replace_file(entry, checksum(code) + code)
