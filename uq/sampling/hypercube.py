@@ -1,6 +1,7 @@
 """Latin hypercube sampling (McKay, Beckman and Conover 1979), with optional rank correlations."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -28,12 +29,25 @@ def large_hypercube(n: int, k: int, seed: int) -> Array:
     """The same bits as `salib_hypercube`, without its Python loop or a second copy."""
     rng, width, cube = np.random.default_rng(seed), 1.0 / n, np.empty((k, n))
     for start in range(0, n, _BLOCK):
-        strata = np.arange(start, min(start + _BLOCK, n))[:, None]
-        block = rng.uniform(strata * width, (strata + 1) * width, (len(strata), k))
-        cube[:, start : start + _BLOCK] = block.T
+        strata = np.arange(start, min(start + _BLOCK, n))
+        low, high, shape = strata * width, (strata + 1) * width, (len(strata), k)
+        block = cube[:, start : start + _BLOCK]
+        if _is_uniform_fused():
+            block[:] = rng.uniform(low[:, None], high[:, None], shape).T
+        else:  # The same sum takes a quarter of the time in this way.
+            np.multiply(high - low, rng.random(shape).T, out=block)
+            block += low
     for row in cube:
         rng.shuffle(row)
     return cube
+
+
+@cache
+def _is_uniform_fused() -> bool:
+    """Whether this build of NumPy rounds low + (high - low) u once, and not twice."""
+    low, u = np.arange(1000) / 7, np.random.default_rng(0).random(1000)
+    high = low + 100 / 3
+    return not np.array_equal(np.random.default_rng(0).uniform(low, high), low + (high - low) * u)
 
 
 def latin_hypercube(n: int, k: int, seed: int) -> Array:
