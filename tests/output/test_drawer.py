@@ -16,9 +16,9 @@ from tests.output.test_folder import STUDY, contents
 from tests.support import SMALL_SAMPLES, contents_of
 from uq.analyses.registry import ANALYSES
 from uq.output.contents import Contents
-from uq.output.figures.memos import remember_text
 from uq.output.figures.png import write_png
 from uq.output.figures.sharing import CAN_FORK, DrawRequest, FigureSaver, figure_saver
+from uq.output.figures.shortcuts import remember_text
 from uq.output.writing import appearance_of
 
 pytestmark = [SMALL_SAMPLES, pytest.mark.usefixtures("second_process_for_figures")]

@@ -175,6 +175,7 @@ def program() -> None:
     gc.set_threshold(1_000_000)
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    FigureSaver.is_in_command = True
     signal.signal(signal.SIGTERM, _stop)
     code = main()
     was_stopped_by_signal = code > _SIGNAL_OFFSET

@@ -20,6 +20,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from uq.output.figures.sharing import CAN_FORK, DrawRequest, claim
+from uq.output.figures.shortcuts import load_with_shortcuts
 
 if TYPE_CHECKING:
     from uq.output.presentation import PlannedFigure
@@ -29,17 +30,10 @@ _LAST = "last"  # The file of the request with the finished results, once it has
 
 
 def _load_libraries() -> None:
-    # Seaborn does without SciPy if that is absent. It needs it only for estimates that uq never
-    # asks it for, and takes twice as long to import with it.
-    hidden = dict.fromkeys(["scipy.stats", "scipy.cluster"])
-    sys.modules.update(hidden)  # type: ignore[arg-type]
-    importlib.import_module("seaborn")
-    for name in hidden:
-        del sys.modules[name]
+    load_with_shortcuts()
     importlib.import_module("matplotlib.backends.backend_pdf")
     importlib.import_module("uq.output.report.page")
     importlib.import_module("uq.output.figures.font").lean_fonts()
-    importlib.import_module("uq.output.figures.memos").remember_text()
 
 
 class _Forks:

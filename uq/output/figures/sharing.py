@@ -14,8 +14,9 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
+from uq.output.figures.shortcuts import load_with_shortcuts
 from uq.processes import helper_process, stop_helper
 
 if TYPE_CHECKING:
@@ -47,6 +48,9 @@ class FigureSaver:
         helper: The helper process, and the private folder in which it is given requests.
     """
 
+    is_in_command: ClassVar[bool] = False
+    """Whether this process is the command's, in which uq may alter the plotting libraries."""
+
     def __init__(self, helper: tuple[subprocess.Popen[bytes], Path] | None = None) -> None:
         self._helper, self._sent, self._next_preview = helper, 0, time.monotonic()
 
@@ -72,6 +76,8 @@ class FigureSaver:
         helper = self._send(request)
         if helper and is_left_to_helper and not helper.wait():
             return
+        if self.is_in_command:
+            load_with_shortcuts()
         # Done here, whatever stopped the helper shows as an error of this process.
         from uq.output.figures import gallery
         from uq.output.report.page import write_report

@@ -26,6 +26,9 @@ from uq.output.figures.labels import readable, symbol, wrapped
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
 PALETTE = (BLUE, "#D55E00", "#009E73", "#CC79A7", "#000000", ORANGE)
 _MOST_DOTS = 30
+_FINE_DPI = (
+    200  # From here on, fitting the letters to the pixels does not show, and only takes time.
+)
 DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 _OWN_COLOURS: ContextVar[Mapping[str, Any]] = ContextVar("own_colours")
 
@@ -51,6 +54,8 @@ def journal_style() -> Iterator[None]:
         "legend.handletextpad": 0.5,
         "pdf.fonttype": 42,  # Journals refuse the default, Type 3.
     }
+    if current().is_for_folder and current().dpi >= _FINE_DPI:
+        settings["text.hinting"] = "no_hinting"
     with mpl.rc_context(settings):
         yield
 

@@ -1,18 +1,43 @@
-"""Have Matplotlib remember the fonts that it finds and the texts that it lays out.
+"""Spare the plotting libraries work that no figure needs.
 
-It does both afresh whenever it measures or draws a text, which is about ten times for each label.
-This changes its classes, so it is only for uq's own process. It changes no figure.
+This alters the libraries, so it is only for a process that is uq's own: the command, or its helper.
+The files that are written stay the same, byte for byte.
 """
 
+import importlib
+import sys
 from collections.abc import Callable
 from typing import Any
 
-from matplotlib.font_manager import FontManager, FontProperties
-from matplotlib.text import Text
+
+def load_with_shortcuts() -> None:
+    """Import the libraries, unless a user's code has already done so."""
+    if "matplotlib" in sys.modules:
+        return
+    artist: Any = importlib.import_module("matplotlib.artist")
+    # A third of Matplotlib's import goes on listing each class's properties in its docstrings.
+    artist.ArtistInspector.pprint_setters = lambda *_, **__: []
+    artist.Artist._update_set_signature_and_docstring = classmethod(lambda _: None)
+    # Seaborn does without SciPy if that is absent. It needs it only for estimates that uq never
+    # asks it for, and takes twice as long to import with it.
+    hidden = {"scipy.stats", "scipy.cluster"} - sys.modules.keys()
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
+    try:
+        importlib.import_module("seaborn")
+    finally:
+        for name in hidden:
+            del sys.modules[name]
+    remember_text()
 
 
 def remember_text() -> None:
-    """Matplotlib's settings must be the same for every figure that is drawn from now on."""
+    """Keep each text's font and layout, which Matplotlib works out about ten times for a label.
+
+    Its settings must be the same for every figure that is drawn from now on.
+    """
+    from matplotlib.font_manager import FontManager
+    from matplotlib.text import Text
+
     _memoise(FontManager, "_find_fonts_by_props", _font_key)
     _memoise(Text, "_get_layout", _layout_key)
 
@@ -37,7 +62,7 @@ def _memoise(owner: type, name: str, key_of: Callable[[Any, Any], object]) -> No
 
 
 def _font_key(_: object, font: object) -> str | None:
-    return repr(vars(font)) if isinstance(font, FontProperties) else None
+    return repr(vars(font)) if hasattr(font, "get_family") else None
 
 
 def _layout_key(text: Any, renderer: object) -> object:
