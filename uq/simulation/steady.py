@@ -35,7 +35,7 @@ from uq.simulation.positivity import compartments, negative_warnings
 # A stage runs from 0 to 1, with the rates multiplied by its length, which differs by draw.
 _LENGTH, _INFLOW = make("stage_length"), make("inflow")
 # The second half of a stage is sampled, at uneven times so that no oscillation can hide.
-_SAMPLE_TIMES = [number(1 - 0.5 * (i / 11) ** 1.3) for i in reversed(range(12))]
+_SAMPLE_TIMES = [number(1 - 0.5 * (i / 7) ** 1.3) for i in reversed(range(8))]
 # Lengths are in units of the model's fastest time at its initial values.
 _STAGES, _FIRST_STAGE, _GROWTH, _LAST_STAGE = 26, 100.0, 4.0, 1e6
 _PATH_RTOL, _LAST_STAGE_RTOL = 1e-7, 1e-4
@@ -50,6 +50,9 @@ _VANISHING = 1e-9  # A state below this share of its peak is on its way to zero.
 _LONG_STAGE = 40_000
 # Beyond this many states a full Jacobian for each draw costs far more than the run.
 _MAX_DENSE_STATES = 40
+# Up to this many, the Jacobians of the longest batch take little room. A long batch pays, since its
+# late stages have few draws, and cost the same however few those are.
+_FEW_STATES = 7
 
 
 class _Stage:
@@ -169,7 +172,7 @@ class SteadyState:
     def footprint(self, tolerances: Tolerances) -> int:
         """About how many numbers a draw needs at once."""
         n = len(self.states)
-        for_jacobians = 8 * n * n if self._is_dense(tolerances) else 0
+        for_jacobians = 8 * n * n if n > _FEW_STATES and self._is_dense(tolerances) else 0
         return 4 * n * len(_SAMPLE_TIMES) + for_jacobians
 
     def __call__(
