@@ -203,17 +203,22 @@ def ordered(roots: Iterable[Expr], known: Container[Expr] = ()) -> list[Expr]:
     Nodes in `known` are listed, but the search does not go below them.
     """
     seen: set[Expr] = set()
-    order = []
-    stack = [(root, False) for root in reversed(list(roots))]
+    order: list[Expr] = []
+    waiting: list[Expr] = []
+    # A None on the stack says that the arguments of the last waiting node are all listed.
+    stack: list[Expr | None] = list(roots)
+    stack.reverse()
     while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            order.append(node)
+        if (node := stack.pop()) is None:
+            order.append(waiting.pop())
         elif node not in seen:
             seen.add(node)
-            stack.append((node, True))
-            if node not in known:
-                stack += [(arg, False) for arg in reversed(node.args)]
+            if node.args and node not in known:
+                waiting.append(node)
+                stack.append(None)
+                stack += node.args[::-1]
+            else:
+                order.append(node)
     return order
 
 
@@ -238,7 +243,7 @@ def rewrite(
         if node in replaced:
             new[node] = replaced[node]
             continue
-        args = tuple(new[arg] for arg in node.args)
+        args = tuple(map(new.__getitem__, node.args))
         new[node] = rule(node, node if args == node.args else apply(node.op, *args))
     return [new[root] for root in roots]
 

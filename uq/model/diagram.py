@@ -2,8 +2,9 @@
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial, reduce
+from functools import cache, partial, reduce
 from operator import and_
 from typing import Any
 
@@ -17,6 +18,7 @@ from uq.model.model import Model
 
 MAX_COMPARTMENTS = 16
 _MAX_LABEL_LENGTH = 42
+_Test = Callable[[Expr], bool]
 _Arrow = tuple[str | None, str | None]
 """From and to. None is the outside of the model."""
 
@@ -73,11 +75,17 @@ def _flows(model: Model, products: dict[str, Term]) -> tuple[list[Flow], list[Fl
         is_kept = is_factor and (bracket in model.names or _is_remainder(bracket))
         return not is_kept and opens(bracket, rest)
 
+    @cache
+    def is_fraction(factor: Expr) -> bool:
+        (value,) = model.at_baseline([factor])
+        return value.op == "number" and 0 <= value.value <= 1
+
     # A bracket that is kept in one equation may be written out in another, and then match nothing.
     readings = []
     for rule in (opens_fewer, opens):
         terms = {state: multiply_out(rate, rule) for state, rate in model.rates.items()}
-        readings.append((terms, Ledger(terms, same_states).flows(partial(_one_source, model))))
+        flows = Ledger(terms, same_states).flows(partial(_one_source, is_fraction))
+        readings.append((terms, flows))
     terms, flows = min(readings, key=lambda x: sum(not (f.source and f.target) for f in x[1]))
     copies = _copies(model, terms, flows)
     kept, shed = [], [flows[i] for i in copies]
@@ -143,22 +151,21 @@ def _shed_parts(model: Model, inflow: Flow, terms: dict[str, list[Term]]) -> lis
     return parts
 
 
-def _one_source(model: Model, gain: Term, losses: list[StateTerm]) -> list[StateTerm]:
+def _one_source(is_fraction: _Test, gain: Term, losses: list[StateTerm]) -> list[StateTerm]:
     """The loss that a gain is like, or else one of which it is a share, or else none."""
     if not gain.expression.has_state:
         return []
     sources = [loss for loss in losses if gain.is_like(loss.term)]
-    sources = sources or [loss for loss in losses if _is_share(model, gain, loss.term)]
+    sources = sources or [loss for loss in losses if _is_share(is_fraction, gain, loss.term)]
     # Where two states lose the same, as cells and virus do, the first gives its members.
     return sources[:1]
 
 
-def _is_share(model: Model, gain: Term, loss: Term) -> bool:
+def _is_share(is_fraction: _Test, gain: Term, loss: Term) -> bool:
     """Whether a gain is a part of a loss, as p*sigma*E is, and not a multiple that is shed."""
     if not (gain.contains(loss) and gain.scale <= -loss.scale):
         return False
-    extra = model.at_baseline((Counter(gain.factors) - Counter(loss.factors)).elements())
-    return all(factor.op == "number" and 0 <= factor.value <= 1 for factor in extra)
+    return all(map(is_fraction, Counter(gain.factors) - Counter(loss.factors)))
 
 
 def _arrows(model: Model, flows: list[Flow], products: dict[str, Term]) -> dict[_Arrow, str]:
