@@ -1,5 +1,6 @@
 """Run one of uq's own modules in a second Python process."""
 
+import gc
 import os
 import signal
 import subprocess
@@ -41,6 +42,13 @@ def helper_process(
             yield process
         finally:
             stop_helper(process)
+
+
+def collect_only_new_garbage() -> None:
+    """For a process of uq's own, once its imports are done. Collect seldom, and never those."""
+    gc.freeze()
+    gc.set_threshold(100_000)
+    gc.enable()
 
 
 def stop_helper(process: subprocess.Popen[bytes]) -> None:

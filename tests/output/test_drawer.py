@@ -2,6 +2,7 @@
 
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from tests.output.test_folder import STUDY, contents
 from tests.support import SMALL_SAMPLES, contents_of
 from uq.analyses.registry import ANALYSES
 from uq.output.contents import Contents
+from uq.output.figures import sharing
 from uq.output.figures.png import write_png
 from uq.output.figures.sharing import CAN_FORK, DrawRequest, FigureSaver, figure_saver
 from uq.output.figures.shortcuts import remember_text
@@ -107,3 +109,15 @@ def test_texts_that_differ_in_one_way_do_not_share_a_remembered_layout(monkeypat
     remember_text()
     assert len(set(expected)) == len(expected)
     assert list(pictures()) == expected
+
+
+def test_only_the_command_alters_the_libraries(results, tmp_path, monkeypatch):
+    calls = []
+    monkeypatch.setattr(sharing, "load_with_shortcuts", lambda: calls.append(None))
+    appearance = replace(appearance_of(results), draw=False)
+    FigureSaver().save(results, ANALYSES, appearance, tmp_path)
+    assert not calls
+    monkeypatch.setattr(FigureSaver, "is_in_command", True)
+    (tmp_path / "figures").rmdir()
+    FigureSaver().save(results, ANALYSES, appearance, tmp_path)
+    assert calls

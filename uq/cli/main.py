@@ -8,11 +8,12 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 from uq.errors import FolderTakenOver, InputError, Stopped, UqWarning, printable
 from uq.output.figures.sharing import FigureSaver, figure_saver
+from uq.processes import collect_only_new_garbage
 from uq.version import __version__
 
 BAD_INPUT, PIPE_CLOSED = 2, 141
@@ -171,13 +172,12 @@ def _stop(number: int, _: object) -> None:
 
 def program() -> None:
     """Run `main` as a process of its own, with settings that a library must not make."""
-    # The imports make half a million lasting objects, and no garbage that is worth collecting.
-    gc.set_threshold(1_000_000)
+    gc.disable()  # The imports make half a million lasting objects, and no garbage.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
     FigureSaver.is_in_command = True
     signal.signal(signal.SIGTERM, _stop)
-    code = main()
+    code = main(once_imported=collect_only_new_garbage)
     was_stopped_by_signal = code > _SIGNAL_OFFSET
     if was_stopped_by_signal:
         sys.stderr.flush()
@@ -186,7 +186,9 @@ def program() -> None:
     sys.exit(code)
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+def main(
+    arguments: Sequence[str] | None = None, once_imported: Callable[[], None] = lambda: None
+) -> int:
     # Where a stream was closed, writing to it must fail as it does for any other program.
     sys.stdout = sys.stdout or os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
     sys.stderr = sys.stderr or os.fdopen(os.open(os.devnull, os.O_WRONLY), "w")
@@ -195,7 +197,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # Batch jobs often run in ASCII.
     try:
         try:
-            return _run_command(_parser().parse_args(arguments))
+            return _run_command(_parser().parse_args(arguments), once_imported)
         finally:
             sys.stdout.flush()
     except OSError as error:
@@ -233,12 +235,13 @@ def _early_saver(options: argparse.Namespace) -> Iterator[FigureSaver | None]:
         yield saver
 
 
-def _run_command(options: argparse.Namespace) -> int:
+def _run_command(options: argparse.Namespace, once_imported: Callable[[], None]) -> int:
     resuming = [_HOW_TO_RESUME] if options.command == "run" else []
     try:
         with _early_saver(options) as options.saver:
             from uq.cli.commands import COMMANDS
 
+            once_imported()
             with warnings.catch_warnings(action="default", category=UqWarning):
                 warnings.showwarning = _show_warning
                 return COMMANDS[options.command](options)

@@ -21,6 +21,7 @@ from typing import TYPE_CHECKING
 
 from uq.output.figures.sharing import CAN_FORK, DrawRequest, claim
 from uq.output.figures.shortcuts import load_with_shortcuts
+from uq.processes import collect_only_new_garbage
 
 if TYPE_CHECKING:
     from uq.output.presentation import PlannedFigure
@@ -144,9 +145,7 @@ def _serve(private: Path) -> None:
         except FileNotFoundError:
             continue
         if forks is None:
-            gc.freeze()
-            gc.set_threshold(100_000)
-            gc.enable()
+            collect_only_new_garbage()
             forks = _Forks(min(request.processes, _MOST_PROCESSES) - 1, private)
         if request.draft:
             path.rename(private / _LAST)
