@@ -1,5 +1,6 @@
 """Draws that share a vector do not affect each other, and the code is really vectorised."""
 
+import io
 import re
 
 import numpy as np
@@ -93,3 +94,20 @@ def test_a_processor_without_wide_vectors_gets_the_same_answer():
     plain = start_python("-c", script, NUMBA_CPU_NAME="generic", NUMBA_CPU_FEATURES="")
     here = uq.evaluate("hpv_vaccination", pd.DataFrame(index=[0]), {"x": "peak(I)"}, 50)["x"][0]
     assert float(output_of(plain)) == pytest.approx(here, rel=1e-6)
+
+
+def test_a_processor_with_wider_vectors_gets_the_same_answer(draws, tmp_path):
+    # Four blocks of eight lanes fill every bit of a mask.
+    draws.to_csv(tmp_path / "draws.csv", index=False)
+    script = f"""
+import sys, pandas, uq
+from uq.kernel.codegen import compiler, loader
+compiler.count_lanes, loader.count_blocks = (lambda _: 8), (lambda *_: 4)
+loader.load_driver(False)
+loader.cached = lambda _, compile_: compile_()
+draws = pandas.read_csv(sys.argv[1])
+print(uq.evaluate("hpv_vaccination", draws, {OUTPUTS!r}, 50).to_csv(index=False))
+"""
+    wide = pd.read_csv(io.StringIO(output_of(start_python("-c", script, tmp_path / "draws.csv"))))
+    here = uq.evaluate("hpv_vaccination", draws, OUTPUTS, 50)
+    pd.testing.assert_frame_equal(wide, here, check_dtype=False, rtol=1e-6)

@@ -10,9 +10,8 @@ import uq
 from tests.kernel.solving import Run, event
 from tests.support import EXPECTED, case
 from uq.kernel.methods.dense_output import interpolate
-from uq.kernel.methods.tableau import DOP853, DORMAND_PRINCE, RODAS5P, TSITOURAS
+from uq.kernel.methods.tableau import DOP853, DORMAND_PRINCE, RODAS5P, TSITOURAS, VERNER
 from uq.kernel.system import Tolerances
-from uq.simulation.dynamics import Dynamics
 
 
 def square(rows, size):
@@ -35,8 +34,8 @@ def trees(order):
     return [(a, *b) for k in range(1, order) for a in trees(k) for b in trees(order - k)]
 
 
-def check_order(alphas, gammas, weights, embedded, dense):
-    """Order 5, and 4 for the embedded and dense weights (Hairer and Wanner 1996, IV.7)."""
+def check_order(alphas, gammas, weights, embedded, dense, top=5):
+    """Order `top`, and one less for the embedded and dense ones (Hairer and Wanner 1996, IV.7)."""
 
     def facts(tree):
         matrix, branches = alphas + gammas * (len(tree) == 1), list(map(facts, tree))
@@ -44,11 +43,12 @@ def check_order(alphas, gammas, weights, embedded, dense):
         stages = np.prod([weights**0, *(matrix @ branch[0] for branch in branches)], axis=0)
         return stages, order, order * np.prod([branch[2] for branch in branches])
 
-    for stages, order, density in (facts(tree) for k in range(1, 6) for tree in trees(k)):
+    for stages, order, density in (facts(tree) for k in range(1, top + 1) for tree in trees(k)):
         assert weights @ stages == pytest.approx(1 / density, abs=1e-12)
-        for s in (0.2, 0.5, 0.9) if order < 5 else ():
-            assert dense(s) @ stages == pytest.approx(s**order / density, abs=1e-12)
+        if order < top:
             assert embedded @ stages == pytest.approx(1 / density, abs=1e-12)
+        for s in (0.2, 0.5, 0.9) if dense and order < top else ():
+            assert dense(s) @ stages == pytest.approx(s**order / density, abs=1e-12)
 
 
 def test_the_rosenbrock_method_meets_its_order_conditions():
@@ -73,6 +73,22 @@ def test_the_explicit_pairs_meet_their_order_conditions(tableau):
     rise = alphas[-1]
     terms = [0, rise, first - rise, 2 * rise - first - last, np.array(tableau.dense[0])]
     check_order(alphas, 0, rise, rise - tableau.errors[0], lambda s: interpolate(terms, s))
+
+
+def test_verners_pair_meets_its_order_conditions():
+    alphas = square([(), *VERNER.stages], 11)
+    assert_allclose(alphas[1:].sum(axis=1), VERNER.nodes, rtol=1e-12)
+    check_order(alphas, 0, alphas[-1], alphas[-1] - VERNER.errors[0], None, top=7)
+
+
+@pytest.mark.parametrize("tableau", [DORMAND_PRINCE, TSITOURAS, VERNER])
+def test_the_stability_interval_is_right(tableau):
+    size = len(tableau.stages) + 1
+    alphas, end = square([(), *tableau.stages], size), tableau.stability_interval
+    inside, outside = (
+        abs(np.linalg.solve(np.eye(size) + z * alphas, np.ones(size))[-1]) for z in (end, end + 0.1)
+    )
+    assert inside < 1 < outside
 
 
 @pytest.mark.parametrize(("solver", "order", "steps"), [("rosenbrock", 5, 100), ("dop853", 8, 24)])
@@ -153,6 +169,29 @@ def test_switches_and_events_work_in_a_stiff_draw():
     assert run.final["y"] == pytest.approx(1.015, rel=1e-6)
 
 
-@pytest.mark.parametrize(("rtol", "method"), [(1e-4, "tsit5"), (1e-10, "dop853")])
-def test_a_tight_tolerance_gets_the_higher_order(rtol, method):
-    assert Dynamics(case("sirws")).solver.method(Tolerances(rtol)) == method
+@pytest.mark.parametrize(
+    ("rate", "wanted", "rtol", "method"),
+    [
+        ("-y", {}, 1e-4, "tsit5"),
+        ("-y", {"integrals": ["y"]}, 1e-10, "vern7"),
+        ("-y", {"peaks": ["y"]}, 1e-10, "dop853"),
+        ("-y", {"sampled": ["y"]}, 1e-10, "dop853"),
+        ("-y", {"crossings": ["y < 0.5"]}, 1e-10, "dop853"),
+        ("-y*(sin(t) > t/9)", {}, 1e-10, "dop853"),
+        ("-min(y, 0.5)", {}, 1e-10, "tsit5"),
+    ],
+)
+def test_a_tight_tolerance_gets_a_higher_order(rate, wanted, rtol, method):
+    solver = Run(f"y' = {rate}", wanted=wanted, y=1).dynamics.solver
+    assert solver.method(Tolerances(rtol)) == method
+
+
+@pytest.mark.parametrize("rtol", [1e-8, 1e-10, 1e-12])
+def test_verners_pair_keeps_the_error_near_the_tolerance(rtol):
+    r = np.geomspace(0.05, 20, 50)
+    run = Run("y' = r*y*(1 - y); z' = cos(r*t)", wanted={"integrals": ["y"]}, r=1, y=0.01, z=2)
+    found = run(10, {"r": r}, rtol=rtol)
+    assert found.method == "vern7"
+    assert_allclose(run.final["y"], 1 / (1 + 99 * np.exp(-10 * r)), rtol=10 * rtol)
+    assert_allclose(run.final["z"], 2 + np.sin(10 * r) / r, rtol=10 * rtol)
+    assert_allclose(found.integrals[0], np.log1p(0.01 * np.expm1(10 * r)) / r, rtol=10 * rtol)

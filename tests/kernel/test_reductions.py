@@ -53,6 +53,26 @@ def test_a_crossing_is_found_where_one_step_spans_both():
     assert_allclose(found.first_times[:, 0], list(tests.values()), rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("value", "height"), [("y - c*c", 0), ("x/c*exp(1 - x/c)", 1), ("exp(-(x - c)^2)", 1)]
+)
+def test_a_peak_is_found_wherever_it_lies_in_a_step(value, height):
+    # The steps are exact, and the last ones are long. Some peaks are just before the end.
+    c = np.concatenate([np.linspace(0.5, 9.9, 400), 10 - np.geomspace(1e-5, 0.1, 50)])
+    run = Run("x' = 1; y' = 2*(c - x)", wanted={"peaks": [value]}, c=1, x=0, y=0)
+    found = run(10, {"c": c}, rtol=1e-6)
+    assert_allclose(found.peaks[0], height, atol=1e-12)
+    assert_allclose(found.peak_times[0], c, rtol=1e-6)
+
+
+def test_a_peak_with_a_corner_is_found_without_a_parabola():
+    c = np.linspace(0.5, 9.5, 200)
+    run = Run("x' = 1", wanted={"peaks": ["2 - sqrt((x - c)^2 + 1e-20) - (x - c)/2"]}, c=1, x=0)
+    found = run(10, {"c": c}, rtol=1e-6)
+    assert_allclose(found.peaks[0], 2, rtol=1e-7)
+    assert_allclose(found.peak_times[0], c, atol=1e-7)
+
+
 def test_a_late_tally_keeps_its_own_digits():
     found = Run("y' = -y", wanted={"tallies": [("y", 7)]}, y=1)(100, rtol=1e-6)
     assert_allclose(found.tallies[0][:, 0], -np.diff(np.exp(-7.0 * np.arange(15))), rtol=1e-4)

@@ -23,7 +23,8 @@ These words are used throughout:
     draw        one set of values of the inputs, and so one initial value problem
     lane        one element of a SIMD vector. It solves one draw at a time, with its own step size
     row         one quantity in the work array, with a value for each lane
-    program     straight-line code that reads and writes rows, in all lanes at once
+    block       the lanes of one vector, with their work array. A small model steps several
+    program     straight-line code that reads and writes rows, in all the lanes of a block at once
     stop        a time at which a step must end (other solvers say tstop)
     mark        a stop at which the caller wants the states
     test        a condition in the model, such as I > K

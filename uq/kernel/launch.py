@@ -9,6 +9,7 @@ from uq.expr.graph import Expr
 from uq.expr.operations import Array
 from uq.kernel.codegen.loader import Kernel, load_driver
 from uq.kernel.runtime.arrays import (
+    COUNTS,
     DRAWS_BEGUN,
     PROGRESS_ROWS,
     Integers,
@@ -66,7 +67,7 @@ class CompiledMethod:
             sources = self._sources(sources, arrays, draws)
             values = [0.0 if i in arrays else x for i, x in enumerate(values)]
         space.values[:] = values
-        space.progress[DRAWS_BEGUN, 0] = 0
+        space.counts[DRAWS_BEGUN] = 0
         arguments = (self.kernel.address, space, self.dimensions, chosen, sources, schedule, out)
         while not self._drive(arguments):
             pass  # The driver returns at intervals, so that Python can notice Ctrl-C.
@@ -75,13 +76,14 @@ class CompiledMethod:
     def _allocate(self) -> tuple[Workspace, Integers]:
         """A workspace, and the sources that load the initial values from it."""
         kernel, rows = self.kernel, self._shared_rows
-        commons, size = -min(0, *rows), kernel.rows * kernel.lanes
+        commons, size = -min(0, *rows), kernel.blocks * kernel.rows * kernel.lanes
         buffer = np.zeros(commons + size + ALIGNMENT // 8)
         skip = commons + -(buffer.ctypes.data + 8 * commons) % ALIGNMENT // 8
         space = Workspace(
-            work=buffer[skip : skip + size].reshape(kernel.rows, kernel.lanes),
+            work=buffer[skip : skip + size].reshape(kernel.blocks, kernel.rows, kernel.lanes),
             commons=buffer[:skip],
-            progress=np.zeros((PROGRESS_ROWS, kernel.lanes), dtype=np.int64),
+            progress=np.zeros((kernel.blocks, PROGRESS_ROWS, kernel.lanes), dtype=np.int64),
+            counts=np.zeros(COUNTS, dtype=np.int64),
             rows=np.array(rows, dtype=np.int64),
             values=np.zeros(len(rows) + len(self._state_rows)),
         )

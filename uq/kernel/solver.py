@@ -18,6 +18,7 @@ from typing import Any
 import numpy as np
 
 from uq.expr.evaluator import Value, Values, as_floats, cached_function
+from uq.expr.external import calls_in
 from uq.expr.graph import TIME, ZERO, Expr, ordered
 from uq.expr.operations import JUMPS, KINKS, Array
 from uq.kernel.codegen.loader import load_kernel
@@ -35,7 +36,7 @@ from uq.kernel.system import IMPLICIT, System, Tolerances, TooDense
 
 __all__ = ["Solution", "Solver", "solver_for"]
 
-# At this rtol or a tighter one, a smooth system is solved with the method of order 8.
+# At this rtol or a tighter one, a smooth system is solved with a method of order 7 or 8.
 _HIGH_ORDER_RTOL = 3e-8
 # At a looser rtol than this, the error of a step can itself make a state negative.
 _LOOSE_RTOL = 1e-3
@@ -50,7 +51,7 @@ class Solver:
         self.large = is_large(system)
         windows = [time for w in system.peaks + system.integrals for time in (w.start, w.end)]
         self._nodes = set(ordered([*system.stepped, *system.tests, *system.pointwise, *windows]))
-        self._is_smooth = _is_smooth(system)
+        self._high_order_method = _high_order_method(system)
         self._compiled: dict[tuple[str, frozenset[Expr] | None], CompiledMethod | None] = {}
         self._lock = threading.Lock()
         # Checking each step for negative states costs a small model a twentieth of its time, so
@@ -87,7 +88,7 @@ class Solver:
         """The method that draws start with."""
         if tolerances.solver != "auto":
             return tolerances.solver
-        return "dop853" if self._is_smooth and tolerances.rtol <= _HIGH_ORDER_RTOL else "tsit5"
+        return self._high_order_method if tolerances.rtol <= _HIGH_ORDER_RTOL else "tsit5"
 
     def __call__(
         self,
@@ -207,16 +208,17 @@ def solver_for(system: System) -> Solver:
     return Solver(system)
 
 
-def _is_smooth(system: System) -> bool:
-    """Whether steps are seldom cut short. If they often are, a high order gains nothing."""
-    if system.tallies:
-        return False
+def _high_order_method(system: System) -> str:
+    """The method for a tight tolerance. A high order gains nothing if steps are often cut short."""
+    switches = [
+        node for node in ordered(system.stepped) if node.op in JUMPS | KINKS and node.varies
+    ]
     # A comparison on time alone usually switches only once or twice.
-    rough_in_time = (JUMPS | KINKS) - {"lt", "le"}
-    return not any(
-        node.op in (JUMPS | KINKS if node.has_state else rough_in_time) and node.varies
-        for node in ordered(system.stepped)
-    )
+    if system.tallies or any(node.has_state or node.op not in ("lt", "le") for node in switches):
+        return "tsit5"
+    # Verner's pair takes less time for the same error, but has no dense output to search.
+    looks_within_steps = system.peaks or system.sampled or system.tests or switches
+    return "dop853" if looks_within_steps or calls_in(system.stepped) else "vern7"
 
 
 def _compile(system: System, method: str, drawn: frozenset[Expr] | None) -> CompiledMethod | None:

@@ -3,43 +3,35 @@
 from typing import Any
 
 import numba
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba.core import cgutils
+from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import cpu_target
 
 from uq.kernel.codegen.emit import MOST_UNROLLED, emit, instruction_count
 from uq.kernel.codegen.processor import processor
-from uq.kernel.codegen.vectors import DOUBLE, INT64
+from uq.kernel.codegen.vectors import DOUBLE, INT32, INT64
 from uq.kernel.ir.program import SubroutineCall
 from uq.kernel.methods.programs import KernelPrograms
-from uq.kernel.passes.reassociation import critical_path
 from uq.kernel.runtime import layout
 
 _MOST_INSTRUCTIONS_OF_SMALL_RATES = 150
 # Rows of 16 lanes beyond this many, with their temporary ones, overflow a cache of 1 MiB.
 _MOST_WIDE_ROWS = 6000
-# A step mostly waits if it takes more cycles an instruction than this, which was found by trial.
-_WAITING_CYCLES, _CYCLES_BETWEEN_STEPS = 0.65, 60
 
 
 def count_lanes(source: KernelPrograms) -> int:
-    """How many draws a kernel solves at once.
+    """How many draws a block holds: as many as one register does, and at least four.
 
-    With AVX-512 it is two registers' worth, so that one need not wait for the other's result. A
-    model of medium size has enough independent work without that, and with one register's worth its
-    rows stay in the fastest cache. Rates that run as loops gain from two again, which share each
-    index, while the rows fit the second cache.
-
-    With narrower or fewer registers, more than four lanes lose more by spilling than they gain,
-    unless the step mostly waits, as it does for the exp of a state.
+    With AVX-512, a step that is not in phases may gain from two registers' worth, so that one need
+    not wait for the other's result. A model of medium size has enough independent work without
+    that, and with one register's worth its rows stay in the fastest cache. Rates that run as loops
+    gain from two again, which share each index, while the rows fit the second cache.
     """
     width, step = processor().width, source.programs[layout.ADVANCE]
-    if width == 4 and not step.prelude:
-        cycles = critical_path(step.stores.values()) + _CYCLES_BETWEEN_STEPS
-        return 8 if cycles > _WAITING_CYCLES * instruction_count(step) else 4
-    if width < 8:
-        return 4
+    if width < 8 or step.in_blocks:
+        return max(4, width)
     for part in step.prelude:
         if isinstance(part, SubroutineCall):
             size = instruction_count(part.program)
@@ -102,22 +94,30 @@ def _unboxed(python: Any, boxed: Any, kind: Any) -> Any:
     if kind == numba.int64:
         return python.long_as_longlong(boxed)
     # The first fields of NumPy's PyArrayObject, after the header that all objects have.
-    array, sizes = context.make_array(kind)(context, builder), ir.ArrayType(INT64, kind.ndim)
     header = ir.ArrayType(ir.IntType(8), object.__basicsize__)
-    fields = [header, array.data.type, ir.IntType(32), sizes.as_pointer(), sizes.as_pointer()]
-    struct = builder.load(builder.bitcast(boxed, ir.LiteralStructType(fields).as_pointer()))
-    data, shape, strides = (builder.extract_value(struct, i) for i in (1, 3, 4))
-    size = context.get_abi_sizeof(context.get_data_type(kind.dtype))
-    shape, strides = builder.load(shape), builder.load(strides)
-    context.populate_array(
-        array, data=data, shape=shape, strides=strides, itemsize=size, meminfo=None
-    )
-    return array._getvalue()
+    address, lengths = context.get_data_type(kind.dtype), ir.ArrayType(INT64, kind.ndim)
+    fields = ir.LiteralStructType([header, address.as_pointer(), INT32, lengths.as_pointer()])
+    array = builder.load(builder.bitcast(boxed, fields.as_pointer()))
+    shape = cgutils.unpack_tuple(builder, builder.load(builder.extract_value(array, 3)))
+    return cgutils.make_anonymous_struct(builder, [builder.extract_value(array, 1), *shape])
+
+
+class _Library(JITCodeLibrary):  # type: ignore[misc]
+    """Numba would optimise three times over, and unroll and vectorise loops of a few turns."""
+
+    def _optimize_functions(self, module: Any) -> None:
+        pass
+
+    def _optimize_final_module(self) -> None:
+        options = binding.PipelineTuningOptions(speed_level=2)
+        options.loop_unrolling = options.loop_vectorization = options.loop_interleaving = False
+        passes = binding.create_pass_builder(self._codegen._tm, options)
+        passes.getModulePassManager().run(self._final_module, passes)
 
 
 def _compile(module: Any, *linked: Any) -> Any:
     with global_compiler_lock:
-        library = cpu_target.target_context.codegen().create_library(module.name)
+        library = _Library(cpu_target.target_context.codegen(), module.name)
         library.enable_object_caching()
         library.add_ir_module(module)
         for other in linked:

@@ -70,10 +70,10 @@ def emit(
         block = builder.append_basic_block()
         choice.add_case(INT64(index), block)
         builder.position_at_end(block)
-        result.add_incoming(
-            builder.call(module.function(program, MOST_UNROLLED), [work, argument]), block
-        )
+        function = module.function(program, MOST_UNROLLED)
+        result.add_incoming(builder.call(function, [work, argument]), block)
         builder.branch(done)
+    module.rows_in_a_block.initializer = INT64(module.rows)
     builder.position_at_end(other)
     result.add_incoming(INT64(module.rows), other)
     builder.branch(done)
@@ -102,6 +102,9 @@ class _Module:
         self.functions: dict[Program | IndexedLoop | RowLoop, Any] = {}
         self.shapes: dict[AddressedShape, Any] = {}
         self.tiles: dict[TileForm, Any] = {}
+        # This constant is known only when all the loops have been given their temporary rows.
+        self.rows_in_a_block = ir.GlobalVariable(module, INT64, f"{name}_rows")
+        self.rows_in_a_block.linkage, self.rows_in_a_block.global_constant = "internal", True
 
     def new_function(self, result: Any, *more: Any) -> "_Body":
         kind = ir.FunctionType(result, [DOUBLE.as_pointer(), INT64, *more])
@@ -122,11 +125,35 @@ class _Module:
             elif isinstance(part, RowLoop):
                 body.row_loop(part)
             else:
-                self.program(body, part, limit)
+                write = self.in_blocks if part.in_blocks else self.program
+                body.builder.ret(write(body, part, limit))
             self.functions[part] = body.builder.function
         return self.functions[part]
 
-    def program(self, body: "_Body", program: Program, limit: int) -> None:
+    def in_blocks(self, body: "_Body", program: Program, limit: int) -> Any:
+        """Loop each part over the blocks, as far as the last one with a lane in the argument."""
+        builder, first, masks = body.builder, body.work, INT64(0)
+        for phase in (*program.prelude, replace(program, prelude=())):
+            assert isinstance(phase, Program)
+            entry, again, done = builder.block, *(builder.append_basic_block() for _ in range(2))
+            builder.branch(again)
+            builder.position_at_end(again)
+            first_lane, so_far = builder.phi(INT64), builder.phi(INT64)
+            start = builder.mul(first_lane, builder.load(self.rows_in_a_block))
+            body.work, body.values = builder.gep(first, [start]), {}
+            joined = builder.or_(so_far, builder.shl(self.program(body, phase, limit), first_lane))
+            following = builder.add(first_lane, INT64(self.lanes))
+            for phi, initial, new in ((first_lane, INT64(0), following), (so_far, masks, joined)):
+                phi.add_incoming(initial, entry)
+                phi.add_incoming(new, builder.block)
+            lanes_left = builder.lshr(body.argument, following)
+            builder.cbranch(builder.icmp_unsigned("!=", lanes_left, INT64(0)), again, done)
+            builder.position_at_end(done)
+            masks = joined
+        return masks
+
+    def program(self, body: "_Body", program: Program, limit: int) -> Any:
+        """Write a program for one block, and give its masks."""
         calls = calls_in([*program.stores.values(), *program.masks])
         if len(calls) > _MOST_CALLS and not (program.one_lane or program.relocatable):
             program, self.first_free = with_calls_first(program, self.first_free)
@@ -140,7 +167,7 @@ class _Module:
         masks = body.straight_line(program)
         for part in program.postlude:
             self.call(body, part)
-        body.builder.ret(masks)
+        return masks
 
     def call(self, body: "_Body", part: Part) -> None:
         if isinstance(part, SubroutineCall):
@@ -247,18 +274,19 @@ class _Body:
             broadcast = program.one_lane and index != layout.SEARCH_POINTS
             return self.load(INT64(index * self.lanes), "lane_slot" if broadcast else "slot")
 
-        # A row that nothing here reads is written as soon as its value is known.
-        read_here = set(ordered([*program.stores.values(), *program.masks]))
-        late = []
+        # Each row is written as soon as its value is known, to free a register. So whatever needs
+        # the old value reads it first. A bound function reads the time.
+        nodes = ordered([*program.stores.values(), *program.masks])
+        read_here = set(nodes)
+        self.evaluate([node for node in nodes if node.op == "bound"], read)
         for place, node in program.stores.items():
-            offset = INT64(int(place.label) * self.lanes)
-            offset = builder.add(offset, self.argument) if program.relocatable else offset
-            late.append((self.evaluate([node], read)[0], offset))
-            if program.relocatable or place not in read_here:
-                self.store(*late.pop())
-        masks = self.evaluate(program.masks, read)
-        for value, offset in late:
+            (value,), offset = self.evaluate([node], read), INT64(int(place.label) * self.lanes)
+            if program.relocatable:
+                offset = builder.add(offset, self.argument)
+            elif place in read_here:
+                self.evaluate([place], read)
             self.store(value, offset)
+        masks = self.evaluate(program.masks, read)
         result = INT64(0)
         for i, mask in enumerate(masks):
             bits = builder.zext(builder.bitcast(mask, self.packed), INT64)

@@ -111,7 +111,7 @@ def _operation(v: Vectors, node: Expr, *args: Any) -> Any:
         case "pick":
             return builder.select(*args)
         case "rough_power":
-            return _rough_power(v, args[0], node.value)
+            return _rough_power(v, args[0], node.args[1].value)
     raise NotImplementedError(f"the kernel has no operation '{op}'")
 
 

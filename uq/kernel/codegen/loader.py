@@ -18,6 +18,7 @@ from llvmlite import binding
 from uq.expr.graph import EXTERNAL, fingerprint, number
 from uq.kernel.codegen.cache import cached
 from uq.kernel.ir.program import IndexedLoop, MatrixTile, Part, RowLoop, SubroutineCall
+from uq.kernel.methods.phases import count_blocks
 from uq.kernel.methods.programs import KernelPrograms
 from uq.kernel.runtime import layout
 
@@ -34,6 +35,8 @@ class Kernel:
     """That of a C function `(work, program, argument) -> masks`."""
     rows: int
     lanes: int
+    blocks: int
+    """How many work arrays it steps at once, each of those rows and lanes."""
 
 
 _KERNELS: dict[str, Kernel] = {}
@@ -57,9 +60,11 @@ def load_kernel(source: KernelPrograms) -> Kernel:
         if name not in _KERNELS:
             for key in source.functions:
                 binding.add_symbol(external_symbol(key), EXTERNAL[key].native.address)
-            address, lanes = _link(cached(name, compile_), name, f"{name}_lanes")
+            address, address_of_lanes = _link(cached(name, compile_), name, f"{name}_lanes")
             rows = _KERNEL_TYPE(address)(None, layout.COUNT_ROWS, 0)
-            _KERNELS[name] = Kernel(address, rows, _WORD.from_address(lanes).value)
+            lanes = _WORD.from_address(address_of_lanes).value
+            blocks = count_blocks(rows, lanes) if source.programs[layout.ADVANCE].in_blocks else 1
+            _KERNELS[name] = Kernel(address, rows, lanes, blocks)
         return _KERNELS[name]
 
 
@@ -119,7 +124,7 @@ def _fingerprint(parts: Iterable[Part]) -> str:
         elif isinstance(part, MatrixTile):
             digest.update(f"tile {part.results.tolist()}".encode() + part.columns.tobytes())
         else:
-            shape = map(number, (len(part.stores), part.one_lane, part.relocatable))
+            shape = map(number, (len(part.stores), part.one_lane, part.relocatable, part.in_blocks))
             roots = [*shape, *part.stores, *part.stores.values(), *part.masks]
             around = _fingerprint(part.prelude) + _fingerprint(part.postlude)
             digest.update((around + fingerprint(roots)).encode())

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 
-from uq.expr.graph import ONE, ZERO, Expr, Operand, apply, make, total
+from uq.expr.graph import ONE, ZERO, Expr, Operand, apply, total
 
 MASK_OPS = frozenset({"less", "at_most", "is_nan", "both", "either", "unless", "chosen"})
 """The operations that give a mask of lanes, and not numbers."""
@@ -102,7 +102,7 @@ def weighted_sum(weights: Sequence[float], values: Sequence[Expr]) -> Expr:
 
 def rough_power(a: Expr, power: float) -> Expr:
     """a^power to within 7%, for a power from -1 to 1, by integer arithmetic on the bits of a."""
-    return make("rough_power", a, label=repr(float(power)))
+    return apply("rough_power", a, power)
 
 
 def rough_ratio(a: Expr, b: Expr) -> Expr:

@@ -41,6 +41,9 @@ class Program:
     """What runs after them."""
     relocatable: bool = False
     """If true, the program is a subroutine, and its caller says how far to shift its stores."""
+    in_blocks: bool = False
+    """If true, each of its parts runs for one block after another, before the next part begins.
+    The argument and the masks then hold the lanes of all blocks."""
 
 
 @dataclass(frozen=True)

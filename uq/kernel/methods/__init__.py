@@ -3,9 +3,10 @@
     programs          puts the parts below together into a kernel's programs: start here
 
 Steps:
-    tableau           the coefficients of Tsit5, Dormand-Prince 5(4), DOP853 and Rodas5P
+    tableau           the coefficients of Tsit5, Dormand-Prince 5(4), Vern7, DOP853 and Rodas5P
     step              the interface that every method's step has
     explicit          an explicit Runge-Kutta step, written out in full
+    phases            cuts that step into short parts, which blocks of lanes go through in turn
     explicit_looped   the same step as loops, for a large model
     rosenbrock        a linearly implicit step, with `jacobian` and `sparse_lu`
     dense_output      the interpolant within a step, and bounds on it

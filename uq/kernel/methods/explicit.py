@@ -31,6 +31,7 @@ class RungeKuttaStep(Step):
 
     def __init__(self, tableau: Tableau, start: Point, size: Expr, interpolated: bool) -> None:
         """`interpolated` says whether anything will use the dense output."""
+        assert tableau.dense or not interpolated
         self.tableau, self.start, self.size = tableau, start, size
         self.degree = 3 + len(tableau.dense)
         self.uses_extra_stages = interpolated and bool(tableau.extra_stages)
@@ -97,6 +98,8 @@ class UnrolledStep(RungeKuttaStep):
             self.points.append(self._add_stage(self.k, node, weights))
         self.end = self.points[-1]
         self.end_dydt = {state: k[-1] for state, k in self.k.items()}
+        every_k = self.dense_k if self.uses_extra_stages else self.k
+        self.stage_results = list(zip(*every_k.values(), strict=True))[1:]
 
     def _add_stage(self, so_far: StageDerivatives, node: float, weights: Sequence[float]) -> Point:
         """Append the next stage's derivatives to those so far, and give its point."""

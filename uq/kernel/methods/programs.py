@@ -32,6 +32,7 @@ from uq.kernel.methods.event_location import EventLocator
 from uq.kernel.methods.events import EventQueue
 from uq.kernel.methods.explicit import UnrolledStep
 from uq.kernel.methods.explicit_looped import LoopedStep
+from uq.kernel.methods.phases import in_phases
 from uq.kernel.methods.reductions import update_reductions
 from uq.kernel.methods.rosenbrock import RosenbrockStep
 from uq.kernel.methods.sliding import choose_sides, track_sliding
@@ -205,7 +206,12 @@ class _Builder:
         masks = [either(*needs_driver, both(accepted, either(*reasons)), *failures)]
         if self.stiffness:
             masks.append(both(accepted, self.stiffness.due()))
-        return Program(stores, tuple(masks), prelude=tuple(step.prelude), postlude=tuple(postlude))
+        program = Program(stores, tuple(masks), prelude=(*step.prelude,), postlude=(*postlude,))
+        if not step.stage_results or equations.functions:
+            return program
+        estimates = zip(*map(step.errors, equations.y), strict=True)
+        goals = [[step.size], *step.stage_results, *estimates, [error]]
+        return in_phases(program, goals, equations.new_row)
 
     def _end_of_step(self, end_time: Expr) -> Stores:
         """The time, and what is tracked along the solution, once the step is accepted."""

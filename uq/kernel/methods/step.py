@@ -41,6 +41,8 @@ class Step(ABC):
     """Gives a state's coefficients, in the form that `dense_output` describes."""
     prelude: Sequence[Part] = ()
     """What must run first, to fill rows that the step's expressions read."""
+    stage_results: Sequence[Sequence[Expr]] = ()
+    """What each stage works out, if the step is to be cut into phases there (see `phases`)."""
 
     @abstractmethod
     def errors(self, state: Expr) -> Estimates:

@@ -7,7 +7,7 @@ divisor that is used often becomes a multiplication by its reciprocal.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import reduce
 from itertools import groupby
 from typing import NamedTuple
@@ -72,14 +72,6 @@ def reassociate(roots: Sequence[Expr]) -> list[Expr]:
             args = tuple(new[arg] for arg in node.args)
             new[node] = node if node in exact or args == node.args else apply(node.op, *args)
     return _share_divisors([new[root] for root in roots], exact)
-
-
-def critical_path(roots: Iterable[Expr]) -> int:
-    """About how many cycles the longest chain of operations takes."""
-    ready: dict[Expr, int] = {}
-    for node in ordered(roots):
-        ready[node] = max((ready[arg] + _CYCLES.get(node.op, 3) for arg in node.args), default=0)
-    return max(ready.values(), default=0)
 
 
 class _Latencies(dict[Expr, int]):

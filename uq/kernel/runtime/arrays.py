@@ -12,20 +12,26 @@ Integers = NDArray[np.int64]
 # The rows of `progress`, which has a column for each lane and lasts from one call to the next.
 DRAW = 0  # The index of the lane's draw, or IDLE.
 SAMPLES_TAKEN = 1  # How many of the sampling times that draw has passed.
-DRAWS_BEGUN = 2  # In column 0 only: how many draws have been handed to lanes.
-PROGRESS_ROWS = 3
+PROGRESS_ROWS = 2
 IDLE = -1
+
+# The entries of `counts`, which lasts as long.
+DRAWS_BEGUN = 0  # How many draws have been handed to lanes.
+LIVE_LANES = 1  # The set of the lanes that hold a draw.
+COUNTS = 2
 
 
 class Workspace(NamedTuple):
     """The memory that one solve works in. A later solve with the same kernel may use it again."""
 
     work: Array
-    """(rows, lanes): the work array."""
+    """(blocks, rows, lanes): the work array of each block."""
     commons: Array
     """The numbers that all lanes share. They lie just before `work`, and have negative rows."""
     progress: Integers
-    """(PROGRESS_ROWS, lanes)"""
+    """(blocks, PROGRESS_ROWS, lanes)"""
+    counts: Integers
+    """(COUNTS,)"""
     rows: Integers
     """The rows of the settings and the constants."""
     values: Array

@@ -14,6 +14,8 @@ from uq.kernel.runtime.layout import CHANGES, LAST_START, LAST_STEP, SEARCH_POIN
 
 # The search for a peak ends at a bracket of this fraction of the step.
 _PEAK_WIDTH = 1e-8
+# It also ends at a grid finer than this whose values differ by no more than their rounding.
+_FINE_GAP, _ROUNDING = 1e-5, 1e-15
 # The search for a change ends at a bracket of this fraction of the time.
 _EVENT_TIME_RTOL = 2e-14
 # After this many rounds within one step, only a change that has been seen is followed up.
@@ -21,23 +23,53 @@ _MOST_CAUTIOUS_ROUNDS, _MOST_ROUNDS = 1000, 1100
 
 
 @inlined
+def _highest_point(kernel: int, work: Array, lane: int, program: int) -> tuple[float, float]:
+    """The fraction of the step at which a search program's value is first highest, and that value.
+
+    A smooth peak is within about gap^2 of the vertex of the parabola through the top of a grid. So
+    the next grid covers only that guess, and the whole bracket is searched only if it misses.
+    """
+    last = work.shape[1] - 1
+    low, high, start, end = 0.0, 1.0, 0.0, 1.0  # The bracket, and the ends of the grid within it.
+    fraction, value = 0.0, -np.inf
+    while high - low > _PEAK_WIDTH:
+        gap = (end - start) / last
+        for i in range(last + 1):
+            work[SEARCH_POINTS, i] = start + i * gap
+        run(kernel, work, program, lane)
+        top, highest, lowest = 0, work[SEARCH_VALUES, 0], work[SEARCH_VALUES, 0]
+        for i in range(1, last + 1):
+            lowest = min(lowest, work[SEARCH_VALUES, i])
+            if work[SEARCH_VALUES, i] > highest:
+                top, highest = i, work[SEARCH_VALUES, i]
+        rounding = _ROUNDING * abs(highest)
+        if gap < _FINE_GAP and highest - lowest <= rounding and value - highest <= rounding:
+            return (fraction, value) if value >= highest else (start + top * gap, highest)
+        may_lie_beyond = (top == 0 and start > low) or (top == last and end < high)
+        if may_lie_beyond or (highest < value - rounding and end - start < high - low):
+            start, end = low, high
+            continue
+
+        fraction, value = start + top * gap, highest
+        start, end = low, high = max(start, fraction - gap), min(end, fraction + gap)
+        if top < last and work[SEARCH_VALUES, top + 1] == highest:
+            continue  # This may be a plateau, whose beginning no parabola shows.
+        middle = top + (top == 0) - (top == last)
+        before, after = work[SEARCH_VALUES, middle - 1], work[SEARCH_VALUES, middle + 1]
+        bend, guess = before + after - 2 * work[SEARCH_VALUES, middle], fraction
+        if -np.inf < bend < 0:
+            vertex = work[SEARCH_POINTS, middle] + 0.5 * gap * (before - after) / bend
+            guess = max(low, min(vertex, high))
+        reach = max(2 * gap * gap, 0.5 * _PEAK_WIDTH)
+        start, end = max(low, guess - reach), min(high, guess + reach)
+    return fraction, value
+
+
+@inlined
 def find_peak(kernel: int, work: Array, lane: int, peak: int) -> None:
     """Find the highest point of the step, and keep it if it is the peak's best so far."""
-    lanes, first = work.shape[1], layout.PEAKS + layout.PEAK_ROWS * peak
-    low, width, fraction, value = 0.0, 1.0, 0.0, 0.0
-    while width > _PEAK_WIDTH:
-        gap = width / (lanes - 1)
-        for i in range(lanes):
-            work[SEARCH_POINTS, i] = low + i * gap
-        run(kernel, work, layout.FIRST_PEAK_SEARCH + peak, lane)
-        top, value = 0, work[SEARCH_VALUES, 0]
-        for i in range(1, lanes):
-            if work[SEARCH_VALUES, i] > value:
-                top, value = i, work[SEARCH_VALUES, i]
-        fraction = work[SEARCH_POINTS, top]
-        # The new bracket is the cell on each side of the top, of which an end has only one.
-        low = fraction - gap * (top > 0)
-        width = gap * ((top > 0) + (top < lanes - 1))
+    fraction, value = _highest_point(kernel, work, lane, layout.FIRST_PEAK_SEARCH + peak)
+    first = layout.PEAKS + layout.PEAK_ROWS * peak
     best = work[first + layout.BEST, lane]
     time = work[LAST_START, lane] + fraction * work[LAST_STEP, lane]
     if value > best or (value == best and time < work[first + layout.BEST_TIME, lane]):

@@ -1,5 +1,8 @@
 """The loop that every model shares. It steps all lanes at once, and serves those that need it.
 
+A small model has several blocks of lanes, each with a work array of its own. One call steps them
+all (see `methods.phases`), and everything else is done for one block at a time.
+
 A lane needs the driver when it reaches a stop, fails, passes a sampling time, goes negative, or may
 have passed a peak or a change in a test. A lane that has finished takes the next draw, so a slow
 draw holds up no other.
@@ -8,9 +11,8 @@ A set of lanes is the bits of an integer. `lanes |= condition << lane` adds a la
 and `lanes &= lanes - 1` removes the first one.
 """
 
-import numba
 import numpy as np
-from numba import float64, int64
+from numba.types import NamedTuple, NamedUniTuple, boolean, float64, int64
 
 from uq.expr.operations import Array
 from uq.kernel.runtime import layout
@@ -18,6 +20,7 @@ from uq.kernel.runtime.arrays import (
     DRAW,
     DRAWS_BEGUN,
     IDLE,
+    LIVE_LANES,
     SAMPLES_TAKEN,
     Integers,
     OutputArrays,
@@ -27,27 +30,22 @@ from uq.kernel.runtime.arrays import (
 from uq.kernel.runtime.dense_search import find_change, find_peak
 from uq.kernel.runtime.intrinsics import first_lane, inlined, read, run
 from uq.kernel.runtime.layout import NOW, STATUS, T_END, TIME_RTOL, Dimensions
+from uq.kernel.runtime.plain_array import PlainArray
 from uq.kernel.runtime.stops import apply_events, mark_due_events, record, sample
 from uq.kernel.status import NOT_FINITE, OK, STIFF
 
-_MATRIX, _BLOCKS, _INDICES = float64[:, ::1], float64[:, :, ::1], int64[::1]
-WORKSPACE_TYPE = numba.types.NamedTuple(
-    [_MATRIX, float64[::1], int64[:, ::1], _INDICES, float64[::1]], Workspace
-)
-OUTPUTS_TYPE = numba.types.NamedTuple(
-    [_MATRIX, _BLOCKS, _BLOCKS, _MATRIX, numba.boolean[:, ::1]], OutputArrays
-)
-SCHEDULE_TYPE = numba.types.NamedTuple(
-    [_MATRIX, float64[::1], float64[::1], _INDICES, _MATRIX, _MATRIX, _INDICES], Schedule
-)
+_REALS_1, _REALS_2, _REALS_3 = (PlainArray(float64, axes) for axes in (1, 2, 3))
+_INTEGERS_1, _INTEGERS_2, _INTEGERS_3 = (PlainArray(int64, axes) for axes in (1, 2, 3))
 ARGUMENT_TYPES = (
     int64,
-    WORKSPACE_TYPE,
-    numba.types.NamedUniTuple(int64, len(Dimensions._fields), Dimensions),
-    int64[::1],
-    int64[:, ::1],
-    SCHEDULE_TYPE,
-    OUTPUTS_TYPE,
+    NamedTuple([_REALS_3, _REALS_1, _INTEGERS_3, _INTEGERS_1, _INTEGERS_1, _REALS_1], Workspace),
+    NamedUniTuple(int64, len(Dimensions._fields), Dimensions),
+    _INTEGERS_1,
+    _INTEGERS_2,
+    NamedTuple(
+        [_REALS_2, _REALS_1, _REALS_1, _INTEGERS_1, _REALS_2, _REALS_2, _INTEGERS_1], Schedule
+    ),
+    NamedTuple([_REALS_2, _REALS_3, _REALS_3, _REALS_2, PlainArray(boolean, 2)], OutputArrays),
 )
 # Python gets a turn after about this many rows have been stepped, so that Ctrl-C works.
 _ROWS_PER_CALL = 20_000_000
@@ -105,20 +103,99 @@ def _load(work: Array, dims: Dimensions, sources: Integers, lane: int, draw: int
 
 
 @inlined
-def _begin(space: Workspace) -> None:
-    """Clear what an earlier solve left, and write the values that all draws share."""
+def _begin(space: Workspace, block: int) -> None:
+    """Clear what an earlier solve left in a block, and write the values that all draws share."""
     work = space.work
-    for row in range(work.shape[0]):
-        for lane in range(work.shape[1]):
-            work[row, lane] = 0.0
-    for lane in range(work.shape[1]):
-        space.progress[DRAW, lane] = IDLE
-    for i, row in enumerate(space.rows):
-        if row < 0:
-            space.commons[row] = space.values[i]
+    for row in range(work.shape[1]):
+        for lane in range(work.shape[2]):
+            work[block, row, lane] = 0.0
+    for lane in range(work.shape[2]):
+        space.progress[block, DRAW, lane] = IDLE
+    for i in range(len(space.rows)):
+        if space.rows[i] < 0:
+            space.commons[len(space.commons) + space.rows[i]] = space.values[i]
         else:
-            for lane in range(work.shape[1]):
-                work[row, lane] = space.values[i]
+            for lane in range(work.shape[2]):
+                work[block, space.rows[i], lane] = space.values[i]
+
+
+@inlined
+def _after_step(
+    kernel: int,
+    work: Array,
+    progress: Integers,
+    dims: Dimensions,
+    schedule: Schedule,
+    out: OutputArrays,
+    waiting: int,
+    with_events: bool | None,
+) -> tuple[int, int]:
+    """Search and sample these lanes' last step. Give those at a stop, and those that failed."""
+    stepped = stopped = failed = 0
+    while waiting:
+        lane = first_lane(waiting)
+        waiting &= waiting - 1
+        if work[STATUS, lane] != OK:
+            failed |= 1 << lane
+        elif with_events is not None and work[layout.HELD_BACK, lane]:
+            find_change(kernel, work, lane)
+        else:
+            for peak in range(dims.peaks):
+                if work[layout.PEAKS + layout.PEAK_ROWS * peak + layout.SEARCH_DUE, lane]:
+                    find_peak(kernel, work, lane, peak)
+            stepped |= 1 << lane
+            stopped |= (work[NOW, lane] >= work[layout.STOP, lane]) << lane
+
+    # Take the samples within the step, before an event can change the states.
+    if len(schedule.times):
+        sample(
+            kernel, work, progress, dims.first_sample, schedule.times, out.samples, stepped, _BEFORE
+        )
+    if dims.tests + dims.switches and stopped:
+        run(kernel, work, layout.RESTORE_EVENT_STATE, stopped)
+        run(kernel, work, layout.RECORD_FIRST_TIMES, stopped)
+    # This comes after the restore, as a step to where a state runs out may end below zero.
+    while stepped:
+        lane = first_lane(stepped)
+        stepped &= stepped - 1
+        if work[NOW, lane] < work[T_END, lane]:
+            _note_negative(work, dims, out, lane, progress[DRAW, lane])
+    return stopped, failed
+
+
+@inlined
+def _at_stops(
+    kernel: int,
+    work: Array,
+    progress: Integers,
+    dims: Dimensions,
+    schedule: Schedule,
+    out: OutputArrays,
+    stopped: int,
+    with_events: bool | None,
+) -> int:
+    """Apply the events and record the outputs of lanes at a stop. Give those that go on."""
+    has_tests_or_events = dims.events + dims.tests > 0
+    if with_events is not None and has_tests_or_events:
+        mark_due_events(work, progress, dims, schedule, stopped)
+        apply_events(kernel, work, dims, stopped, 1.0)
+    if dims.switches:
+        run(kernel, work, layout.CHOOSE_SIDES, stopped)
+    ok = continuing = 0
+    while stopped:
+        lane = first_lane(stopped)
+        stopped &= stopped - 1
+        record(work, dims, schedule, out, lane, progress[DRAW, lane])
+        ok |= (work[STATUS, lane] == OK) << lane
+        continuing |= ok & (work[NOW, lane] * _AFTER < work[T_END, lane]) << lane
+    if len(schedule.times):
+        sample(kernel, work, progress, dims.first_sample, schedule.times, out.samples, ok, _AFTER)
+    # A test such as t > 5 turns true only after the instant that has just been recorded.
+    if with_events is not None and has_tests_or_events:
+        apply_events(kernel, work, dims, continuing, 0.0)
+        for lane in range(work.shape[1]):
+            continuing &= ~((work[STATUS, lane] != OK) << lane)
+    return continuing
 
 
 def drive(
@@ -135,7 +212,7 @@ def drive(
 
     Args:
         kernel: The address of the model's compiled programs.
-        space: The work array and the shared values. Set DRAWS_BEGUN to 0 before the first call.
+        space: The work arrays and the shared values. Set DRAWS_BEGUN to 0 before the first call.
         dims: The counts and first rows of the kernel's states, peaks and events.
         draws: The indices of the draws to solve. They index `sources`, `schedule` and `out`.
         sources: (rows to load, 3): each row that differs by draw, the address of its value for
@@ -145,107 +222,76 @@ def drive(
         with_events: None if the kernel has no tests, events or switches. Numba then leaves out
             their code, which takes a third of its time to compile.
     """
-    work, progress = space.work, space.progress
-    if not progress[DRAWS_BEGUN, 0]:
-        _begin(space)
-    times, has_tests_or_events = schedule.times, dims.events + dims.tests > 0
-    locates_changes = dims.tests + dims.switches > 0
-    live = 0
-    for lane in range(work.shape[1]):
-        live |= (progress[DRAW, lane] != IDLE) << lane
-    # Idle lanes count as ended, which is how they get their first draws.
-    ended = ~live & ((1 << work.shape[1]) - 1)
-    for _ in range(1 + _ROWS_PER_CALL // len(work)):
-        stopped = stepped = 0
+    counts, (blocks, rows, lanes) = space.counts, space.work.shape
+    block_of_lanes, first_work = (1 << lanes) - 1, space.work[0]
+    # These sets hold the lanes of all blocks, one block after another.
+    live, empty, all_waiting, all_probed = counts[LIVE_LANES], 0, 0, 0
+    if not counts[DRAWS_BEGUN]:
+        live = 0
+        for block in range(min(blocks, (len(draws) + lanes - 1) // lanes)):
+            _begin(space, block)
+            empty |= block_of_lanes << block * lanes
+
+    for _ in range(1 + _ROWS_PER_CALL // (blocks * rows)):
         # Try a step. Most of the time no lane needs anything more.
         if live:
-            masks = run(kernel, work, layout.ADVANCE, 0)
-            waiting, probed = masks & live, masks >> layout.MASK_BITS & live
+            masks = run(kernel, first_work, layout.ADVANCE, live)
+            all_waiting, all_probed = masks & live, masks >> layout.MASK_BITS & live
+        unserved = all_waiting | all_probed | empty
+        while unserved:
+            first = first_lane(unserved) & -lanes
+            unserved &= ~(block_of_lanes << first)
+            block = first >> first_lane(lanes)
+            work, progress = space.work[block], space.progress[block]
+            waiting, probed = (
+                all_waiting >> first & block_of_lanes,
+                all_probed >> first & block_of_lanes,
+            )
             if probed:
                 waiting |= run(kernel, work, layout.PROBE_STIFFNESS, probed)
-            if not waiting:
-                continue
-            ended = 0
-            while waiting:
-                lane = first_lane(waiting)
-                waiting &= waiting - 1
-                if work[STATUS, lane] != OK:
-                    ended |= 1 << lane
-                elif with_events is not None and work[layout.HELD_BACK, lane]:
-                    find_change(kernel, work, lane)
-                else:
-                    for peak in range(dims.peaks):
-                        if work[layout.PEAKS + layout.PEAK_ROWS * peak + layout.SEARCH_DUE, lane]:
-                            find_peak(kernel, work, lane, peak)
-                    stepped |= 1 << lane
-                    stopped |= (work[NOW, lane] >= work[layout.STOP, lane]) << lane
+            stopped, ended = _after_step(
+                kernel, work, progress, dims, schedule, out, waiting, with_events
+            )
+            ended |= empty >> first & block_of_lanes
 
-        # Take the samples within the step, before an event can change the states.
-        if len(times):
-            sample(kernel, work, progress, dims.first_sample, times, out.samples, stepped, _BEFORE)
-        if locates_changes and stopped:
-            run(kernel, work, layout.RESTORE_EVENT_STATE, stopped)
-            run(kernel, work, layout.RECORD_FIRST_TIMES, stopped)
-        # This comes after the restore, as a step to where a state runs out may end below zero.
-        while stepped:
-            lane = first_lane(stepped)
-            stepped &= stepped - 1
-            if work[NOW, lane] < work[T_END, lane]:
-                _note_negative(work, dims, out, lane, progress[DRAW, lane])
+            # This is a loop because a new draw starts with a stop at t = 0, where it may even end.
+            restarting = 0
+            while stopped or ended:
+                if stopped:
+                    continuing = _at_stops(
+                        kernel, work, progress, dims, schedule, out, stopped, with_events
+                    )
+                    restarting |= continuing
+                    ended |= stopped & ~continuing
+                stopped = 0
+                while ended:
+                    lane = first_lane(ended)
+                    ended &= ended - 1
+                    if progress[DRAW, lane] != IDLE:
+                        _finish(work, progress, dims, out, lane)
+                    if counts[DRAWS_BEGUN] == len(draws):
+                        progress[DRAW, lane] = IDLE
+                        work[NOW, lane] = np.nan  # By this an external function knows to skip it.
+                        live &= ~(1 << first + lane)
+                        continue
+                    progress[DRAW, lane] = draws[counts[DRAWS_BEGUN]]
+                    progress[SAMPLES_TAKEN, lane] = 0
+                    counts[DRAWS_BEGUN] += 1
+                    _load(work, dims, sources, lane, progress[DRAW, lane])
+                    work[layout.NEXT_SAMPLE, lane] = (
+                        schedule.times[0] if len(schedule.times) else np.inf
+                    )
+                    stopped |= 1 << lane
+                    live |= 1 << first + lane
+                if dims.tests + dims.switches and stopped:
+                    run(kernel, work, layout.RESET, stopped)
 
-        # Serve the stops and refill the lanes. This is a loop because a new draw starts with a stop
-        # at t = 0, where it may even end.
-        restarting = 0
-        while stopped or ended:
-            if with_events is not None and has_tests_or_events and stopped:
-                mark_due_events(work, progress, dims, schedule, stopped)
-                apply_events(kernel, work, dims, stopped, 1.0)
-            if dims.switches and stopped:
-                run(kernel, work, layout.CHOOSE_SIDES, stopped)
-            ok = continuing = 0
-            while stopped:
-                lane = first_lane(stopped)
-                stopped &= stopped - 1
-                record(work, dims, schedule, out, lane, progress[DRAW, lane])
-                ok |= (work[STATUS, lane] == OK) << lane
-                continues = (
-                    work[STATUS, lane] == OK and work[NOW, lane] * _AFTER < work[T_END, lane]
-                )
-                continuing |= continues << lane
-                ended |= (not continues) << lane
-            if len(times):
-                sample(kernel, work, progress, dims.first_sample, times, out.samples, ok, _AFTER)
-            # A test such as t > 5 turns true only after the instant that has just been recorded.
-            if with_events is not None and has_tests_or_events:
-                apply_events(kernel, work, dims, continuing, 0.0)
-                for lane in range(work.shape[1]):
-                    ended |= continuing & (work[STATUS, lane] != OK) << lane
-            restarting |= continuing & ~ended
-
-            while ended:
-                lane = first_lane(ended)
-                ended &= ended - 1
-                if progress[DRAW, lane] != IDLE:
-                    _finish(work, progress, dims, out, lane)
-                if progress[DRAWS_BEGUN, 0] == len(draws):
-                    progress[DRAW, lane] = IDLE
-                    work[NOW, lane] = np.nan  # By this an external function knows to skip it.
-                    live &= ~(1 << lane)
-                    continue
-                progress[DRAW, lane] = draws[progress[DRAWS_BEGUN, 0]]
-                progress[SAMPLES_TAKEN, lane] = 0
-                progress[DRAWS_BEGUN, 0] += 1
-                _load(work, dims, sources, lane, progress[DRAW, lane])
-                work[layout.NEXT_SAMPLE, lane] = times[0] if len(times) else np.inf
-                stopped |= 1 << lane
-                live |= 1 << lane
-            if locates_changes and stopped:
-                run(kernel, work, layout.RESET, stopped)
-
-        if restarting and has_tests_or_events and dims.switches:
-            run(kernel, work, layout.CHOOSE_SIDES, restarting)
-        if restarting:
-            run(kernel, work, layout.RESTART, restarting)
+            if restarting and dims.events + dims.tests and dims.switches:
+                run(kernel, work, layout.CHOOSE_SIDES, restarting)
+            if restarting:
+                run(kernel, work, layout.RESTART, restarting)
         if not live:
             return True
+        empty = 0
+    counts[LIVE_LANES] = live
     return False

@@ -39,6 +39,7 @@ def compile_part(function: Callable[..., Any], arguments: tuple[Any, ...]) -> An
     flags = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
     flags.error_model = "numpy"
+    flags.enable_ssa = False  # Each of the driver's variables keeps one type.
     flags.nrt = False  # The driver allocates nothing, so it needs no reference counts.
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = _Unoptimised(target.codegen(), function.__name__)
@@ -63,8 +64,8 @@ def inlined(function: _Function) -> _Function:
 
 
 def _type_run(_: Any, kernel: Any, work: Any, program: Any, argument: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[1])(context, builder, args[1]).data
+    def generate(_context: Any, builder: Any, _signature: Any, args: Any) -> Any:
+        data = builder.extract_value(args[1], 0)
         word = ir.IntType(64)
         pointer = ir.FunctionType(word, [data.type, word, word]).as_pointer()
         return builder.call(builder.inttoptr(args[0], pointer), [data, args[2], args[3]])

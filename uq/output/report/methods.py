@@ -14,6 +14,7 @@ _REFERENCES = Path(__file__).with_name("references.toml")
 _SOLVERS = {
     "rk45": "the Dormand–Prince 5(4) pair (Dormand and Prince 1980)",
     "tsit5": "a Runge–Kutta pair of orders 5 and 4 (Tsitouras 2011)",
+    "vern7": "a Runge–Kutta pair of orders 7 and 6 (Verner 2010)",
     "dop853": "the Dormand–Prince 8(5,3) method (Hairer et al. 1993)",
     "rosenbrock": "the Rosenbrock method Rodas5P (Steinebach 2023)",
 }
