@@ -65,8 +65,8 @@ def state_errors(equations: Equations, step: Step) -> list[Estimates]:
     """Each state's error, as a multiple of its tolerance."""
     penalty = step.jump_penalty(equations.rates.values())
     group_atols = {
-        group: minimum(work.GROUP_FLOOR * l1_norm(group, step.end) + TINY, work.ATOL)
-        for group in dict.fromkeys(equations.groups.values())
+        group: minimum(work.GROUP_FLOOR * size + TINY, work.ATOL)
+        for group, size in _group_sizes(equations, step).items()
     }
     # Under a root a state can reach zero in a finite time, which is much like a jump.
     rooted = under_roots(equations.rates.values())
@@ -88,6 +88,23 @@ def state_errors(equations: Equations, step: Step) -> list[Estimates]:
             factor = maximum(penalty, _hidden_jump_penalty(equations, step, state))
         errors.append(tuple(factor * rough_ratio(e, tolerance) for e in step.errors(state)))
     return errors
+
+
+def _group_sizes(equations: Equations, step: Step) -> dict[tuple[Expr, ...], Expr]:
+    """Each group's size at the end of the step.
+
+    Groups are often nested, as those of all ages up to some age are. So each size is that of the
+    largest group within it, plus the rest.
+    """
+    sizes: dict[tuple[Expr, ...], Expr] = {(): ZERO}
+    for group in sorted(dict.fromkeys(equations.groups.values()), key=len):
+        members = set(group)
+        candidates = sorted((equations.groups[state] for state in group), key=len, reverse=True)
+        smaller = (each for each in candidates if len(each) < len(group))
+        inner = next(filter(members.issuperset, smaller), ())
+        members.difference_update(inner)
+        sizes[group] = sizes[inner] + l1_norm(filter(members.__contains__, group), step.end)
+    return sizes
 
 
 def _hidden_jump_penalty(equations: Equations, step: Step, state: Expr) -> Expr:
