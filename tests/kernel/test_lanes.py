@@ -101,10 +101,9 @@ def test_a_processor_with_wider_vectors_gets_the_same_answer(draws, tmp_path):
     draws.to_csv(tmp_path / "draws.csv", index=False)
     script = f"""
 import sys, pandas, uq
-from uq.kernel.codegen import compiler, loader
+from uq.kernel.codegen import compiler, loader, objects
 compiler.count_lanes, loader.count_blocks = (lambda _: 8), (lambda *_: 4)
-loader.load_driver(False)
-loader.cached = lambda _, compile_: compile_()
+objects.cached = lambda _, compile_: compile_()
 draws = pandas.read_csv(sys.argv[1])
 print(uq.evaluate("hpv_vaccination", draws, {OUTPUTS!r}, 50).to_csv(index=False))
 """

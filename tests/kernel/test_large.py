@@ -1,5 +1,7 @@
 """Large models, whose programs are compiled as loops."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,12 +9,14 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 from tests.kernel.solving import METHODS, Run, event
-from uq.kernel.codegen import emit
+from uq.expr.graph import input_symbol, number
+from uq.kernel.codegen import emit, objects
+from uq.kernel.codegen.objects import KernelObject
 from uq.kernel.ir.program import MatrixTile, SubroutineCall
 from uq.kernel.methods import sparse_lu
 from uq.kernel.methods.programs import build_programs
 from uq.kernel.methods.tableau import TSITOURAS
-from uq.kernel.runtime.layout import ADVANCE
+from uq.kernel.runtime.layout import ADVANCE, Dimensions
 from uq.kernel.solver import Solver
 
 AGES = 12
@@ -91,6 +95,35 @@ def test_nested_matrix_products_are_right_and_round_alike_whatever_is_drawn(monk
     assert_allclose(found[0], exact, rtol=1e-8)
     assert (found[0] == found[1]).all()
     assert (run.final["z"] == 5).all()
+
+
+def test_a_large_system_is_built_once_and_again_after_any_change(monkeypatch, tmp_path):
+    monkeypatch.setenv("UQ_CACHE_DIR", str(tmp_path))
+    system, built = strata().dynamics.solver.system, []
+    constants = {input_symbol("k") * input_symbol("beta") + 0.1: 30, input_symbol("k"): -1}
+
+    def build(*_):
+        built.append(
+            KernelObject("a", False, (), Dimensions(*range(9)), constants, b"\n\0" * len(built))
+        )
+        return built[-1]
+
+    monkeypatch.setattr(objects, "_build", build)
+    (jump,), (peak,) = system.jumps, system.peaks
+    others = [
+        replace(system, rates=(2 * system.rates[0], *system.rates[1:])),
+        replace(system, jumps=(replace(jump, together=not jump.together),)),
+        replace(system, peaks=(replace(peak, end=number(3)),)),
+        replace(system, peaks=(), integrals=(peak,)),
+        replace(system, sampled=(), crossings=(*system.sampled, *system.crossings)),
+        replace(system, infected=system.states[:1]),
+    ]
+    requests = [(each, "tsit5", None) for each in (system, *others)]
+    requests += [(system, "rk45", None), (system, "tsit5", frozenset())]
+    requests += [(system, "tsit5", frozenset({input_symbol(name)})) for name in ("k", "beta")]
+    for _ in range(2):
+        assert [objects.kernel_object(*request) for request in requests] == built
+        assert len(built) == len(requests)
 
 
 def test_every_kind_of_program_can_be_rolled(monkeypatch):

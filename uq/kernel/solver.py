@@ -22,9 +22,9 @@ from uq.expr.external import calls_in
 from uq.expr.graph import TIME, ZERO, Expr, ordered
 from uq.expr.operations import JUMPS, KINKS, Array
 from uq.kernel.codegen.loader import load_kernel
+from uq.kernel.codegen.objects import kernel_object
 from uq.kernel.launch import CompiledMethod
-from uq.kernel.methods.programs import build_programs, is_large
-from uq.kernel.methods.tableau import METHODS
+from uq.kernel.methods.programs import is_large
 from uq.kernel.passes.quasi_positivity import positivity_conditions
 from uq.kernel.runtime import layout
 from uq.kernel.runtime.arrays import OutputArrays, Schedule
@@ -223,8 +223,7 @@ def _high_order_method(system: System) -> str:
 
 def _compile(system: System, method: str, drawn: frozenset[Expr] | None) -> CompiledMethod | None:
     try:
-        programs = build_programs(system, METHODS[method], drawn)
+        source = kernel_object(system, method, drawn)
     except TooDense:
         return None
-    constants = {part: int(place.label) for part, place in programs.constants.items()}
-    return CompiledMethod(load_kernel(programs), programs.dimensions, constants)
+    return CompiledMethod(load_kernel(source), source.dimensions, source.constants)

@@ -1,6 +1,7 @@
 """From a kernel's programs to vector machine code, through LLVM and Numba.
 
-loader        gets a kernel or the driver from the cache or the compiler, and links it: start here
+objects       gets a system's machine code from the cache or the compiler: start here
+loader        links that code, and the driver's
 compiler      compiles them, and chooses the number of lanes
 emit          writes each program as an LLVM function
 reroll        turns a long program into loops

@@ -1,4 +1,4 @@
-"""Get the machine code of a kernel or the driver, and link it into this process.
+"""Link the machine code of a kernel or the driver into this process.
 
 A kernel is one C function that runs whichever of its programs is asked for. The driver calls it by
 its address, so one driver serves all models with events, and one all others. Neither needs Numba
@@ -6,20 +6,18 @@ once it is compiled, so Numba is imported only if the cache lacks one.
 """
 
 import ctypes
-import hashlib
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 from llvmlite import binding
 
-from uq.expr.graph import EXTERNAL, fingerprint, number
+from uq.expr.graph import EXTERNAL
 from uq.kernel.codegen.cache import cached
-from uq.kernel.ir.program import IndexedLoop, MatrixTile, Part, RowLoop, SubroutineCall
+from uq.kernel.codegen.objects import KernelObject
 from uq.kernel.methods.phases import count_blocks
-from uq.kernel.methods.programs import KernelPrograms
 from uq.kernel.runtime import layout
 
 _WORD = ctypes.c_int64
@@ -47,23 +45,17 @@ def external_symbol(key: str) -> str:
     return f"uq_external_{key}"
 
 
-def load_kernel(source: KernelPrograms) -> Kernel:
-    """The kernel from memory, from disk or compiled anew."""
-    name = f"uq_kernel_{source.rows}_{_fingerprint(source.programs)[:32]}"
-
-    def compile_() -> bytes:
-        from uq.kernel.codegen.compiler import compile_kernel, object_code
-
-        return object_code(compile_kernel(source, name))
-
+def load_kernel(source: KernelObject) -> Kernel:
+    """Link a kernel, unless this process has done so already."""
+    name = source.name
     with _LOCK:
         if name not in _KERNELS:
             for key in source.functions:
                 binding.add_symbol(external_symbol(key), EXTERNAL[key].native.address)
-            address, address_of_lanes = _link(cached(name, compile_), name, f"{name}_lanes")
+            address, address_of_lanes = _link(source.code, name, f"{name}_lanes")
             rows = _KERNEL_TYPE(address)(None, layout.COUNT_ROWS, 0)
             lanes = _WORD.from_address(address_of_lanes).value
-            blocks = count_blocks(rows, lanes) if source.programs[layout.ADVANCE].in_blocks else 1
+            blocks = count_blocks(rows, lanes) if source.in_blocks else 1
             _KERNELS[name] = Kernel(address, rows, lanes, blocks)
         return _KERNELS[name]
 
@@ -103,30 +95,3 @@ def _link(code: bytes, *names: str) -> list[int]:
     engine.finalize_object()
     _ENGINES.append(engine)
     return [engine.get_global_value_address(name) for name in names]
-
-
-def _fingerprint(parts: Iterable[Part]) -> str:
-    """A hash of the programs, which is the same in every process."""
-    digest = hashlib.sha256()
-    seen: dict[Part, int] = {}
-    for part in parts:
-        if part in seen:
-            digest.update(f"again {seen[part]}".encode())
-        elif isinstance(part, SubroutineCall):
-            called = seen.get(part.program) or _fingerprint([part.program])
-            digest.update(f"call {called} {part.rows}".encode())
-            seen.setdefault(part.program, len(seen))
-        elif isinstance(part, RowLoop):
-            roots = [number(part.count), *part.stores, *part.stores.values()]
-            digest.update(fingerprint(roots).encode())
-        elif isinstance(part, IndexedLoop):
-            digest.update(fingerprint(part.shapes).encode() + part.stream.tobytes())
-        elif isinstance(part, MatrixTile):
-            digest.update(f"tile {part.results.tolist()}".encode() + part.columns.tobytes())
-        else:
-            shape = map(number, (len(part.stores), part.one_lane, part.relocatable, part.in_blocks))
-            roots = [*shape, *part.stores, *part.stores.values(), *part.masks]
-            around = _fingerprint(part.prelude) + _fingerprint(part.postlude)
-            digest.update((around + fingerprint(roots)).encode())
-        seen.setdefault(part, len(seen))
-    return digest.hexdigest()
