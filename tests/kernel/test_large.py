@@ -104,7 +104,7 @@ def test_a_large_system_is_built_once_and_again_after_any_change(monkeypatch, tm
 
     def build(*_):
         built.append(
-            KernelObject("a", False, (), Dimensions(*range(9)), constants, b"\n\0" * len(built))
+            KernelObject("a", False, Dimensions(*range(9)), constants, b"\n\0" * len(built))
         )
         return built[-1]
 

@@ -12,6 +12,7 @@ import os
 import platform
 import re
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
@@ -26,6 +27,7 @@ from uq.files import cache_root, replace_file
 # Of Numba's settings, these differ from job to job, and do not change the code.
 _IDLE_SETTINGS = ("NUMBA_NUM_THREADS", "NUMBA_CACHE_DIR", "NUMBA_THREADING_LAYER")
 _CHECKSUM_BYTES = 32
+_COMPILING = threading.RLock()  # Threads must not use Numba's contexts at the same time.
 
 
 def cache_folder() -> Path:
@@ -83,7 +85,8 @@ def cached(key: str, compile_: Callable[[], bytes]) -> bytes:
     if importlib.import_module("numba").config.DISABLE_JIT:
         cause = "Numba's compiler is switched off, and uq cannot solve a model without it"
         raise refuse(Place("NUMBA_DISABLE_JIT"), cause, "Unset it, or set it to 0.")
-    code = compile_()
+    with _COMPILING:
+        code = compile_()
     with contextlib.suppress(OSError):  # A cache that cannot be written only costs time.
         replace_file(entry, checksum(code) + code)
     return code

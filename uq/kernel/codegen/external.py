@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.core import cgutils
 
 from uq.expr.graph import EXTERNAL, Expr, ordered, rewrite
-from uq.kernel.codegen.loader import external_symbol
+from uq.kernel.codegen.objects import external_symbol
 from uq.kernel.codegen.vectors import DOUBLE, INT64, Vectors
 from uq.kernel.ir.program import Program, Stores, row
 

@@ -14,7 +14,6 @@ from typing import Any
 
 from llvmlite import binding
 
-from uq.expr.graph import EXTERNAL
 from uq.kernel.codegen.cache import cached
 from uq.kernel.codegen.objects import KernelObject
 from uq.kernel.methods.phases import count_blocks
@@ -40,18 +39,11 @@ class Kernel:
 _KERNELS: dict[str, Kernel] = {}
 
 
-def external_symbol(key: str) -> str:
-    """The name by which a kernel calls an external function, whose address differs by process."""
-    return f"uq_external_{key}"
-
-
 def load_kernel(source: KernelObject) -> Kernel:
     """Link a kernel, unless this process has done so already."""
     name = source.name
     with _LOCK:
         if name not in _KERNELS:
-            for key in source.functions:
-                binding.add_symbol(external_symbol(key), EXTERNAL[key].native.address)
             address, address_of_lanes = _link(source.code, name, f"{name}_lanes")
             rows = _KERNEL_TYPE(address)(None, layout.COUNT_ROWS, 0)
             lanes = _WORD.from_address(address_of_lanes).value

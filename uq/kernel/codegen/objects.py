@@ -10,8 +10,10 @@ import json
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from llvmlite import binding
+
 from uq.expr.external import calls_in
-from uq.expr.graph import Expr, decode, encode, fingerprint, number
+from uq.expr.graph import EXTERNAL, Expr, decode, encode, fingerprint, number
 from uq.kernel.codegen.cache import cached
 from uq.kernel.ir.program import IndexedLoop, MatrixTile, Part, RowLoop, SubroutineCall
 from uq.kernel.methods.programs import build_programs, is_large
@@ -26,12 +28,15 @@ class KernelObject(NamedTuple):
     name: str
     """That of its function. Equal names mean equal code."""
     in_blocks: bool
-    functions: tuple[str, ...]
-    """The keys of the external functions that it calls."""
     dimensions: Dimensions
     constants: dict[Expr, int]
     """The row of each hoisted constant. A negative row is a number common to the lanes."""
     code: bytes
+
+
+def external_symbol(key: str) -> str:
+    """The name by which a kernel calls an external function, whose address differs by process."""
+    return f"uq_external_{key}"
 
 
 def kernel_object(system: System, method: str, drawn: frozenset[Expr] | None) -> KernelObject:
@@ -49,6 +54,8 @@ def kernel_object(system: System, method: str, drawn: frozenset[Expr] | None) ->
 def _build(system: System, method: str, drawn: frozenset[Expr] | None) -> KernelObject:
     source = build_programs(system, METHODS[method], drawn)
     name = f"uq_kernel_{source.rows}_{_fingerprint(source.programs)[:32]}"
+    for key in source.functions:
+        binding.add_symbol(external_symbol(key), EXTERNAL[key].native.address)
 
     def compile_() -> bytes:
         from uq.kernel.codegen.compiler import compile_kernel, object_code
@@ -57,7 +64,7 @@ def _build(system: System, method: str, drawn: frozenset[Expr] | None) -> Kernel
 
     constants = {part: int(place.label) for part, place in source.constants.items()}
     in_blocks, code = source.programs[ADVANCE].in_blocks, cached(name, compile_)
-    return KernelObject(name, in_blocks, source.functions, source.dimensions, constants, code)
+    return KernelObject(name, in_blocks, source.dimensions, constants, code)
 
 
 def _to_bytes(kernel: KernelObject) -> bytes:
@@ -71,7 +78,7 @@ def _from_bytes(data: bytes) -> KernelObject:
     facts, code = data.split(b"\n", 1)
     name, in_blocks, dimensions, parts, rows = json.loads(facts)
     constants = dict(zip(decode(parts), rows, strict=True))
-    return KernelObject(name, in_blocks, (), Dimensions(*dimensions), constants, code)
+    return KernelObject(name, in_blocks, Dimensions(*dimensions), constants, code)
 
 
 def _outline(value: Any, roots: list[Expr]) -> Any:

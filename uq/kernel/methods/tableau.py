@@ -101,12 +101,7 @@ TSITOURAS = Tableau(
     ),
 )
 
-# Verner's (2010) most efficient 7(6) pair, without its dense output, which would take five more
-# stages. His estimate overstates the error far more than the other pairs' do, so a tenth of it is
-# used. That is the difference from another embedded method of order 6.
-_VERNER_ERRORS = (0.0025470118799310456, 0, 0, -0.00965839487279575, 0.0420647097563969,
-                  -0.0666822437469301, 0.26500974646212816, -0.29430311714032503,
-                  0.0813174723249511, -0.020295184663356284, 0)
+# Verner's (2010) most efficient 7(6) pair, without its dense output, which takes five more stages.
 VERNER = Tableau(
     order=7,
     stability_interval=4.6,
@@ -128,7 +123,10 @@ VERNER = Tableau(
         (0.04715561848627222, 0, 0, 0.25750564298434153, 0.2621665397741262, 0.15216092656738558,
          0.49399691700324844, -0.29430311714032503, 0.0813174723249511, 0),
     ),
-    errors=(tuple(0.1 * weight for weight in _VERNER_ERRORS),),
+    errors=(
+        (0.0025470118799310456, 0, 0, -0.00965839487279575, 0.0420647097563969, -0.0666822437469301,
+         0.26500974646212816, -0.29430311714032503, 0.0813174723249511, -0.020295184663356284, 0),
+    ),
     dense=(),
 )
 
