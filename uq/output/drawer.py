@@ -15,7 +15,8 @@ import pickle
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -37,36 +38,51 @@ def _load_libraries() -> None:
     importlib.import_module("uq.output.figures.font").lean_fonts()
 
 
-class _Forks:
-    """Copies of this process, which wait to share the figures of the last request.
+def _fork(work: Callable[[], None]) -> int:
+    """Begin the work in a copy of this process, and give its id."""
+    if child := os.fork():
+        return child
+    try:
+        work()
+        os._exit(0)
+    finally:
+        os._exit(1)
 
-    They are made before anything is drawn, or they would share their places in a font's file.
+
+def _wait_for(children: list[int]) -> None:
+    """Empty the list of forks, as each of them ends."""
+    statuses = [os.waitpid(children.pop(), 0)[1] for _ in range(len(children))]
+    if any(statuses):
+        raise ChildProcessError
+
+
+class _Spare:
+    """A copy of this process, which waits to share the last request's figures among its forks.
+
+    It is made before anything is drawn, or they would all share their places in a font's file.
     """
 
-    def __init__(self, count: int, private: Path) -> None:
-        self._children: list[int] = []
-        waiting, self._starting = os.pipe()
-        for _ in range(count if CAN_FORK else 0):
-            if not (child := os.fork()):
-                try:
-                    os.close(self._starting)
-                    if os.read(waiting, 1):
-                        request = pickle.loads((private / _LAST).read_bytes())
-                        _draw_share(_planned(request), request, private)
-                    os._exit(0)
-                finally:
-                    os._exit(1)
-            self._children.append(child)
+    def __init__(self, private: Path) -> None:
+        self._private, (self._waiting, self._starting) = private, os.pipe()
+        self.children = [_fork(self._work)] if CAN_FORK else []
 
-    def start(self, count: int) -> None:
-        """Set at most this many to work. The others exit."""
-        os.write(self._starting, bytes(count))
+    def start(self) -> None:
+        os.write(self._starting, b"\n")
+
+    def _work(self) -> None:
         os.close(self._starting)
-
-    def wait(self) -> None:
-        statuses = [os.waitpid(child, 0)[1] for child in self._children]
-        if any(statuses):
-            raise ChildProcessError
+        if not os.read(self._waiting, 1):
+            return  # The helper has gone.
+        request = pickle.loads((self._private / _LAST).read_bytes())
+        figures = _planned(request)
+        draw = partial(_draw_share, figures, request, self._private)
+        # The helper itself is one of those that draw, and this process is the second.
+        if (count := min(request.processes, len(figures), _MOST_PROCESSES)) > 1:
+            children = [_fork(draw) for _ in range(count - 2)]
+            try:
+                draw()
+            finally:
+                _wait_for(children)
 
 
 def _planned(request: DrawRequest) -> "list[PlannedFigure]":
@@ -119,37 +135,41 @@ def _draw_share(figures: "list[PlannedFigure]", request: DrawRequest, private: P
     gallery.save_figures(not_drawn_ahead(), request.appearance, folder)
 
 
-def _finish(request: DrawRequest, forks: _Forks, private: Path) -> None:
+def _finish(request: DrawRequest, spare: _Spare, private: Path) -> None:
     from uq.output.report.page import write_report
 
     def draw(figures: "list[PlannedFigure]") -> None:
         _draw_share(figures, request, private)
-        forks.wait()
+        _wait_for(spare.children)
 
-    forks.start(request.processes - 1)
-    if request.draft and request.with_report:
-        write_report(request.contents, request.presenters, request.appearance, request.draft, draw)
-    else:
-        draw(_planned(request))
+    spare.start()
+    try:
+        if request.draft and request.with_report:
+            parts = request.contents, request.presenters, request.appearance
+            write_report(*parts, request.draft, draw)
+        else:
+            draw(_planned(request))
+    finally:  # After a failure the study's process draws, and nothing else may still be writing.
+        _wait_for(spare.children)
 
 
 def _serve(private: Path) -> None:
     gc.disable()  # Importing makes many objects that stay, and no garbage.
     tempfile.tempdir = str(private)  # The study's process removes it, even if this one is killed.
     _load_libraries()
-    forks = None
+    spare = None
     for line in sys.stdin:
         path = private / line.strip()
         try:
             request = pickle.loads(path.read_bytes())
         except FileNotFoundError:
             continue
-        if forks is None:
+        if spare is None:
             collect_only_new_garbage()
-            forks = _Forks(min(request.processes, _MOST_PROCESSES) - 1, private)
+            spare = _Spare(private)
         if request.draft:
             path.rename(private / _LAST)
-            _finish(request, forks, private)
+            _finish(request, spare, private)
             return
         # An analysis need not be able to draw results that are unfinished.
         with contextlib.suppress(Exception):

@@ -321,8 +321,7 @@ class _Run:
         return finished
 
     def to_draw(self, contents: Contents) -> DrawRequest:
-        appearance = appearance_of(contents)
-        return DrawRequest(contents, self.study.analyses, appearance, processes=self.context.jobs)
+        return DrawRequest(contents, self.study.analyses, appearance_of(contents))
 
 
 def _write_once(folder: Path, manifest: Mapping[str, Any]) -> None:
