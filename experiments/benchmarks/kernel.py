@@ -27,7 +27,7 @@ from uq.simulation.dynamics import Dynamics
 
 
 def least_seconds(work, repeats=7):
-    return min(timeit.repeat(work, number=1, repeat=repeats))
+    return min(timeit.repeat(work, number=1, repeat=repeats, timer=time.process_time))
 
 
 def operations(roots):
@@ -71,7 +71,8 @@ def near_the_limit(rtol, count, peak):
 
     solution = solve()
     step = build_programs(dynamics.solver.system, METHODS[solution.method]).programs[layout.ADVANCE]
-    flops, steps = operations(step.stores.values()), solution.attempts.sum()
+    flops = sum(operations(phase.stores.values()) for phase in (*step.prelude, step))
+    steps = solution.attempts.sum()
     nanoseconds = 1e9 * least_seconds(solve) / steps
     return {
         **{"rtol": rtol, "method": solution.method, "steps": steps / count, "flops": flops},
@@ -88,10 +89,10 @@ def at_size(ages, count, folder):
     def solve(rows):
         return uq.evaluate(model, rows, {"peak": "peak(sum(I))"}, 365, jobs=1)
 
-    start = time.perf_counter()
+    start = time.process_time()
     model = uq.load_model(path)
     solve(draws[:2])
-    first = time.perf_counter() - start
+    first = time.process_time() - start
     each, size = least_seconds(lambda: solve(draws), 3) / count, operations(model.rates.values())
     return {
         **{"states": len(model.states), "operations": size, "seconds_to_compile": first},
