@@ -29,8 +29,12 @@ class Term:
 
     @property
     def expression(self) -> Expr:
-        size = math.prod(self.factors, start=number(abs(self.scale)))
-        size = size / math.prod(self.divisors, start=ONE)
+        scale, divisor = abs(self.scale), 1.0
+        # A reader wants x/763 back as it was written, and not as 0.001310615989515072*x.
+        if 1e-15 < scale < 1 and float(f"{scale:.6g}") != scale == 1 / round(1 / scale):
+            scale, divisor = 1.0, round(1 / scale)
+        size = math.prod(self.factors, start=number(scale))
+        size = size / math.prod(self.divisors, start=number(divisor))
         return size if self.scale > 0 else -size
 
     @cached_property

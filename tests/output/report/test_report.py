@@ -88,6 +88,14 @@ def test_the_report_stands_alone_holds_every_figure_and_keeps_text_as_text(resul
     assert "(Tsitouras 2011), at a relative tolerance of 1e-06" in page.text
 
 
+def test_an_output_that_is_not_monotone_is_described_by_another_method_than_prcc(results):
+    text = " ".join(Page((results.folder / "report.html").read_text(encoding="utf-8")).text.split())
+    of_peak, of_bent = (text[text.index(f" {name} ") :] for name in ("peak", "bent"))
+    assert re.search(r"PRCC|Sobol", of_peak)[0] == "PRCC"
+    assert re.search(r"It depends most on β \(Sobol total index|PRCC", of_bent)[0] != "PRCC"
+    assert "It both rises and falls with β, which PRCC understates." in text
+
+
 def test_figures_can_wait_and_the_report_shows_the_terms_behind_r0(tmp_path):
     (table := tmp_path / "ranges.csv").write_text("name,about,min,max,unit\nbeta,Contacts,1,2,1/d")
     study = {"model": closed_sir(), "parameter_table": table, "outputs": {"R0": "R0"}}

@@ -58,6 +58,10 @@ class IndexAnalysis(Analysis[Spec]):
         """Whether each input's index is clearly more than noise, in the rows of one output."""
         raise NotImplementedError
 
+    def understated(self, contents: Contents, part: OutputRows) -> list[str]:
+        """The inputs whose effect on this output the method is known to understate."""
+        return []
+
     def index_figures(
         self,
         contents: Contents,

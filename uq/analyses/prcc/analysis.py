@@ -85,6 +85,13 @@ class Prcc(IndexAnalysis[None]):
     def stands_out(self, rows: pd.DataFrame) -> "pd.Series[bool]":
         return rows["p_adjusted"] < SIGNIFICANCE_LEVEL
 
+    def understated(self, contents: Contents, part: OutputRows) -> list[str]:
+        """Those in which the output is not monotone, which are the ones with residual plots."""
+        if (points := contents.table(RESIDUALS)) is None:
+            return []
+        is_own = (points["scenario"] == part.scenario) & (points["output"] == part.output)
+        return list(points["parameter"][is_own].unique())
+
     def figures(self, contents: Contents) -> Iterator[PlannedFigure]:
         from uq.analyses.prcc.figures import draw_residuals, plot_tornado
 

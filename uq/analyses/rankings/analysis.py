@@ -61,20 +61,31 @@ class Rankings(Analysis[None]):
                 )
 
     def report(self, contents: Contents) -> Iterator[Item]:
-        described, manifest = set[str](), contents.manifest
+        manifest, has_scenarios = contents.manifest, len(contents.scenarios) > 1
         methods = [method for method in self.methods if method.driver_rule]
         if manifest.drawn or manifest.draws_from or contents.settings.correlations:
             methods.sort(key=lambda method: not method.allows_dependence)
+        sound: list[tuple[str, str]] = []
+        doubtful: list[tuple[str, str]] = []
         for method in methods:
             in_baseline = set()
             for part in contents.by_output(method.table, method.index):
                 # The baseline speaks for all scenarios, unless the output has no indices there.
-                if part.output not in in_baseline:
-                    text = _sentence(method, part, len(contents.scenarios) > 1)
-                    yield OutputFinding(part.output, text, folded=part.output in described)
-                    described.add(part.output)
+                if part.output in in_baseline:
+                    continue
+                text = _sentence(method, part, has_scenarios)
+                if missed := [readable(name) for name in method.understated(contents, part)]:
+                    text += (
+                        f" It both rises and falls with {joined(missed)}, which {method.title} "
+                        "understates."
+                    )
+                (doubtful if missed else sound).append((part.output, text))
                 if part.scenario == BASELINE:
                     in_baseline.add(part.output)
+        described = set[str]()
+        for output, text in sound + doubtful:
+            yield OutputFinding(output, text, folded=output in described)
+            described.add(output)
 
     def terminal(self, contents: Contents) -> Iterator[Lines]:
         for method in (method for method in self.methods if method.driver_rule):
