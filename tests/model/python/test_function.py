@@ -4,6 +4,7 @@ import collections
 import pickle
 import runpy
 from dataclasses import dataclass
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,7 +16,7 @@ from scipy.integrate import solve_ivp
 
 import uq
 from tests.model.python.support import assert_traced, rates
-from tests.support import ROOT
+from tests.support import ROOT, output_of, start_python
 from uq.expr.graph import fingerprint
 
 START = {"S": 990, "I": 10, "R": 0}
@@ -203,3 +204,17 @@ def test_the_trace_of_a_generated_function_equals_its_call(statements):
     source = "import math, numpy as np\ndef rhs(t, y, k):\n    d, x = np.zeros(2), 1.5\n"
     exec(f"{source}    for i in range(2):\n{body}    return d + x * y", namespace := {})
     assert_traced(namespace["rhs"], [1.0, 0.5])
+
+
+def test_numpy_may_come_from_a_folder_on_the_path_as_it_does_on_a_cluster(tmp_path):
+    (tmp_path / "numpy").symlink_to(Path(np.__file__).parent)
+    script = """
+import os, sys
+sys.path.insert(0, os.getcwd())
+import numpy as np, uq
+assert np.__file__.startswith(os.getcwd())
+def rates(t, y): return np.concatenate([-y[1:], y[:1]])
+print(uq.from_function(rates, {"x": 1, "v": 0}).text)
+"""
+    printed = output_of(start_python("-c", script, cwd=tmp_path))
+    assert "dx/dt = -v" in printed

@@ -1,19 +1,31 @@
 """Find the user's file and line for a message about a Python function."""
 
 import functools
+import importlib.util
 import inspect
 import linecache
+import os
 import site
 import sysconfig
 import traceback
-from pathlib import Path
 from types import FunctionType
 from typing import Any
 
 from uq.errors import Place
 
+
+def _folders_of(*packages: str) -> list[str]:
+    specs = filter(None, map(importlib.util.find_spec, packages))
+    return [
+        os.path.join(folder, "")
+        for spec in specs
+        for folder in spec.submodule_search_locations or ()
+    ]
+
+
 _LIBRARIES = (
-    str(Path(__file__).parents[2]) + "/",
+    # A cluster's modules put each package in a folder of its own, and that on PYTHONPATH.
+    *_folders_of("uq", "numpy", "scipy", "pandas", "numba"),
     *(sysconfig.get_path(kind) for kind in ("stdlib", "purelib", "platlib")),
     *site.getsitepackages(),
     site.getusersitepackages(),
@@ -23,7 +35,7 @@ _LIBRARIES = (
 
 def is_library_file(filename: str) -> bool:
     """Whether a file belongs to Python, to an installed package or to uq."""
-    return filename.startswith(_LIBRARIES)
+    return filename.startswith(_LIBRARIES) or f"{os.sep}site-packages{os.sep}" in filename
 
 
 def python_function(callable_: Any) -> FunctionType | None:
