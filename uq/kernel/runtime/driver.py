@@ -11,7 +11,6 @@ A set of lanes is the bits of an integer. `lanes |= condition << lane` adds a la
 and `lanes &= lanes - 1` removes the first one.
 """
 
-import numpy as np
 from numba.types import NamedTuple, NamedUniTuple, boolean, float64, int64
 
 from uq.expr.operations import Array
@@ -19,20 +18,19 @@ from uq.kernel.runtime import layout
 from uq.kernel.runtime.arrays import (
     DRAW,
     DRAWS_BEGUN,
-    IDLE,
     LIVE_LANES,
-    SAMPLES_TAKEN,
     Integers,
     OutputArrays,
     Schedule,
     Workspace,
 )
 from uq.kernel.runtime.dense_search import find_change, find_peak
-from uq.kernel.runtime.intrinsics import first_lane, inlined, read, run
+from uq.kernel.runtime.draws import clear_block, note_negative, refill
+from uq.kernel.runtime.intrinsics import first_lane, inlined, run
 from uq.kernel.runtime.layout import NOW, STATUS, T_END, TIME_RTOL, Dimensions
 from uq.kernel.runtime.plain_array import PlainArray
 from uq.kernel.runtime.stops import apply_events, mark_due_events, record, sample
-from uq.kernel.status import NOT_FINITE, OK, STIFF
+from uq.kernel.status import OK
 
 _REALS_1, _REALS_2, _REALS_3 = (PlainArray(float64, axes) for axes in (1, 2, 3))
 _INTEGERS_1, _INTEGERS_2, _INTEGERS_3 = (PlainArray(int64, axes) for axes in (1, 2, 3))
@@ -49,74 +47,8 @@ ARGUMENT_TYPES = (
 )
 # Python gets a turn after about this many rows have been stepped, so that Ctrl-C works.
 _ROWS_PER_CALL = 20_000_000
-# A negative value is negligible if it is no more than this fraction of the largest state.
-_NEGLIGIBLE = 1e-10
 # The factors that give a time just before and just after an instant.
 _BEFORE, _AFTER = 1 - TIME_RTOL, 1 + TIME_RTOL
-
-
-@inlined
-def _note_negative(work: Array, dims: Dimensions, out: OutputArrays, lane: int, draw: int) -> None:
-    """Mark the states that are below zero by more than the solver's error or rounding explains."""
-    limit = work[layout.NEGATIVE_LIMIT, lane]
-    for state in range(dims.states):
-        limit = min(limit, -_NEGLIGIBLE * work[dims.first_state + state, lane])
-    for state in range(dims.states):
-        if work[dims.first_state + state, lane] < limit:
-            out.negative[state, draw] = True
-
-
-@inlined
-def _note_infinite(work: Array, dims: Dimensions, out: OutputArrays, lane: int, draw: int) -> None:
-    for state in range(dims.states):
-        if work[STATUS, lane] == OK and not abs(work[dims.first_state + state, lane]) < np.inf:
-            out.results[0, draw] = NOT_FINITE
-
-
-@inlined
-def _finish(
-    work: Array, progress: Integers, dims: Dimensions, out: OutputArrays, lane: int
-) -> None:
-    """Copy out the results of a lane's draw, and fill the samples that it never reached."""
-    draw = progress[DRAW, lane]
-    for i in range(out.results.shape[0]):
-        out.results[i, draw] = work[STATUS + i, lane]
-    for state in range(dims.states):
-        if not 0 <= work[dims.first_state + state, lane] < np.inf:
-            _note_negative(work, dims, out, lane, draw)
-            _note_infinite(work, dims, out, lane, draw)
-            break
-    if work[STATUS, lane] != STIFF:
-        for i in range(out.samples.shape[0]):
-            for time in range(progress[SAMPLES_TAKEN, lane], out.samples.shape[1]):
-                out.samples[i, time, draw] = np.nan
-
-
-@inlined
-def _load(work: Array, dims: Dimensions, sources: Integers, lane: int, draw: int) -> None:
-    """Put a new draw in a lane, at t = 0."""
-    for i in range(len(sources)):
-        work[sources[i, 0], lane] = read(sources[i, 1] + draw * sources[i, 2])
-    for i in range(dims.first_tally, dims.first_sample):
-        work[i, lane] = 0.0
-    work[NOW, lane] = work[STATUS, lane] = work[layout.UNSURE, lane] = 0.0
-
-
-@inlined
-def _begin(space: Workspace, block: int) -> None:
-    """Clear what an earlier solve left in a block, and write the values that all draws share."""
-    work = space.work
-    for row in range(work.shape[1]):
-        for lane in range(work.shape[2]):
-            work[block, row, lane] = 0.0
-    for lane in range(work.shape[2]):
-        space.progress[block, DRAW, lane] = IDLE
-    for i in range(len(space.rows)):
-        if space.rows[i] < 0:
-            space.commons[len(space.commons) + space.rows[i]] = space.values[i]
-        else:
-            for lane in range(work.shape[2]):
-                work[block, space.rows[i], lane] = space.values[i]
 
 
 @inlined
@@ -159,7 +91,7 @@ def _after_step(
         lane = first_lane(stepped)
         stepped &= stepped - 1
         if work[NOW, lane] < work[T_END, lane]:
-            _note_negative(work, dims, out, lane, progress[DRAW, lane])
+            note_negative(work, dims, out, lane, progress[DRAW, lane])
     return stopped, failed
 
 
@@ -229,7 +161,7 @@ def drive(
     if not counts[DRAWS_BEGUN]:
         live = 0
         for block in range(min(blocks, (len(draws) + lanes - 1) // lanes)):
-            _begin(space, block)
+            clear_block(space, block)
             empty |= block_of_lanes << block * lanes
 
     for _ in range(1 + _ROWS_PER_CALL // (blocks * rows)):
@@ -239,14 +171,12 @@ def drive(
             all_waiting, all_probed = masks & live, masks >> layout.MASK_BITS & live
         unserved = all_waiting | all_probed | empty
         while unserved:
-            first = first_lane(unserved) & -lanes
+            block = first_lane(unserved) >> first_lane(lanes)  # `lanes` is a power of two.
+            first = block * lanes
             unserved &= ~(block_of_lanes << first)
-            block = first >> first_lane(lanes)
             work, progress = space.work[block], space.progress[block]
-            waiting, probed = (
-                all_waiting >> first & block_of_lanes,
-                all_probed >> first & block_of_lanes,
-            )
+            waiting = all_waiting >> first & block_of_lanes
+            probed = all_probed >> first & block_of_lanes
             if probed:
                 waiting |= run(kernel, work, layout.PROBE_STIFFNESS, probed)
             stopped, ended = _after_step(
@@ -263,26 +193,9 @@ def drive(
                     )
                     restarting |= continuing
                     ended |= stopped & ~continuing
-                stopped = 0
-                while ended:
-                    lane = first_lane(ended)
-                    ended &= ended - 1
-                    if progress[DRAW, lane] != IDLE:
-                        _finish(work, progress, dims, out, lane)
-                    if counts[DRAWS_BEGUN] == len(draws):
-                        progress[DRAW, lane] = IDLE
-                        work[NOW, lane] = np.nan  # By this an external function knows to skip it.
-                        live &= ~(1 << first + lane)
-                        continue
-                    progress[DRAW, lane] = draws[counts[DRAWS_BEGUN]]
-                    progress[SAMPLES_TAKEN, lane] = 0
-                    counts[DRAWS_BEGUN] += 1
-                    _load(work, dims, sources, lane, progress[DRAW, lane])
-                    work[layout.NEXT_SAMPLE, lane] = (
-                        schedule.times[0] if len(schedule.times) else np.inf
-                    )
-                    stopped |= 1 << lane
-                    live |= 1 << first + lane
+                stopped = refill(space, block, dims, draws, sources, schedule.times, out, ended)
+                live = live & ~(ended << first) | stopped << first
+                ended = 0
                 if dims.tests + dims.switches and stopped:
                     run(kernel, work, layout.RESET, stopped)
 

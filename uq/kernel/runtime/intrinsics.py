@@ -39,7 +39,6 @@ def compile_part(function: Callable[..., Any], arguments: tuple[Any, ...]) -> An
     flags = Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.forceinline = True
     flags.error_model = "numpy"
-    flags.enable_ssa = False  # Each of the driver's variables keeps one type.
     flags.nrt = False  # The driver allocates nothing, so it needs no reference counts.
     typing, target = cpu_target.typing_context, cpu_target.target_context
     library = _Unoptimised(target.codegen(), function.__name__)

@@ -8,6 +8,7 @@ import os
 import site
 import sysconfig
 import traceback
+from pathlib import Path
 from types import FunctionType
 from typing import Any
 
@@ -15,12 +16,8 @@ from uq.errors import Place
 
 
 def _folders_of(*packages: str) -> list[str]:
-    specs = filter(None, map(importlib.util.find_spec, packages))
-    return [
-        os.path.join(folder, "")
-        for spec in specs
-        for folder in spec.submodule_search_locations or ()
-    ]
+    specs = map(importlib.util.find_spec, packages)
+    return [f"{Path(spec.origin).parent}{os.sep}" for spec in specs if spec and spec.origin]
 
 
 _LIBRARIES = (
