@@ -195,3 +195,14 @@ def test_verners_pair_keeps_the_error_near_the_tolerance(rtol):
     assert_allclose(run.final["y"], 1 / (1 + 99 * np.exp(-10 * r)), rtol=10 * rtol)
     assert_allclose(run.final["z"], 2 + np.sin(10 * r) / r, rtol=10 * rtol)
     assert_allclose(found.integrals[0], np.log1p(0.01 * np.expm1(10 * r)) / r, rtol=10 * rtol)
+
+
+def test_forms_that_are_rewritten_to_keep_their_digits_are_still_smooth_and_right():
+    # The first is the Reed-Frost force of infection, in which log1p(-p) is a constant.
+    equations = "x' = 1; a' = 1 - (1 - p)^x; b' = 1 - exp(-p)*exp(-p*x); c' = log((1 - p)^x)"
+    run, p = Run(equations, p=0.1, x=0, a=0, b=0, c=0), np.array([1e-14, 0.01, 0.3, 0.9])
+    assert run(100, {"p": p}, rtol=1e-9).method == "vern7"
+    rate, tiny = np.log1p(-p), p < 1e-10
+    a = np.where(tiny, 5000 * p, 100 - np.expm1(100 * rate) / rate)
+    b = np.where(tiny, 5100 * p, 100 + np.exp(-p) * np.expm1(-100 * p) / p)
+    assert_allclose([run.final[name] for name in "abc"], [a, b, 5000 * rate], rtol=1e-8)

@@ -118,5 +118,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = {
     "limited_mean": _limited_mean,
     "confine": np.clip,
     "lgamma": _lgamma,
+    "expm1": np.expm1,
+    "log1p": np.log1p,
     **{name: getattr(np, name) for name in FUNCTIONS},
 }

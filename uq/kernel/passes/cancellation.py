@@ -21,16 +21,22 @@ def _rewrite_node(_: Expr, node: Expr) -> Expr:
         return node
     a, b = node.args[0], node.args[-1]
     if node.op == "log" and (excess := _minus_one(a)):
-        return apply("log1p", excess)
+        logarithm = apply("log1p", excess)
+        return logarithm if a.op in ("add", "sub") else _if_small(excess, logarithm, node)
     other = b if a is ONE else a
     if (
         ONE in node.args
         and other.op in ("exp", "pow", "mul", "div")
         and (excess := _minus_one(other))
     ):
-        # Far from 1 the plain form is exact enough, and holds for a negative base too.
-        return pick(less(abs(excess), 0.5), -excess if a is ONE else excess, node)
+        return _if_small(excess, -excess if a is ONE else excess, node)
     return node
+
+
+def _if_small(excess: Expr, rewritten: Expr, plain: Expr) -> Expr:
+    """Far from 1 the plain form keeps more digits, and holds for a negative base too."""
+    # The methods would take an `abs` here for a kink in the equations.
+    return pick(less(excess * excess, 0.25), rewritten, plain)
 
 
 def _minus_one(node: Expr, depth: int = 0) -> Expr | None:
