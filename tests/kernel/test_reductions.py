@@ -73,6 +73,15 @@ def test_a_peak_with_a_corner_is_found_without_a_parabola():
     assert_allclose(found.peak_times[0], c, atol=1e-7)
 
 
+def test_a_capped_value_peaks_where_it_reaches_the_cap():
+    # The steps are exact, so that some end within rounding of the cap, and the next ones are long.
+    c = np.linspace(0.5, 9.5, 500)
+    run = Run("x' = 0.37", wanted={"peaks": ["min(x, c)"]}, c=1, x=0.1)
+    found = run(30, {"c": c}, rtol=1e-6)
+    assert_array_equal(found.peaks[0], c)
+    assert_allclose(found.peak_times[0], (c - 0.1) / 0.37, rtol=1e-7)
+
+
 def test_a_late_tally_keeps_its_own_digits():
     found = Run("y' = -y", wanted={"tallies": [("y", 7)]}, y=1)(100, rtol=1e-6)
     assert_allclose(found.tallies[0][:, 0], -np.diff(np.exp(-7.0 * np.arange(15))), rtol=1e-4)

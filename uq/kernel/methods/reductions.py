@@ -8,13 +8,15 @@ value there. Both are NaN once the value has crossed a pole.
 from dataclasses import dataclass
 
 from uq.expr.graph import NAN, TIME, Expr, apply, ordered, substitute, total
+from uq.expr.operations import KINKS
 from uq.kernel.ir import work
-from uq.kernel.ir.ops import both, is_nan, less, max_of, maximum, pick
+from uq.kernel.ir.ops import at_most, both, either, is_nan, less, max_of, maximum, pick
 from uq.kernel.ir.program import Stores
 from uq.kernel.methods.dense_output import bernstein_coefficients
 from uq.kernel.methods.error_norm import interpolation_errors, quadrature_error
 from uq.kernel.methods.step import Estimates, Step
 from uq.kernel.passes.equations import Equations, RunningOutput
+from uq.kernel.passes.time_switches import untimed
 from uq.kernel.runtime import layout
 
 # For each operation, how many of its first arguments make it zero when they are zero.
@@ -58,8 +60,13 @@ def _update_peak(step: Step, peak: RunningOutput, updates: ReductionUpdates) -> 
         best, time = pick(better, candidate, best), pick(better, point[TIME], time)
 
     bounds, rounding = bernstein_coefficients(values)
-    may_be_higher = less(best + rounding * abs(best), max_of(bounds))
-    updates.searches[rows[layout.SEARCH_DUE]] = both(inside, may_be_higher)
+    needs_search = less(best + rounding * abs(best), max_of(bounds))
+    if untimed([peak.value], KINKS):
+        # A step may begin within rounding of a cap, so that the bounds show no rise. If it ends
+        # level at a new highest value, the search must find where that was first reached.
+        ends_level = both(less(rows[layout.BEST], values[-1]), at_most(values[-1], values[-2]))
+        needs_search = either(needs_search, ends_level)
+    updates.searches[rows[layout.SEARCH_DUE]] = both(inside, needs_search)
     size = _nan_across_pole(step, peak.value, total(map(abs, values)))
     updates.stores[rows[layout.BEST]] = pick(both(inside, is_nan(size)), NAN, best)
     updates.stores[rows[layout.BEST_TIME]] = time

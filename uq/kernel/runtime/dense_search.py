@@ -44,6 +44,8 @@ def _highest_point(kernel: int, work: Array, lane: int, program: int) -> tuple[f
                 top, highest = i, work[SEARCH_VALUES, i]
         rounding = _ROUNDING * abs(highest)
         if gap < _FINE_GAP and highest - lowest <= rounding and value - highest <= rounding:
+            if start == 0:  # The step begins on a plateau, to within rounding.
+                return 0.0, max(value, highest)
             return (fraction, value) if value >= highest else (start + top * gap, highest)
         may_lie_beyond = (top == 0 and start > low) or (top == last and end < high)
         if may_lie_beyond or (highest < value - rounding and end - start < high - low):
