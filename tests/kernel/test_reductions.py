@@ -73,6 +73,20 @@ def test_a_peak_with_a_corner_is_found_without_a_parabola():
     assert_allclose(found.peak_times[0], c, atol=1e-7)
 
 
+def test_the_higher_of_two_humps_within_one_step_is_the_peak():
+    # y is a quartic with humps at u = -1 and u = a, so the steps are exact and some span both.
+    rng = np.random.default_rng(0)
+    a, c = rng.choice([0.8, 0.95, 1.05, 1.3], 200), rng.uniform(1.5, 8, 200)
+    run = Run(
+        "x' = 1; u = x - c; y' = u*(u + 1)*(a - u)", wanted={"peaks": ["y"]}, a=1, c=1, x=0, y=0
+    )
+    found = run(10, {"a": a, "c": c}, rtol=1e-6)
+    top = np.where(a > 1, a, -1)
+    height, start = (a * u**2 / 2 + (a - 1) * u**3 / 3 - u**4 / 4 for u in (top, -c))
+    assert_allclose(found.peaks[0], height - start, rtol=1e-10)
+    assert_allclose(found.peak_times[0], c + top, rtol=1e-5)
+
+
 def test_a_capped_value_peaks_where_it_reaches_the_cap():
     # The steps are exact, so that some end within rounding of the cap, and the next ones are long.
     c = np.linspace(0.5, 9.5, 500)

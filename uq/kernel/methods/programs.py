@@ -33,7 +33,7 @@ from uq.kernel.methods.events import EventQueue
 from uq.kernel.methods.explicit import UnrolledStep
 from uq.kernel.methods.explicit_looped import LoopedStep
 from uq.kernel.methods.phases import in_phases
-from uq.kernel.methods.reductions import update_reductions
+from uq.kernel.methods.reductions import may_have_valley, update_reductions
 from uq.kernel.methods.rosenbrock import RosenbrockStep
 from uq.kernel.methods.sliding import choose_sides, track_sliding
 from uq.kernel.methods.step import Step
@@ -128,6 +128,7 @@ class _Builder:
             layout.QUEUE_EVENTS: events.enqueue(),
             layout.RECORD_FIRST_TIMES: locator.record_first_times(),
             layout.CHOOSE_SIDES: choose_sides(equations),
+            layout.FIND_VALLEYS: self.find_valleys(),
         }
         programs = (
             *(numbered[index] for index in range(layout.FIRST_PEAK_SEARCH)),
@@ -261,6 +262,18 @@ class _Builder:
         point = {node: pick(is_past, inside[node], substitute(node, equations.y)) for node in dense}
         values = rewrite(equations.sampled, point | {TIME: work.NEXT_SAMPLE})
         return Program(dict(zip(equations.sample_rows, values, strict=True)))
+
+    def find_valleys(self) -> Program:
+        """The lanes whose last step is to be searched for a value that may have two humps in it."""
+        degree, valleys = self.step.degree, []
+        points = [
+            dense_point(self.dense, work.LAST_START, work.LAST_STEP, i / degree)
+            for i in range(degree + 1)
+        ]
+        for peak in self.equations.peaks:
+            values = [substitute(peak.value, point) for point in points]
+            valleys.append(both(less(0, peak.rows[layout.SEARCH_DUE]), may_have_valley(values)))
+        return masked({}, either(*valleys)) if valleys else Program()
 
     def peak_search(self, value: Expr) -> Program:
         """The value at each of the SEARCH_POINTS of one lane's last step."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from uq.expr.graph import NAN, TIME, Expr, apply, ordered, substitute, total
 from uq.expr.operations import KINKS
 from uq.kernel.ir import work
-from uq.kernel.ir.ops import at_most, both, either, is_nan, less, max_of, maximum, pick
+from uq.kernel.ir.ops import at_most, both, either, is_nan, less, max_of, maximum, minimum, pick
 from uq.kernel.ir.program import Stores
 from uq.kernel.methods.dense_output import bernstein_coefficients
 from uq.kernel.methods.error_norm import interpolation_errors, quadrature_error
@@ -18,6 +18,7 @@ from uq.kernel.methods.step import Estimates, Step
 from uq.kernel.passes.equations import Equations, RunningOutput
 from uq.kernel.passes.time_switches import untimed
 from uq.kernel.runtime import layout
+from uq.kernel.system import PLATEAU
 
 # For each operation, how many of its first arguments make it zero when they are zero.
 _VANISHING_FACTORS = {"mul": 2, "div": 1, "neg": 1, "pow": 1, "abs": 1, "sqrt": 1}
@@ -71,6 +72,21 @@ def _update_peak(step: Step, peak: RunningOutput, updates: ReductionUpdates) -> 
     updates.stores[rows[layout.BEST]] = pick(both(inside, is_nan(size)), NAN, best)
     updates.stores[rows[layout.BEST_TIME]] = time
     updates.errors += interpolation_errors(step, peak.value, size * (1 / len(values)), inside)
+
+
+def may_have_valley(values: list[Expr]) -> Expr:
+    """The lanes in which the polynomial through these evenly spaced values may fall and rise again.
+
+    By the variation diminishing property, it can do so only if its Bernstein coefficients do.
+    """
+    inner, rounding = bernstein_coefficients(values)
+    polygon = [values[0], *inner, values[-1]]
+    depth = max_of(
+        minimum(max_of(polygon[:i]), max_of(polygon[i + 1 :])) - polygon[i]
+        for i in range(1, len(polygon) - 1)
+    )
+    ripple = PLATEAU * work.RTOL * abs(max_of(values)) + rounding * max_of(map(abs, values))
+    return less(ripple, depth)
 
 
 def _nan_across_pole(step: Step, value: Expr, result: Expr) -> Expr:

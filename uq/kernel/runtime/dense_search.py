@@ -16,6 +16,8 @@ from uq.kernel.runtime.layout import CHANGES, LAST_START, LAST_STEP, SEARCH_POIN
 _PEAK_WIDTH = 1e-8
 # It also ends at a grid finer than this whose values differ by no more than their rounding.
 _FINE_GAP, _ROUNDING = 1e-5, 1e-15
+# A step that may hold two humps is searched in this many pieces, since a search follows only one.
+_PIECES = 32
 # The search for a change ends at a bracket of this fraction of the time.
 _EVENT_TIME_RTOL = 2e-14
 # After this many rounds within one step, only a change that has been seen is followed up.
@@ -23,15 +25,17 @@ _MOST_CAUTIOUS_ROUNDS, _MOST_ROUNDS = 1000, 1100
 
 
 @inlined
-def _highest_point(kernel: int, work: Array, lane: int, program: int) -> tuple[float, float]:
-    """The fraction of the step at which a search program's value is first highest, and that value.
+def _highest_point(
+    kernel: int, work: Array, lane: int, program: int, low: float, high: float
+) -> tuple[float, float]:
+    """Where a search program's value is first highest in a bracket of the step, and that value.
 
     A smooth peak is within about gap^2 of the vertex of the parabola through the top of a grid. So
     the next grid covers only that guess, and the whole bracket is searched only if it misses.
     """
     last = work.shape[1] - 1
-    low, high, start, end = 0.0, 1.0, 0.0, 1.0  # The bracket, and the ends of the grid within it.
-    fraction, value = 0.0, -np.inf
+    start, end = low, high  # The ends of the grid, within the bracket.
+    fraction, value = low, -np.inf
     while high - low > _PEAK_WIDTH:
         gap = (end - start) / last
         for i in range(last + 1):
@@ -68,14 +72,17 @@ def _highest_point(kernel: int, work: Array, lane: int, program: int) -> tuple[f
 
 
 @inlined
-def find_peak(kernel: int, work: Array, lane: int, peak: int) -> None:
+def find_peak(kernel: int, work: Array, lane: int, peak: int, has_valley: int) -> None:
     """Find the highest point of the step, and keep it if it is the peak's best so far."""
-    fraction, value = _highest_point(kernel, work, lane, layout.FIRST_PEAK_SEARCH + peak)
-    first = layout.PEAKS + layout.PEAK_ROWS * peak
-    best = work[first + layout.BEST, lane]
-    time = work[LAST_START, lane] + fraction * work[LAST_STEP, lane]
-    if value > best or (value == best and time < work[first + layout.BEST_TIME, lane]):
-        work[first + layout.BEST, lane], work[first + layout.BEST_TIME, lane] = value, time
+    program, first = layout.FIRST_PEAK_SEARCH + peak, layout.PEAKS + layout.PEAK_ROWS * peak
+    low, width = 0.0, 1 / _PIECES if has_valley else 1.0
+    while low < 1:
+        fraction, value = _highest_point(kernel, work, lane, program, low, low + width)
+        best = work[first + layout.BEST, lane]
+        time = work[LAST_START, lane] + fraction * work[LAST_STEP, lane]
+        if value > best or (value == best and time < work[first + layout.BEST_TIME, lane]):
+            work[first + layout.BEST, lane], work[first + layout.BEST_TIME, lane] = value, time
+        low += width
 
 
 @inlined

@@ -64,6 +64,7 @@ def _after_step(
 ) -> tuple[int, int]:
     """Search and sample these lanes' last step. Give those at a stop, and those that failed."""
     stepped = stopped = failed = 0
+    valleys = -1  # These lanes are found when the first search needs them.
     while waiting:
         lane = first_lane(waiting)
         waiting &= waiting - 1
@@ -74,7 +75,9 @@ def _after_step(
         else:
             for peak in range(dims.peaks):
                 if work[layout.PEAKS + layout.PEAK_ROWS * peak + layout.SEARCH_DUE, lane]:
-                    find_peak(kernel, work, lane, peak)
+                    if valleys < 0:
+                        valleys = run(kernel, work, layout.FIND_VALLEYS, waiting | 1 << lane)
+                    find_peak(kernel, work, lane, peak, valleys >> lane & 1)
             stepped |= 1 << lane
             stopped |= (work[NOW, lane] >= work[layout.STOP, lane]) << lane
 

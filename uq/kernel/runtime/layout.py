@@ -91,7 +91,8 @@ RESTORE_EVENT_STATE = 7
 QUEUE_EVENTS = 8
 RECORD_FIRST_TIMES = 9
 CHOOSE_SIDES = 10
-FIRST_PEAK_SEARCH = 11  # There is one for each peak. One that applies each event follows them.
+FIND_VALLEYS = 11  # Say in which lanes a step that is to be searched may hold two humps.
+FIRST_PEAK_SEARCH = 12  # There is one for each peak. One that applies each event follows them.
 
 # A program returns up to two masks of lanes, in the two halves of one integer.
 MASK_BITS = 32
