@@ -26,9 +26,8 @@ from uq.output.figures.labels import readable, symbol, wrapped
 BLUE, ORANGE, GREY = "#0072B2", "#E69F00", "#BBBBBB"
 PALETTE = (BLUE, "#D55E00", "#009E73", "#CC79A7", "#000000", ORANGE)
 _MOST_DOTS = 30
-_FINE_DPI = (
-    200  # From here on, fitting the letters to the pixels does not show, and only takes time.
-)
+# From this resolution on, fitting the letters to the pixels does not show, and only takes time.
+_FINE_DPI = 200
 DASHES = ("-", "--", "-.", ":", (0, (7, 1.5)), (0, (4, 1, 1, 1, 1, 1)))
 _OWN_COLOURS: ContextVar[Mapping[str, Any]] = ContextVar("own_colours")
 
