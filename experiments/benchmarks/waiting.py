@@ -45,7 +45,7 @@ RACES = {
 
 def add_flags(parser):
     parser.add_argument("--other", type=Path, help=f"a checkout to race (default: {EARLIER})")
-    parser.add_argument("--races", type=int, default=3, help="how often to run each (default: 3)")
+    parser.add_argument("--races", type=int, default=7, help="how often to run each (default: 7)")
 
 
 def check_out(commit, folder):
