@@ -38,6 +38,8 @@ def lu_factor(matrix: Array, zero_pivot: float | None = None) -> Array:
     for k in range(n):
         if zero_pivot is not None:
             lu[k, k][np.abs(lu[k, k]) <= zero_pivot * np.abs(matrix[k, k])] = np.inf
+        if k == n - 1:
+            break
         if n - k <= _FEW_ROWS or lu[k:, k:].size < _FEW_NUMBERS:
             lu[k + 1 :, k] /= lu[k, k]
             lu[k + 1 :, k + 1 :] -= lu[k + 1 :, k, None] * lu[k, k + 1 :]
@@ -63,13 +65,15 @@ def lu_solve(lu: Array, right: Array, transposed: bool = False) -> Array:
     for k in range(n):
         if transposed:
             x[k] /= lu[k, k]
-        rows = slice(k + 1, n) if dense else _nonzero(lu[k + 1 :, k], k + 1)
-        x[rows] -= wide[rows, k] * x[k]
+        if k < n - 1:
+            rows = slice(k + 1, n) if dense else _nonzero(lu[k + 1 :, k], k + 1)
+            x[rows] -= wide[rows, k] * x[k]
     for k in reversed(range(n)):
         if not transposed:
             x[k] /= lu[k, k]
-        rows = slice(0, k) if dense else _nonzero(lu[:k, k], 0)
-        x[rows] -= wide[rows, k] * x[k]
+        if k > 0:
+            rows = slice(0, k) if dense else _nonzero(lu[:k, k], 0)
+            x[rows] -= wide[rows, k] * x[k]
     return x
 
 
@@ -109,15 +113,16 @@ def _has_positive_determinant(pivots: Array, swaps: np.ndarray | int) -> Mask:
 
 
 def diagonal(matrix: Array) -> Array:
-    index = np.arange(len(matrix))
-    return matrix[index, index]
+    return matrix.diagonal().T.copy()
 
 
 def matmul(left: Array, right: Array) -> Array:
     """left @ right for each draw."""
     if len(left) * right.shape[1] <= _FEW_ROWS:
-        columns = [matvec(left, right[:, j]) for j in range(right.shape[1])]
-        return np.stack(columns, axis=1)
+        result = np.zeros((len(left), *right.shape[1:]))
+        for k, row in enumerate(right):
+            result += left[:, k, None] * row
+        return result
     return np.asarray(_stacked(left) @ _stacked(right)).transpose(1, 2, 0)
 
 
@@ -141,8 +146,8 @@ def max_norm(matrix: Array) -> Array:
 
 def is_z_matrix(matrix: Array) -> Mask:
     """Whether every entry off the diagonal is at most zero, but for rounding."""
-    off = matrix.copy()
-    off[range(len(off)), range(len(off))] = 0
+    off, index = matrix.copy(), np.arange(len(matrix))
+    off[index, index] = 0
     return np.asarray(off.max(axis=(0, 1), initial=0) <= 1e-12 * max_norm(matrix))
 
 

@@ -302,7 +302,8 @@ class NextGeneration:
         if not self.entered:
             return np.zeros(f.shape[1])
         unit_vectors = np.zeros((len(lu), len(self.entered), f.shape[1]))
-        unit_vectors[self.entered, range(len(self.entered))] = 1
+        for column, state in enumerate(self.entered):
+            unit_vectors[state, column] = 1
         # The mean time in each infectious state, for a host who begins in each entered state.
         sojourns = linalg.lu_solve(lu, unit_vectors)[self._infectious]
         return linalg.spectral_radius(linalg.matmul(self._f_pattern.dense(f), sojourns))
