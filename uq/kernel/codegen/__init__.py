@@ -2,7 +2,7 @@
 
 objects       gets a system's machine code from the cache or the compiler: start here
 loader        links that code, and the driver's
-compiler      compiles them, and chooses the number of lanes
+compiler      compiles a kernel or the driver, and chooses the number of lanes
 emit          writes each program as an LLVM function
 reroll        turns a long program into loops
 addressing    shrinks the index tables of those loops

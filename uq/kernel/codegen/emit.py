@@ -48,7 +48,7 @@ _INSTRUCTIONS = dict.fromkeys([*LIBRARY, "entry"], 25) | {"piece": 100}
 
 def instruction_count(program: Program) -> int:
     """About how many instructions a program takes, when it is written out."""
-    nodes = ordered([*program.stores.values(), *program.masks])
+    nodes = ordered(program.roots)
     return len(program.stores) + sum(_INSTRUCTIONS.get(node.op, 1) for node in nodes if node.args)
 
 
@@ -154,7 +154,7 @@ class _Module:
 
     def program(self, body: "_Body", program: Program, limit: int) -> Any:
         """Write a program for one block, and give its masks."""
-        calls = calls_in([*program.stores.values(), *program.masks])
+        calls = calls_in(program.roots)
         if len(calls) > _MOST_CALLS and not (program.one_lane or program.relocatable):
             program, self.first_free = with_calls_first(program, self.first_free)
             self.rows, calls = max(self.rows, self.first_free), []
@@ -276,7 +276,7 @@ class _Body:
 
         # Each row is written as soon as its value is known, to free a register. So whatever needs
         # the old value reads it first. A bound function reads the time.
-        nodes = ordered([*program.stores.values(), *program.masks])
+        nodes = ordered(program.roots)
         read_here = set(nodes)
         self.evaluate([node for node in nodes if node.op == "bound"], read)
         for place, node in program.stores.items():

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils
 
-from uq.expr.graph import EXTERNAL, Expr, ordered, rewrite
+from uq.expr.graph import EXTERNAL, Expr, ordered
 from uq.kernel.codegen.objects import external_symbol
 from uq.kernel.codegen.vectors import DOUBLE, INT64, Vectors
 from uq.kernel.ir.program import Program, Stores, row
@@ -22,17 +22,12 @@ def with_calls_first(program: Program, first_free: int) -> tuple[Program, int]:
 
     The results wait in rows, so that the rest of the program can be rerolled.
     """
-    roots = [*program.stores.values(), *program.masks]
-    results = [node for node in ordered(roots) if node.op == "result"]
+    results = [node for node in ordered(program.roots) if node.op == "result"]
     rows = {result: row(index) for index, result in enumerate(results, first_free)}
     by_call: dict[Expr, Stores] = {}
     for result, place in rows.items():
         by_call.setdefault(result.args[0], {})[place] = result
-    values, count = rewrite(roots, rows), len(program.stores)
-    stores = dict(zip(program.stores, values[:count], strict=True))
-    prelude = (*program.prelude, *map(Program, by_call.values()))
-    moved = replace(program, stores=stores, masks=tuple(values[count:]), prelude=prelude)
-    return moved, first_free + len(rows)
+    return program.after(map(Program, by_call.values()), rows), first_free + len(rows)
 
 
 @dataclass(frozen=True)

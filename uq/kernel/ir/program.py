@@ -3,12 +3,13 @@
 The leaves of these expressions are numbers and references to rows. No states or inputs are left.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from uq.expr.graph import Expr, make
+from uq.expr.graph import Expr, make, rewrite
 from uq.kernel.ir.ops import both, pick
 
 Point = dict[Expr, Expr]
@@ -44,6 +45,18 @@ class Program:
     in_blocks: bool = False
     """If true, each of its parts runs for one block after another, before the next part begins.
     The argument and the masks then hold the lanes of all blocks."""
+
+    @property
+    def roots(self) -> list[Expr]:
+        """The values of its stores, and then its masks."""
+        return [*self.stores.values(), *self.masks]
+
+    def after(self, parts: "Iterable[Part]", rows: Mapping[Expr, Expr]) -> "Program":
+        """The program with these parts added to its prelude, which leave some nodes in `rows`."""
+        values, count = rewrite(self.roots, rows), len(self.stores)
+        stores = dict(zip(self.stores, values[:count], strict=True))
+        masks, prelude = tuple(values[count:]), (*self.prelude, *parts)
+        return replace(self, stores=stores, masks=masks, prelude=prelude)
 
 
 @dataclass(frozen=True)

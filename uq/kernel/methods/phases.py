@@ -27,12 +27,11 @@ def in_phases(
     program: Program, goals: Sequence[Sequence[Expr]], new_row: Callable[[], Expr]
 ) -> Program:
     """The same program, with a phase in its prelude that works out each list of `goals`."""
-    roots = [*program.stores.values(), *program.masks]
-    needed = set(ordered(roots))
+    needed = set(ordered(program.roots))
     goals = [[node for node in goal if node in needed] for goal in goals]
     phase_of: dict[Expr, int] = {}
     passed_on: list[dict[Expr, None]] = [{} for _ in goals]
-    for phase, goal in enumerate([*goals, roots]):
+    for phase, goal in enumerate([*goals, program.roots]):
         for node in ordered(goal, phase_of):
             if node in phase_of:
                 passed_on[phase_of[node]][node] = None
@@ -45,7 +44,4 @@ def in_phases(
         values = rewrite(nodes, rows)
         rows |= {node: new_row() for node in nodes}
         phases.append(Program({rows[node]: x for node, x in zip(nodes, values, strict=True)}))
-    values, count = rewrite(roots, rows), len(program.stores)
-    stores = dict(zip(program.stores, values[:count], strict=True))
-    masks, prelude = tuple(values[count:]), (*program.prelude, *phases)
-    return replace(program, stores=stores, masks=masks, prelude=prelude, in_blocks=True)
+    return replace(program.after(phases, rows), in_blocks=True)
